@@ -1,0 +1,1 @@
+"""The FBDAM allocation model."""

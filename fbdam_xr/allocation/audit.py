@@ -1,0 +1,63 @@
+"""Whether a run is whole and tells the truth: its inputs, its rules, and each stored figure."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation.indicators import describe
+from fbdam_xr.allocation.inputs import DIMS, VARIABLES, inputs_hash
+from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.allocation.policy_draft import PolicyDraft
+from fbdam_xr.allocation.results import PLAN, has_plan
+from fbdam_xr.allocation.verify import TOLERANCE, Breach, breaches
+from fbdam_xr.errors import InputError, some_of
+from fbdam_xr.files.netcdf import is_run
+
+_TEXT = ("status", "termination", "policy", "inputs_hash", "engine", "warnings", "conflicts")
+_NUMBERS = ("objective", "bound", "gap")
+
+
+def check_is_run(data: xr.Dataset, source: str) -> None:
+    if not is_run(data):
+        raise InputError(f"{source}: is not a run. Make one with `fbdam-xr solve INPUT -o RUN.nc`.")
+    weights = "fairshare_weight" if "fairshare_weight" in data else "members"
+    shapes = {name: spec[0] for name, spec in (VARIABLES | PLAN).items()}
+    needed = shapes.keys() - {"members", "fairshare_weight"} | {weights}
+    lost = [n for n in sorted(needed) if n not in data or data[n].dims != shapes[n]]
+    lost += [dim for dim in DIMS if dim not in data.indexes]
+    lost += [name for name in _TEXT if not isinstance(data.attrs.get(name), str)]
+    lost += [name for name in _NUMBERS if not isinstance(data.attrs.get(name), int | float)]
+    if lost:
+        raise InputError(
+            f"{source}: is a run whose {some_of(lost)} was removed or reshaped. "
+            "Use the file as `solve` wrote it."
+        )
+
+
+def policy_of(run: xr.Dataset) -> Policy:
+    return PolicyDraft.from_json(run.attrs["policy"], "the run").finish(run)
+
+
+def audit(run: xr.Dataset) -> list[Breach]:
+    found = []
+    if inputs_hash(run) != run.attrs["inputs_hash"]:
+        found.append(Breach("inputs", "they are not those that were solved: their hash differs"))
+    if not has_plan(run):
+        if run.allocation.notnull().any():
+            found.append(Breach("status", f"the run says {run.attrs['status']}, and has a plan"))
+        return found
+    policy = policy_of(run)
+    found += breaches(run.assign_attrs(policy=json.dumps(policy.model_dump())))
+    if any(breach.rule == "plan" for breach in found):
+        return found
+    true = describe(run, policy)
+    if wrong := [str(name) for name in true.data_vars if not _agrees(run.get(name), true[name])]:
+        found.append(Breach("figures", f"{some_of(wrong)}: not what follows from the allocation"))
+    return found
+
+
+def _agrees(stored: xr.DataArray | None, true: xr.DataArray) -> bool:
+    if stored is None or stored.dims != true.dims:
+        return False
+    return bool(np.allclose(stored.values, true.values, rtol=TOLERANCE, atol=1e-9))

@@ -1,0 +1,75 @@
+"""The best plan for one goal, deciding the no-waste binaries only where the rule is broken.
+
+Each item is either not bought or used up. A solve without that rule nearly always obeys it. Where
+it does not, we branch on those items alone, so each node is an LP for an interior-point method.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import plans
+from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.solvers.outcome import Outcome, Status, relative_gap
+
+
+@dataclass
+class Best:
+    """`outcomes` are those of the nodes that gave a plan, the best one last."""
+
+    plan: xr.Dataset | None = None
+    value: float = -math.inf
+    bound: float = -math.inf
+    finished: bool = True
+    trouble: str = ""
+    outcomes: list[Outcome] = field(default_factory=list)
+
+
+def best_plan(
+    engine: Engine, case: xr.Dataset, goal: Goal, start: xr.Dataset | None = None
+) -> Best:
+    """`start` is a plan known to be feasible, which the result is at least as good as."""
+    best = Best()
+    if start is not None:
+        best.plan, best.value = start, goal.value(plans.measures(case, start))
+    open_nodes = [(case, math.inf)]
+    while open_nodes:
+        node, bound = open_nodes.pop()
+        closed = best.plan is not None and relative_gap(best.value, bound) <= engine.settings.gap
+        if not closed and (engine.control.stop_reason or best.trouble):
+            closed, best.finished = True, False
+        if closed:
+            best.bound = max(best.bound, bound)
+            continue
+        outcome = engine.solve(node, goal, best.plan)
+        if outcome.status is Status.INFEASIBLE:
+            continue
+        bound = min(bound, outcome.bound)
+        best.finished &= outcome.status is Status.OPTIMAL
+        best.trouble = outcome.trouble
+        plan = plans.tidy(node, outcome.values) if outcome.values else None
+        if plan is not None and (wasted := plans.wasted(node, plan) & ~node.used_up).any():
+            open_nodes += [(child, bound) for child in _branches(node, wasted)]
+            continue
+        best.bound = max(best.bound, bound)
+        if plan is not None:
+            value = goal.value(plans.measures(case, plan))
+            best.outcomes.insert(len(best.outcomes) if value >= best.value else 0, outcome)
+            if value >= best.value:
+                best.plan, best.value = plan, value
+    return best
+
+
+def _branches(node: xr.Dataset, wasted: xr.DataArray) -> Iterator[xr.Dataset]:
+    """Use up the first wasted item; or do not buy it and use up the next; ...; or buy none."""
+    for item in np.flatnonzero(wasted.values):
+        this = np.arange(wasted.size) == item
+        yield node.assign(used_up=node.used_up | this)
+        if node.least_purchase[item] > 0:
+            return
+        node = node.assign(most_purchase=node.most_purchase.where(~this, 0.0))
+    yield node

@@ -1,0 +1,85 @@
+"""Inputs and a policy as one Dataset of plain figures: the case that a solver is given.
+
+Beside the inputs' figures it has, by item, `least_purchase`, `most_purchase`, `used_up` (nothing
+may be left), `whole` and `portion` (a typical amount for one household); by household, `weight`,
+`basis` and `count`; and one array for each dial that is set, such as `equity_item`, with NaN where
+it does not apply. Its attributes are `budget`, `penalty`, `soft` (floors) and `most_slack`.
+"""
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import dials
+from fbdam_xr.allocation.inputs import claims
+from fbdam_xr.allocation.policy import Policy, dials_of
+
+CAPS = ("equity_item", "equity_household", "equity_pair")
+FLOORS = ("adequacy_household", "adequacy_nutrient", "adequacy_pair")
+DIAL_DIMS = {"_".join(keys): dims for keys, dims in dials.DIMS.items()}
+
+
+def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Dataset, np.ndarray]:
+    """The case, and for each household of `inputs` its position in the case.
+
+    With `merge`, identical households become one. That is exact for continuous units: the mean of
+    their baskets in any plan is feasible for each of them, and no worse.
+    """
+    inputs = inputs.reset_coords(drop=True)
+    case = inputs[["stock", "content", "requirement", "lower", "upper"]].drop_attrs()
+    case["weight"] = (claims(inputs) / claims(inputs).sum()).drop_attrs()
+    for keys, dial in dials_of(policy):
+        if (array := dials.to_array(dial, dials.DIMS[keys], inputs)).notnull().any():
+            case["_".join(keys)] = array
+    kind = np.arange(inputs.sizes["household"])
+    if merge:
+        first, kind = _kinds(case)
+        case = case.isel(household=first)
+    case["count"] = ("household", np.bincount(kind).astype(float))
+    case["basis"] = case.weight if policy.equity.basis == "share" else xr.ones_like(case.weight)
+    for name in DIAL_DIMS.keys() & case.keys():
+        sizes = {dim: case.sizes[dim] for dim in DIAL_DIMS[name]}
+        case[name] = case[name].variable.set_dims(sizes).copy()
+    _add_items(case, inputs, policy)
+    _add_slack(case, policy)
+    return case, kind
+
+
+def _kinds(case: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """One household of each kind, and the kind of each household."""
+    households = case.sizes["household"]
+    rows = [
+        row
+        for array in case.data_vars.values()
+        if "household" in array.dims
+        for row in array.transpose(..., "household").values.reshape(-1, households)
+        if (row != row[0]).any()
+    ]
+    traits = np.ascontiguousarray(np.column_stack(rows or [np.zeros(households)]))
+    as_bytes = traits.view(np.dtype((np.void, traits.shape[1] * traits.itemsize))).ravel()
+    _, first, kind = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return first, kind
+
+
+def _add_items(case: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> None:
+    budget = case.attrs["budget"] = policy.budget or 0.0
+    buyable = (inputs.cost > 0) & (budget > 0)
+    case["cost"] = inputs.cost.where(buyable, 0.0).drop_attrs()
+    case["least_purchase"] = xr.zeros_like(case.stock)
+    case["most_purchase"] = xr.where(buyable, np.inf, 0.0)
+    case["used_up"] = xr.zeros_like(case.stock, dtype=bool)
+    case["whole"] = (inputs.divisible == 0) & (policy.units != "continuous")
+    affordable = (budget / case.cost.where(buyable)).fillna(0) / max(int(buyable.sum()), 1)
+    # A huge budget buys no more than what meets every need that the item can meet.
+    need = (case.requirement * case["count"]).sum("household")
+    useful = (need / case.content.where(case.content > 0)).min("nutrient").fillna(np.inf)
+    supply = case.stock + np.minimum(affordable, useful.where(useful > 0, np.inf))
+    case["portion"] = (supply / case["count"].sum()).where(supply > 0, 1.0)
+
+
+def _add_slack(case: xr.Dataset, policy: Policy) -> None:
+    floors = [f"adequacy_{name}" for name in policy.adequacy.soft]
+    soft = tuple(name for name in floors if name in case and policy.adequacy.penalty is not None)
+    case.attrs["soft"] = soft
+    case.attrs["penalty"] = policy.adequacy.penalty or 0.0
+    # The mean utility is at most 1, so slack beyond the highest floor changes nothing.
+    case.attrs["most_slack"] = max((float(case[name].max()) for name in soft), default=0.0)

@@ -1,0 +1,121 @@
+"""Why a case has no plan: the rules that cannot hold together, and the labels where it shows."""
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import limits
+from fbdam_xr.allocation.branching import best_plan
+from fbdam_xr.allocation.case import CAPS, FLOORS
+from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.errors import quote, some_of
+from fbdam_xr.solvers.outcome import Status
+
+SECONDS_FOR_EACH_RULE = 15
+_NO_WASTE, _WHOLE, _LOWER, _UPPER = "no waste", "whole units", "lower bounds", "upper bounds"
+
+
+def explain(engine: Engine, case: xr.Dataset) -> list[str]:
+    """Drop each rule in turn, and leave it dropped if there is still no plan."""
+    engine.control.stage = "There is no plan. Finding the rules in conflict"
+    # A floor can always be met by a utility of 0, so nutrition plays no part.
+    case = case.drop_vars(FLOORS, errors="ignore").isel(nutrient=[0])
+    case = case.assign_attrs(soft=(), most_slack=0.0)
+    conflict: list[str] = []
+    no_waste, certain = True, True
+    for rule in _rules(case):
+        relaxed = _without(case, rule)
+        with engine.control.within(max(SECONDS_FOR_EACH_RULE, engine.control.solver_seconds)):
+            status = _feasibility(engine, relaxed, no_waste=no_waste and rule != _NO_WASTE)
+        if status is Status.INFEASIBLE:
+            case, no_waste = relaxed, no_waste and rule != _NO_WASTE
+        else:
+            conflict.append(rule.replace("_", "."))
+            certain &= status is not Status.STOPPED
+    supply = "the stock and the budget" if case.most_purchase.any() else "the stock"
+    lines = [f"With {supply}, these rules cannot hold together: {', '.join(conflict)}."]
+    if not certain:
+        lines.append("Time ran out in narrowing them down, so some of them may play no part.")
+    return lines + details(case)
+
+
+def details(case: xr.Dataset) -> list[str]:
+    """The conflicts that show without a solver, when nothing is bought."""
+    lines = []
+    lower, upper = limits.whole_bounds(case)
+    if (crossed := lower > upper).any():
+        cell = _worst(crossed)
+        lines.append(
+            f"No whole number lies between the bounds of {_name(crossed, cell)}. "
+            "Widen them, or mark the item as divisible."
+        )
+    promised = (lower * case["count"]).sum("household")
+    short = (promised > case.stock * (1 + 1e-9)).values
+    if short.any():
+        amounts = zip(case["item"].values, promised.values, case.stock.values, strict=True)
+        items = [f"{quote(item)} ({need:g} of {stock:g})" for item, need, stock in amounts]
+        lines.append(
+            f"The lower bounds ask for more than the stock of {some_of(np.array(items)[short])}. "
+            "Lower them, or add stock or budget."
+        )
+    for name, need in limits.cap_needs(case).items():
+        excess = (need - case[name]).fillna(0)
+        if (excess > 1e-9).any():
+            cell = _worst(excess)
+            least = float(need[cell])
+            remedy = "Remove that cap" if np.isinf(least) else f"It needs at least {least:.3g}"
+            lines.append(
+                f"{name.replace('_', '.')} is {float(case[name][cell]):g} for {_name(need, cell)}, "
+                f"which cannot come that close to a fair share of the stock. {remedy}."
+            )
+    return lines + scarcity(case)
+
+
+def scarcity(case: xr.Dataset) -> list[str]:
+    if not case.whole.any() or not (scarce := limits.too_scarce(case)):
+        return []
+    return [
+        f"Too scarce to share in whole units within the equity caps: {some_of(scarce, 12)}. "
+        "Loosen the caps for these items, or set units=continuous."
+    ]
+
+
+def _rules(case: xr.Dataset) -> list[str]:
+    present = {
+        _WHOLE: case.whole.any(),
+        _NO_WASTE: case.most_purchase.any(),
+        **{name: name in case for name in reversed(CAPS)},
+        _UPPER: np.isfinite(case.upper).any(),
+        _LOWER: case.lower.any(),
+    }
+    return [rule for rule, applies in present.items() if applies]
+
+
+def _without(case: xr.Dataset, rule: str) -> xr.Dataset:
+    if rule == _WHOLE:
+        return case.assign(whole=xr.zeros_like(case.whole))
+    if rule == _LOWER:
+        return case.assign(lower=xr.zeros_like(case.lower))
+    if rule == _UPPER:
+        return case.assign(upper=xr.full_like(case.upper, np.inf))
+    return case.drop_vars(rule, errors="ignore")
+
+
+def _feasibility(engine: Engine, case: xr.Dataset, *, no_waste: bool) -> Status:
+    any_plan = Goal({"slack": 1.0})
+    if engine.control.stop_reason:
+        return Status.STOPPED
+    if not no_waste:
+        return engine.solve(case, any_plan, no_waste=False).status
+    best = best_plan(engine, case, any_plan)
+    if best.plan is not None:
+        return Status.FEASIBLE
+    return Status.INFEASIBLE if best.finished else Status.STOPPED
+
+
+def _worst(excess: xr.DataArray) -> tuple[int, ...]:
+    return tuple(int(at) for at in np.unravel_index(np.argmax(excess.values), excess.shape))
+
+
+def _name(array: xr.DataArray, cell: tuple[int, ...]) -> str:
+    return " in ".join(f"{dim} {quote(array[cell][dim].item())}" for dim in array.dims)

@@ -1,0 +1,132 @@
+"""A dial is a number, a mapping by label or a table. Here each becomes the next, then an array."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.errors import Problems, did_you_mean, quote
+from fbdam_xr.files.tables import is_table_file, read_table
+from fbdam_xr.schema import KeyPath, NestedValueError, to_fraction
+
+DEFAULT = "default"
+DIMS: dict[KeyPath, tuple[str, ...]] = {
+    ("equity", "item"): ("item",),
+    ("equity", "household"): ("household",),
+    ("equity", "pair"): ("item", "household"),
+    ("adequacy", "household"): ("household",),
+    ("adequacy", "nutrient"): ("nutrient",),
+    ("adequacy", "pair"): ("nutrient", "household"),
+}
+
+
+def normalise(value: Any, dims: tuple[str, ...]) -> Any:
+    """Any form of a dial as None, a float, or nested dicts of those."""
+    if isinstance(value, str | Path) and is_table_file(Path(value)):
+        value = read_dial_table(Path(value), dims)[0]
+    problems: list[tuple[KeyPath, str]] = []
+    dial = _checked(_from_labelled_array(value, dims), dims, (), problems)
+    if problems:
+        raise NestedValueError(problems)
+    return dial
+
+
+def read_dial_table(path: Path, dims: tuple[str, ...]) -> tuple[dict[str, Any], dict[KeyPath, str]]:
+    """The mapping in a table of labels and `value`, and the row of each of its keys."""
+    problems = Problems()
+    table = read_table(path, problems)
+    columns = [f"{dim}_id" for dim in dims]
+    mapping: dict[str, Any] = {}
+    places: dict[KeyPath, str] = {}
+    if table.has(*columns, "value"):
+        keys = list(zip(*(table.text(column) for column in columns), strict=True))
+        table.report_repeats(pd.factorize(pd.Series(keys, dtype=object))[0], columns)
+        for row, (key, value) in enumerate(zip(keys, table.text("value"), strict=True)):
+            inner = mapping.setdefault(key[0], {}) if len(dims) == 2 else mapping
+            inner[key[-1]] = value or None
+            places[key] = table.place(row)
+            places.setdefault(key[:1], table.place(row))
+    problems.raise_if_any()
+    return mapping, places
+
+
+def unknown_labels(
+    dial: Any, dims: tuple[str, ...], inputs: xr.Dataset
+) -> Iterator[tuple[KeyPath, str]]:
+    """The keys, and their dimension, that do not name exactly one thing in `inputs`."""
+    if not isinstance(dial, Mapping) or not dims:
+        return
+    known = inputs.indexes[dims[0]]
+    for key, value in dial.items():
+        label = str(key)
+        if (label == DEFAULT) == (label in known):
+            yield (label,), dims[0]
+        for below, dim in unknown_labels(value, dims[1:], inputs):
+            yield (label, *below), dim
+
+
+def explain_unknown(label: str, dim: str, inputs: xr.Dataset) -> str:
+    if label == DEFAULT:
+        return f"is also the label of one {dim}. Rename that {dim}."
+    remedy = did_you_mean(label, inputs.indexes[dim], "Remove it, or add it there.")
+    return f"{dim} {quote(label)} is not among the {dim}s. {remedy}"
+
+
+def to_array(dial: Any, dims: tuple[str, ...], inputs: xr.Dataset) -> xr.DataArray:
+    """NaN stands where there is no rule. A plain number stays a scalar, to save memory."""
+    if not isinstance(dial, Mapping):
+        return xr.DataArray(np.nan if dial is None else dial)
+    indexes = [inputs.indexes[dim] for dim in dims]
+    values = np.full([len(index) for index in indexes], np.nan)
+    _fill(values, dial, indexes)
+    return xr.DataArray(values, dict(zip(dims, indexes, strict=True)), dims)
+
+
+def _fill(values: np.ndarray, dial: Any, indexes: list[pd.Index]) -> None:
+    """Write `dial` into the last axes of `values`: the default first, so that labels win."""
+    if not isinstance(dial, Mapping):
+        values[...] = np.nan if dial is None else dial
+        return
+    if DEFAULT in dial:
+        _fill(values, dial[DEFAULT], indexes[1:])
+    axis = values.ndim - len(indexes)
+    for label in dial.keys() - {DEFAULT}:
+        at = indexes[0].get_loc(label)
+        _fill(values[(slice(None),) * axis + (at, ...)], dial[label], indexes[1:])
+
+
+def _from_labelled_array(value: Any, dims: tuple[str, ...]) -> Any:
+    if isinstance(value, xr.DataArray):
+        if not set(value.dims) <= set(dims) or not set(value.dims) <= set(value.indexes):
+            raise ValueError(f"the array must have labels along {' and '.join(dims)} alone.")
+        if not value.dims:
+            return value.item()
+        table = value.transpose(*(dim for dim in dims if dim in value.dims)).to_pandas()
+        mapping = _from_labelled_array(table, dims)
+        return mapping if dims[0] in value.dims else {DEFAULT: mapping}
+    if isinstance(value, pd.Series) and value.index.nlevels == 2:
+        value = value.unstack()
+    if isinstance(value, pd.Series | pd.DataFrame):
+        if not all(axis.is_unique for axis in value.axes):
+            raise ValueError("a label is repeated. Keep one value for each.")
+        value = value.astype(object).where(value.notna(), None)
+        return value.to_dict() if isinstance(value, pd.Series) else value.to_dict("index")
+    return value
+
+
+def _checked(
+    value: Any, dims: tuple[str, ...], keys: KeyPath, problems: list[tuple[KeyPath, str]]
+) -> Any:
+    if isinstance(value, Mapping) and dims:
+        return {str(k): _checked(v, dims[1:], (*keys, str(k)), problems) for k, v in value.items()}
+    if value is None or (keys and isinstance(value, float) and math.isnan(value)):
+        return None
+    try:
+        return to_fraction(value)
+    except ValueError as error:
+        problems.append((keys, str(error)))
+        return None

@@ -1,0 +1,21 @@
+"""What one solve maximises, and what it must keep from the solves before it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+# The measures of a plan, signed so that more is better.
+SIGNS = {"utility": 1, "slack": -1, "coverage": 1, "leftover": -1, "spending": -1}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Maximise Σ weight · signed measure, keeping each held measure at its value or above."""
+
+    weights: Mapping[str, float]
+    holds: Mapping[str, float] = field(default_factory=dict)
+
+    def involves(self, measure: str) -> bool:
+        return measure in self.weights or measure in self.holds
+
+    def value(self, measures: Mapping[str, float]) -> float:
+        return sum(weight * measures[name] for name, weight in self.weights.items())

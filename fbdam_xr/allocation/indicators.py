@@ -1,0 +1,148 @@
+"""Everything that follows from a plan. All figures on nutrition use coverage, never utility."""
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import dials, plans
+from fbdam_xr.allocation.case import FLOORS
+from fbdam_xr.allocation.inputs import claims
+from fbdam_xr.allocation.policy import Policy, dials_of
+from fbdam_xr.fairness.indices import gini, jain
+
+MISSED_BY = 1e-6
+_FOOD = "item units"
+
+# Long name and units.
+ARRAYS = {
+    "weight": ("fair share of the supply", "1"),
+    "available": ("stock and purchase", _FOOD),
+    "leftover": ("available and not handed out", _FOOD),
+    "delivered": ("nutrient received", "nutrient units"),
+    "coverage": ("part of the need that is met, at most 1", "1"),
+    "household_coverage": ("mean coverage of the household's nutrients", "1"),
+    "nutrient_coverage": ("mean coverage of the nutrient over households", "1"),
+    "item_deviation": ("distance from fair shares, summed over households", _FOOD),
+    "household_deviation": ("distance from fair shares, summed over items", _FOOD),
+}
+INDICATORS = {
+    "total_allocated": ("food handed out", _FOOD),
+    "mean_allocated": ("food handed out, per household", _FOOD),
+    "total_undistributed": ("food left over", _FOOD),
+    "total_purchased": ("food bought", _FOOD),
+    "total_spent": ("cost of the purchases", "currency"),
+    "total_coverage": ("coverage, summed over nutrients and households", "1"),
+    "mean_coverage": ("mean coverage", "1"),
+    "min_household_coverage": ("mean coverage of the worst-fed household", "1"),
+    "min_nutrient_coverage": ("mean coverage of the scarcest nutrient", "1"),
+    "min_pair_coverage": ("least coverage of any nutrient in any household", "1"),
+    "total_utility": ("the model's utility, summed: the objective before its penalty", "1"),
+    "mean_deviation": ("mean distance of an amount from its fair share", _FOOD),
+    "max_household_deviation": ("largest mean distance in one household", _FOOD),
+    "max_item_deviation": ("largest mean distance for one item", _FOOD),
+    "max_pair_deviation": ("largest distance of any amount", _FOOD),
+    "max_household_relative_deviation": ("largest household_deviation over fair share", "1"),
+    "max_item_relative_deviation": ("largest item_deviation over available", "1"),
+    "max_pair_relative_deviation": ("largest distance of an amount over its fair share", "1"),
+    "household_adequacy_gap": ("mean_coverage less min_household_coverage", "1"),
+    "nutrient_adequacy_gap": ("mean_coverage less min_nutrient_coverage", "1"),
+    "pair_adequacy_gap": ("mean_coverage less min_pair_coverage", "1"),
+    "household_floors_missed": ("households whose coverage is below their floor", "1"),
+    "nutrient_floors_missed": ("nutrients whose coverage is below their floor", "1"),
+    "pair_floors_missed": ("nutrients in households whose coverage is below their floor", "1"),
+    "household_floor_shortfall": ("most that a household's coverage is below its floor", "1"),
+    "nutrient_floor_shortfall": ("most that a nutrient's coverage is below its floor", "1"),
+    "pair_floor_shortfall": ("most that a pair's coverage is below its floor", "1"),
+    "jain": ("Jain's index of household_coverage: 1 is equal", "1"),
+    "gini": ("Gini coefficient of household_coverage: 0 is equal", "1"),
+    "fair_share_coverage": ("mean coverage if each got its share of what is available", "1"),
+    "gain_over_fair_shares": ("mean_coverage over fair_share_coverage, less 1", "1"),
+}
+
+
+def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
+    """`ARRAYS` and `INDICATORS` for the inputs and plan in `data`."""
+    data = data.reset_coords(drop=True)
+    found = xr.Dataset()
+    found["weight"] = claims(data) / claims(data).sum()
+    _add_food(found, data)
+    _add_nutrition(found, data)
+    _add_floors(found, data, policy)
+    _add_deviations(found, data)
+    texts = ARRAYS | INDICATORS
+    for name, (long_name, units) in texts.items():
+        found[name] = found[name].astype(float)
+        found[name].attrs = {"long_name": long_name, "units": units}
+    return found[list(texts)]
+
+
+def floor_shortfalls(
+    data: xr.Dataset, coverage: xr.DataArray, policy: Policy
+) -> dict[str, xr.DataArray]:
+    """How far `coverage` is below each floor that is set, without any slack."""
+    floors = {
+        "_".join(keys): dials.to_array(dial, dials.DIMS[keys], data)
+        for keys, dial in dials_of(policy)
+        if keys[0] == "adequacy"
+    }
+    coverage = coverage.reset_coords(drop=True)
+    each_once = xr.ones_like(coverage.isel(nutrient=0, drop=True))
+    return plans.floor_shortfalls(xr.Dataset(floors | {"count": each_once}), coverage)
+
+
+def _add_food(found: xr.Dataset, data: xr.Dataset) -> None:
+    found["available"] = data.stock + data.purchase
+    left = found.available - data.allocation.sum("household")
+    found["leftover"] = left.where(abs(left) > plans.DUST * found.available, 0.0)
+    found["total_allocated"] = data.allocation.sum()
+    found["mean_allocated"] = found.total_allocated / data.sizes["household"]
+    found["total_undistributed"] = found.leftover.sum()
+    found["total_purchased"] = data.purchase.sum()
+    found["total_spent"] = (data.purchase * data.cost).sum()
+
+
+def _add_nutrition(found: xr.Dataset, data: xr.Dataset) -> None:
+    found["delivered"] = plans.delivered(data, data.allocation)
+    coverage = found["coverage"] = plans.coverage(data, data.allocation)
+    found["household_coverage"] = coverage.mean("nutrient")
+    found["nutrient_coverage"] = coverage.mean("household")
+    found["total_utility"] = data.utility.sum()
+    found["total_coverage"] = coverage.sum()
+    found["mean_coverage"] = coverage.mean()
+    for level in ("household", "nutrient", "pair"):
+        least = (coverage if level == "pair" else found[f"{level}_coverage"]).min()
+        found[f"min_{level}_coverage"] = least
+        found[f"{level}_adequacy_gap"] = found.mean_coverage - least
+    found["jain"] = jain(found.household_coverage, "household")
+    found["gini"] = gini(found.household_coverage, "household")
+    plain_shares = (found.available * found.weight).clip(max=data.upper)
+    plain = found["fair_share_coverage"] = plans.coverage(data, plain_shares).mean()
+    found["gain_over_fair_shares"] = (found.mean_coverage / plain.where(plain > 0) - 1).fillna(0)
+
+
+def _add_floors(found: xr.Dataset, data: xr.Dataset, policy: Policy) -> None:
+    shortfalls = floor_shortfalls(data, found.coverage, policy)
+    for name in FLOORS:
+        level = name.removeprefix("adequacy_")
+        shortfall = shortfalls.get(name, xr.DataArray(0.0))
+        found[f"{level}_floors_missed"] = (shortfall > MISSED_BY).sum()
+        found[f"{level}_floor_shortfall"] = shortfall.where(shortfall > MISSED_BY, 0.0).max()
+
+
+def _add_deviations(found: xr.Dataset, data: xr.Dataset) -> None:
+    share = found.available * found.weight
+    deviation = abs(data.allocation - share)
+    by_item = found["item_deviation"] = deviation.sum("household")
+    by_household = found["household_deviation"] = deviation.sum("item")
+    found["mean_deviation"] = deviation.mean()
+    found["max_item_deviation"] = by_item.max() / data.sizes["household"]
+    found["max_household_deviation"] = by_household.max() / data.sizes["item"]
+    found["max_pair_deviation"] = deviation.max()
+    found["max_item_relative_deviation"] = _largest_ratio(by_item, found.available)
+    found["max_household_relative_deviation"] = _largest_ratio(by_household, share.sum("item"))
+    found["max_pair_relative_deviation"] = _largest_ratio(deviation, share)
+
+
+def _largest_ratio(part: xr.DataArray, whole: xr.DataArray) -> float:
+    """A share of 0 has no ratio."""
+    ratio = np.zeros(part.shape)
+    return float(np.divide(part.values, whole.values, out=ratio, where=whole.values > 0).max())

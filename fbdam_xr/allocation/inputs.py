@@ -1,0 +1,144 @@
+"""The Dataset of inputs: its variables, and the checks that any source of it must pass."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, some_of
+from fbdam_xr.files.netcdf import fingerprint
+
+DIMS = ("item", "nutrient", "household")
+REQUIRED = object()
+OPTIONAL = object()
+
+# Dimensions, what an absent or empty value stands for, long name, units.
+VARIABLES: dict[str, tuple[tuple[str, ...], Any, str, str]] = {
+    "stock": (("item",), REQUIRED, "donated stock", "item units"),
+    "cost": (("item",), np.nan, "price of one unit", "currency per item unit"),
+    "divisible": (("item",), 0.0, "may be handed out in fractions (1) or not (0)", "1"),
+    "content": (("item", "nutrient"), REQUIRED, "nutrient in one unit", "nutrient units"),
+    "members": (("household",), OPTIONAL, "people in the household", "people"),
+    "fairshare_weight": (("household",), OPTIONAL, "claim on the supply, as given", "1"),
+    "requirement": (("nutrient", "household"), REQUIRED, "need in the period", "nutrient units"),
+    "lower": (("item", "household"), 0.0, "least that the household must get", "item units"),
+    "upper": (("item", "household"), np.inf, "most that the household may get", "item units"),
+}
+
+
+def validated(data: xr.Dataset, source: str = "Dataset") -> xr.Dataset:
+    """The inputs in `data`, complete and in standard form. Results in a run are left behind."""
+    problems = Problems()
+    coords = _labels(data, source, problems)
+    problems.raise_if_any()
+    inputs = xr.Dataset(coords=coords)
+    for name, (dims, empty, long_name, units) in VARIABLES.items():
+        with problems.gathering():
+            if name in data.variables or empty not in (REQUIRED, OPTIONAL):
+                values = _values(data, name, source)
+                inputs[name] = xr.Variable(dims, values, {"long_name": long_name, "units": units})
+                _check_range(inputs[name], source, problems)
+            elif empty is REQUIRED:
+                problems.add(source, f"has no variable {name}({', '.join(dims)}). Add it.")
+    if "members" not in data.variables and "fairshare_weight" not in data.variables:
+        problems.add(source, "has no members(household) or fairshare_weight(household). Add one.")
+    if data.attrs.get("kind") != "run":
+        for name in sorted(map(str, data.data_vars.keys() - VARIABLES.keys())):
+            remedy = did_you_mean(name, VARIABLES, "Drop it, or make it a coordinate.")
+            problems.add(source, f"the variable {quote(name)} is not an input. {remedy}")
+    problems.raise_if_any()
+    if not claims(inputs).sum() > 0:
+        problems.add(source, f"{claims(inputs).name} is 0 for every household. Enter their sizes.")
+    crossed = inputs.lower > inputs.upper
+    _report(crossed, "lower is above upper. Swap or correct them.", source, problems)
+    problems.raise_if_any()
+    return inputs.assign_coords(_attributes(data)).assign_attrs(kind="inputs", model="allocation")
+
+
+def claims(inputs: xr.Dataset) -> xr.DataArray:
+    """What fair shares are proportional to."""
+    return inputs["fairshare_weight" if "fairshare_weight" in inputs else "members"]
+
+
+def attributes_of(data: xr.Dataset, dim: str) -> dict[str, xr.DataArray]:
+    """The further columns of a table, by their heading."""
+    return {
+        str(coord.attrs.get("column", name)): coord
+        for name, coord in data.coords.items()
+        if coord.dims == (dim,) and name != dim and name not in VARIABLES
+    }
+
+
+def inputs_hash(data: xr.Dataset) -> str:
+    """Of the labels and figures. Names and further columns do not change a plan."""
+    return fingerprint(data, [name for name in (*DIMS, *VARIABLES) if name in data.variables])
+
+
+def _labels(data: xr.Dataset, source: str, problems: Problems) -> dict[str, pd.Index]:
+    coords = {}
+    for dim in DIMS:
+        if dim not in data.indexes or not data.sizes[dim]:
+            problems.add(source, f"has no {dim} coordinate. Add one with a label for each {dim}.")
+            continue
+        labels = coords[dim] = pd.Index(_text(data[dim].values), dtype=object)
+        if not labels.is_unique:
+            repeated = some_of(labels[labels.duplicated()].unique())
+            problems.add(source, f"the {dim} labels {repeated} are repeated. Keep one of each.")
+        if "" in labels:
+            problems.add(source, f"one {dim} label is empty. Fill it in.")
+    return coords
+
+
+def _text(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, "utf-8", "replace")
+    text = np.array([str(value) for value in values.tolist()], dtype=object)
+    text[pd.isna(values)] = ""
+    return text
+
+
+def _values(data: xr.Dataset, name: str, source: str) -> np.ndarray:
+    dims, empty, *_ = VARIABLES[name]
+    given = data.variables.get(name, xr.Variable((), empty))
+    complete = empty in (REQUIRED, OPTIONAL)
+    if not set(given.dims) <= set(dims) or (name == "content" and given.ndim < 2):
+        raise InputError(f"{source}: {name} is along {given.dims}. Make it along {dims}.")
+    if given.dtype.kind not in "fiub":
+        raise InputError(f"{source}: {name} does not hold numbers. Convert it with astype(float).")
+    values = given.set_dims({dim: data.sizes[dim] for dim in dims}).values
+    values = np.array(values, dtype=float, order="C")
+    if not complete:
+        values[np.isnan(values)] = empty
+    return values
+
+
+def _check_range(values: xr.DataArray, source: str, problems: Problems) -> None:
+    name = str(values.name)
+    _report(values < 0, f"{name} is negative. Enter 0 or more.", source, problems)
+    if name != "upper":
+        _report(np.isinf(values), f"{name} is infinite. Enter a number.", source, problems)
+    if name != "cost":
+        _report(values.isnull(), f"{name} is missing. Enter it (0 for none).", source, problems)
+
+
+def _report(wrong: Any, message: str, source: str, problems: Problems) -> None:
+    def describe(position: np.ndarray) -> str:
+        cell = wrong[tuple(position)]
+        labels = ", ".join(f"{dim} {quote(cell[dim].item())}" for dim in wrong.dims)
+        return f"{source}, {labels}: {message}"
+
+    if wrong.any():
+        problems.add_each(source, np.argwhere(wrong.values), describe)
+
+
+def _attributes(data: xr.Dataset) -> dict[str, xr.Variable]:
+    return {
+        str(coord.name): xr.Variable(
+            dim,
+            coord.values if coord.dtype.kind in "fiu" else _text(coord.values),
+            {"column": column},
+        )
+        for dim in DIMS
+        for column, coord in attributes_of(data, dim).items()
+    }

@@ -1,0 +1,126 @@
+"""The allocation policy. docs/policy.md is generated from these descriptions."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, field_validator
+
+from fbdam_xr.allocation import dials
+from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.schema import Amount, AnyCase, KeyPath, Section, explain
+from fbdam_xr.solvers.settings import SolverSettings
+
+# The archetypes of the specification's section 5.3.
+PRESETS: dict[str, dict[str, Any]] = {
+    "efficiency": {},
+    "equity-first": {"equity": {"item": 0.2, "household": 0.2}, "adequacy": {"household": 0.3}},
+    "adequacy-first": {"equity": {"item": 0.8}, "adequacy": {"household": 0.85, "nutrient": 0.85}},
+    "balanced": {
+        "equity": {"item": 0.5, "household": 0.5},
+        "adequacy": {"household": 0.5, "nutrient": 0.5, "penalty": 0.5},
+    },
+    "diagnostic": {
+        "equity": {"item": 0, "household": 0},
+        "adequacy": {"household": 1, "nutrient": 1, "penalty": 0},
+    },
+}
+
+Floor = Literal["household", "nutrient", "pair"]
+
+
+def _dial(*dims: str) -> BeforeValidator:
+    return BeforeValidator(partial(dials.normalise, dims=dims))
+
+
+class Equity(Section):
+    basis: Annotated[Literal["supply", "share"], AnyCase] = Field(
+        "supply",
+        description="What `household` and `pair` are fractions of: the whole `supply`, or the "
+        "household's own fair `share` of it. With more than a few households, use `share`.",
+    )
+    item: Annotated[Any, _dial("item")] = Field(
+        None,
+        description="Dial by item (α). The most that all households together may deviate from "
+        "their fair shares of an item, as a fraction of its supply.",
+    )
+    household: Annotated[Any, _dial("household")] = Field(
+        None,
+        description="Dial by household (β). The most that a basket may deviate from the fair "
+        "share, summed over items, as a fraction of the basis.",
+    )
+    pair: Annotated[Any, _dial("item", "household")] = Field(
+        None,
+        description="Dial by item, then household (ρ). The most that one item in one basket may "
+        "deviate from the fair share, as a fraction of the basis.",
+    )
+
+
+class Adequacy(Section):
+    household: Annotated[Any, _dial("household")] = Field(
+        None,
+        description="Dial by household (ω). The least mean utility of a household, as a fraction "
+        "of the overall mean.",
+    )
+    nutrient: Annotated[Any, _dial("nutrient")] = Field(
+        None,
+        description="Dial by nutrient (γ). The least mean utility of a nutrient, as a fraction of "
+        "the overall mean.",
+    )
+    pair: Annotated[Any, _dial("nutrient", "household")] = Field(
+        None,
+        description="Dial by nutrient, then household (κ). The least utility of one nutrient in "
+        "one household, as a fraction of the overall mean.",
+    )
+    penalty: Amount | None = Field(
+        None,
+        description="The price (λ) of one unit of the slack that lowers the floors. Without it "
+        "the floors are hard.",
+    )
+    soft: tuple[Floor, ...] = Field(
+        ("household", "nutrient", "pair"),
+        description="The floors that the slack lowers, when there is a `penalty`.",
+    )
+
+    @field_validator("soft", mode="before")
+    @classmethod
+    def _one_or_many(cls, floors: Any) -> Any:
+        return [word.strip() for word in floors.split(",")] if isinstance(floors, str) else floors
+
+
+class Policy(Section):
+    """What a plan must respect. Every key is optional, and an absent dial adds no rule."""
+
+    model: Annotated[Literal["allocation"], AnyCase] = Field(
+        "allocation", description="The model to solve."
+    )
+    budget: Amount | None = Field(
+        None, description="Money for purchases, in the currency of `cost`. Without it, none."
+    )
+    units: Annotated[Literal["continuous", "whole"], AnyCase] = Field(
+        "continuous", description="`continuous` splits any item. `whole` hands out whole units."
+    )
+    equity: Equity = Equity()
+    adequacy: Adequacy = Adequacy()
+    solver: SolverSettings = SolverSettings()
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**{key: value for key, value in keys.items() if value is not None})
+        except ValidationError as error:
+            raise InputError(*explain(error, Policy, lambda _: "policy")) from error
+
+    @classmethod
+    def preset(cls, name: str) -> Self:
+        """`efficiency`, `equity-first`, `adequacy-first`, `balanced` or `diagnostic`."""
+        if name not in PRESETS:
+            remedy = did_you_mean(name, PRESETS, f"The presets are {', '.join(PRESETS)}.")
+            raise InputError(f"policy: there is no file or preset {quote(name)}. {remedy}")
+        return cls(**PRESETS[name])
+
+
+def dials_of(policy: Policy) -> Iterator[tuple[KeyPath, Any]]:
+    """The dials that are set."""
+    for section, name in dials.DIMS:
+        if (dial := getattr(getattr(policy, section), name)) is not None:
+            yield (section, name), dial

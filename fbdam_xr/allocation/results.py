@@ -1,0 +1,69 @@
+"""A run: inputs, policy, plan, indicators and provenance in one flat Dataset."""
+
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation.indicators import describe
+from fbdam_xr.allocation.inputs import inputs_hash
+from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.allocation.tables import coordinate_name
+from fbdam_xr.files.netcdf import FORMAT_VERSION
+from fbdam_xr.version import __version__
+
+# Dimensions, long name and units.
+PLAN = {
+    "allocation": (("item", "household"), "amount handed out", "item units"),
+    "purchase": (("item",), "amount to buy", "item units"),
+    "utility": (("nutrient", "household"), "the model's u, which may understate coverage", "1"),
+    "slack": ((), "how far the soft floors were lowered", "1"),
+}
+
+
+def make_run(
+    inputs: xr.Dataset, policy: Policy, plan: xr.Dataset | None, attrs: dict[str, Any]
+) -> xr.Dataset:
+    """Without a plan every result is NaN, so that all runs have the same variables."""
+    figures = inputs.reset_coords(drop=True)
+    results = xr.Dataset(coords=figures.coords)
+    for name, (dims, long_name, units) in PLAN.items():
+        shape = [inputs.sizes[dim] for dim in dims]
+        values = np.zeros(shape) if plan is None else plan[name].transpose(*dims).values
+        results[name] = xr.Variable(dims, values, {"long_name": long_name, "units": units})
+    results.update(describe(figures.assign(results), policy))
+    if plan is None:
+        for name in map(str, results.data_vars.keys() - {"weight"}):
+            results[name] = xr.full_like(results[name], np.nan)
+    run = _without_clashes(inputs, results).assign(results)
+    run.attrs = _provenance(inputs, policy) | attrs
+    return run
+
+
+def has_plan(run: xr.Dataset) -> bool:
+    return run.attrs["status"] not in ("infeasible", "stopped")
+
+
+def _without_clashes(inputs: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
+    """A user's column named like a result, such as `weight`, becomes `item_weight`."""
+    for name in inputs.coords.keys() & results.data_vars.keys():
+        taken = map(str, [*inputs.variables, *results.variables])
+        dim = str(inputs[name].dims[0])
+        inputs = inputs.rename_vars({name: coordinate_name(str(name), dim, list(taken))})
+    return inputs
+
+
+def _provenance(inputs: xr.Dataset, policy: Policy) -> dict[str, Any]:
+    return {
+        "title": "Food allocation plan",
+        "kind": "run",
+        "format_version": FORMAT_VERSION,
+        "model": policy.model,
+        "policy": policy.model_dump_json(),
+        "inputs_hash": inputs_hash(inputs),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "fbdam_xr_version": __version__,
+        "linopy_version": metadata.version("linopy"),
+    }

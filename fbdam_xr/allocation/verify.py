@@ -1,0 +1,160 @@
+"""Every rule, recomputed from a run's inputs, policy and plan with plain xarray.
+
+This is the second opinion on the model, so it shares no code with it, not even to read a dial.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.errors import quote
+
+TOLERANCE = 1e-6  # relative to the size of what is compared
+PROVABLE_GAP = 2e-6
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A rule that a run does not keep, with its worst case in words."""
+
+    rule: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}: {self.message}"
+
+
+def breaches(run: xr.Dataset) -> list[Breach]:
+    run = run.reset_coords(drop=True)
+    policy = json.loads(run.attrs["policy"])
+    plan = run[["allocation", "purchase", "utility", "slack"]]
+    if unfit := [str(name) for name, values in plan.items() if not np.isfinite(values).all()]:
+        return [Breach("plan", f"{', '.join(unfit)} has missing or infinite values")]
+    x = run.allocation
+    return [
+        *_amounts(run, x),
+        *_purchases(run, x, policy),
+        *_whole_units(run, x, policy),
+        *_equity(run, x, policy["equity"]),
+        *_utility(run, x),
+        *_adequacy(run, policy["adequacy"]),
+        *_objective(run, policy),
+    ]
+
+
+def _amounts(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
+    available = run.stock + run.purchase
+    typical = available / run.sizes["household"]
+    yield from _at_most("supply", x.sum("household"), available, available)
+    yield from _at_most("lower bound", run.lower, x, typical)
+    yield from _at_most("upper bound", x, run.upper, typical)
+
+
+def _purchases(run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any]) -> Iterator[Breach]:
+    budget = policy["budget"] or 0.0
+    available = run.stock + run.purchase
+    yield from _at_most("purchase", -run.purchase, 0.0, 0.0)
+    yield from _at_most("purchase", run.purchase.where(~(run.cost > 0), 0.0), 0.0, 0.0)
+    yield from _at_most("budget", (run.purchase * run.cost).sum(), budget, budget)
+    left = (available - x.sum("household")).where(run.purchase > 0, 0.0)
+    yield from _at_most("no waste", left, 0.0, available)
+
+
+def _whole_units(run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any]) -> Iterator[Breach]:
+    if policy["units"] != "continuous":
+        fraction = abs(x - x.round()).where(run.divisible == 0, 0.0)
+        yield from _at_most("whole units", fraction, 0.0, 0.0)
+
+
+def _equity(run: xr.Dataset, x: xr.DataArray, equity: dict[str, Any]) -> Iterator[Breach]:
+    claim = run["fairshare_weight" if "fairshare_weight" in run else "members"]
+    weight = claim / claim.sum()
+    basis = weight if equity["basis"] == "share" else 1.0
+    available = run.stock + run.purchase
+    deviation = abs(x - available * weight)
+    # A household's own share is the yardstick, but not a share of 0.
+    own = weight.clip(min=1 / run.sizes["household"])
+    if equity["item"] is not None:
+        cap = _dial(equity["item"], run, "item") * available
+        yield from _at_most("equity.item", deviation.sum("household"), cap, available)
+    if equity["household"] is not None:
+        cap = _dial(equity["household"], run, "household") * basis * available.sum()
+        yield from _at_most("equity.household", deviation.sum("item"), cap, own * available.sum())
+    if equity["pair"] is not None:
+        cap = _dial(equity["pair"], run, "item", "household") * basis * available
+        yield from _at_most("equity.pair", deviation, cap, available * own)
+
+
+def _utility(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
+    delivered = xr.dot(run.content, x, dim="item", optimize=True)
+    covered = xr.where(delivered >= run.requirement, 1.0, delivered / run.requirement)
+    yield from _at_most("utility", run.utility, covered, 1.0)
+    yield from _at_most("utility", -run.utility, 0.0, 1.0)
+
+
+def _adequacy(run: xr.Dataset, adequacy: dict[str, Any]) -> Iterator[Breach]:
+    soft = adequacy["soft"] if adequacy["penalty"] is not None else []
+    yield from _at_most("slack", -run.slack, 0.0, 0.0)
+    yield from _at_most("slack", run.slack, np.inf if soft else 0.0, 0.0)
+    levels = {
+        "household": run.utility.mean("nutrient"),
+        "nutrient": run.utility.mean("household"),
+        "pair": run.utility.transpose("nutrient", "household"),
+    }
+    for name, level in levels.items():
+        if adequacy[name] is not None:
+            floor = _dial(adequacy[name], run, *map(str, level.dims)) * run.utility.mean()
+            lowered = floor - run.slack * (name in soft)
+            yield from _at_most(f"adequacy.{name}", lowered, level, 1.0)
+
+
+def _objective(run: xr.Dataset, policy: dict[str, Any]) -> Iterator[Breach]:
+    value = float(run.utility.sum() - (policy["adequacy"]["penalty"] or 0.0) * run.slack)
+    size = max(abs(value), 1.0)
+    objective, bound, gap = (run.attrs[name] for name in ("objective", "bound", "gap"))
+    if not abs(objective - value) <= TOLERANCE * size:
+        yield Breach("objective", f"the run says {objective:.9g}, and its plan gives {value:.9g}")
+    true_gap = (bound - value) / size
+    if not true_gap >= -TOLERANCE:
+        yield Breach("bound", f"the bound {bound:.9g} is below the objective {value:.9g}")
+    elif not abs(gap - true_gap) <= TOLERANCE:
+        yield Breach("gap", f"the run says {gap:.3g}, and its bound gives {true_gap:.3g}")
+    if (
+        run.attrs["status"] == "optimal"
+        and true_gap > policy["solver"]["gap"] + PROVABLE_GAP * 1.01
+    ):
+        yield Breach("status", f"the run says optimal, with a gap of {true_gap:.3g}")
+
+
+def _dial(dial: Any, run: xr.Dataset, *dims: str) -> xr.DataArray:
+    """NaN where the dial sets no rule, which no comparison can breach."""
+    if not isinstance(dial, dict):
+        return xr.DataArray(np.nan if dial is None else dial)
+    labels = [run[dim].values for dim in dims]
+    default = dial.get("default")
+    if len(dims) == 1:
+        values: Any = [dial.get(label, default) for label in labels[0]]
+    else:
+        values = [_row(dial.get(label, {}), default, labels[1]) for label in labels[0]]
+    return xr.DataArray(np.array(values, dtype=float), dict(zip(dims, labels, strict=True)), dims)
+
+
+def _row(own: Any, general: Any, labels: np.ndarray) -> list[float | None]:
+    own, general = ({"default": d} if not isinstance(d, dict) else d for d in (own, general))
+    chosen = own if "default" in own else general | own
+    return [chosen.get(label, chosen.get("default")) for label in labels]
+
+
+def _at_most(rule: str, value: xr.DataArray, limit: Any, scale: Any) -> Iterator[Breach]:
+    excess = value - limit
+    broken = excess > TOLERANCE * scale
+    if count := int(broken.sum()):
+        excess = excess.where(broken)
+        worst = excess[np.unravel_index(np.nanargmax(excess.values), excess.shape)]
+        where = ", ".join(f"{dim} {quote(worst[dim].item())}" for dim in excess.dims)
+        places = f" in {count:,} places, the most" if count > 1 else ""
+        yield Breach(rule, f"broken{places} by {float(worst):.6g}" + (where and f" at {where}"))

@@ -1,0 +1,1 @@
+"""The `fbdam-xr` command."""

@@ -1,0 +1,54 @@
+"""Warnings and progress on standard error."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import click
+
+QUIET_SECONDS = 2.0
+SECONDS_BETWEEN_LINES = 5.0
+
+
+class _Handler(logging.Handler):
+    """A terminal gets one live line of progress. A log file gets a line now and then."""
+
+    def __init__(self, stack: ExitStack, *, live: bool) -> None:
+        super().__init__()
+        self._started = time.monotonic()
+        self._next_line = QUIET_SECONDS
+        self._status = None
+        if live:
+            from rich.console import Console
+
+            self._status = stack.enter_context(Console(stderr=True).status("Working"))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.name != "fbdam_xr.progress":
+            prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+            print(prefix + message, file=sys.stderr)  # rich keeps this above its live line
+            return
+        elapsed = time.monotonic() - self._started
+        if self._status is not None:
+            self._status.update(f"{message} ({elapsed:.0f} s; Ctrl-C keeps the best plan so far)")
+        elif elapsed >= self._next_line:
+            self._next_line = elapsed + SECONDS_BETWEEN_LINES
+            click.echo(f"{elapsed:5.0f} s  {message}", err=True)
+
+
+@contextmanager
+def reporting(*, progress: bool = False, verbose: bool = False) -> Iterator[None]:
+    log = logging.getLogger("fbdam_xr")
+    level = log.level
+    with ExitStack() as stack:
+        handler = _Handler(stack, live=progress and not verbose and sys.stderr.isatty())
+        log.addHandler(handler)
+        log.setLevel(logging.DEBUG if verbose else logging.INFO if progress else logging.WARNING)
+        try:
+            yield
+        finally:
+            log.removeHandler(handler)
+            log.setLevel(level)

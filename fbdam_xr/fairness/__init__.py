@@ -1,0 +1,1 @@
+"""Measures of fairness for any labelled array."""

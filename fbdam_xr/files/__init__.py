@@ -1,0 +1,1 @@
+"""Files on disk: tables, YAML and NetCDF. Nothing here knows about food."""

@@ -1,0 +1,99 @@
+"""NetCDF files of inputs and runs: compressed, versioned and written atomically."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.errors import InputError
+from fbdam_xr.files.atomic import check_writable, replacing
+
+FORMAT_VERSION = 1
+_SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+def is_netcdf(path: Path) -> bool:
+    if path.suffix.lower() in (".nc", ".nc4"):
+        return True
+    with path.open("rb") as file:
+        return file.read(8).startswith(_SIGNATURES)
+
+
+def read(path: Path) -> xr.Dataset:
+    """The whole file in memory, with text as Python strings."""
+    if not path.is_file():
+        cause = "is a folder" if path.is_dir() else "no such file"
+        raise InputError(f"{path}: {cause}. Name a NetCDF file.")
+    try:
+        data = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"{path}: not a NetCDF file, or one that is damaged or cut short "
+            f"({getattr(error, 'strerror', None) or error}). Copy it again from its source."
+        ) from error
+    version = data.attrs.get("format_version", FORMAT_VERSION)
+    if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, and this fbdam-xr reads up to "
+            f"{FORMAT_VERSION}. Upgrade fbdam-xr."
+        )
+    data.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in data.attrs.items()}
+    text = {k: v.astype(object) for k, v in data.coords.items() if v.dtype.kind == "U"}
+    return data.assign_coords({k: v.variable for k, v in text.items()}).drop_encoding()
+
+
+def write(data: xr.Dataset, path: Path) -> None:
+    """Write `data`, replacing at most an earlier run by a run."""
+    check_target(path, replace_run=is_run(data))
+    data = data.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    encoding = {
+        name: {"zlib": True, "complevel": 1, "shuffle": False, "fletcher32": True}
+        for name, variable in data.variables.items()
+        if variable.ndim and variable.dtype.kind in "fiub"
+    }
+    with replacing(path) as scratch:
+        try:
+            data.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OSError(str(error)) from error
+
+
+def is_run(data: xr.Dataset) -> bool:
+    return data.attrs.get("kind") == "run"
+
+
+def check_target(path: Path, *, replace_run: bool) -> None:
+    if path.exists() and not (replace_run and _holds_run(path)):
+        cause = "exists and is not a run" if replace_run else "already exists"
+        raise InputError(f"{path}: {cause}, so it will not be overwritten. Name another file.")
+    check_writable(path)
+
+
+def fingerprint(data: xr.Dataset, names: Iterable[str]) -> str:
+    """SHA-256 of the named variables, the same before and after a trip through a file."""
+    digest = hashlib.sha256()
+    for name in sorted(names):
+        variable = data.variables[name]
+        variable = variable.transpose(*sorted(map(str, variable.dims)))
+        digest.update(json.dumps([name, variable.dims, variable.shape]).encode())
+        if variable.dtype.kind in "fiub":
+            values = variable.values.astype("<f8") + 0.0  # −0 and 0 are one number
+            values = np.where(np.isnan(values), np.nan, values)  # and so is every NaN
+            digest.update(np.ascontiguousarray(values).data)
+        else:
+            digest.update(json.dumps(variable.values.tolist()).encode())
+    return digest.hexdigest()
+
+
+def _holds_run(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        with netCDF4.Dataset(path) as file:
+            return getattr(file, "kind", None) == "run" and hasattr(file, "fbdam_xr_version")
+    except (OSError, RuntimeError):
+        return False

@@ -1,0 +1,69 @@
+"""A run as tidy CSV tables, or its model as an LP or MPS file."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr import api
+from fbdam_xr.allocation import model_file, sources
+from fbdam_xr.allocation.indicators import INDICATORS
+from fbdam_xr.allocation.results import has_plan
+from fbdam_xr.allocation.sources import Location, Source
+from fbdam_xr.allocation.tables import label_frame, long_frame
+from fbdam_xr.errors import InputError
+from fbdam_xr.files import atomic
+from fbdam_xr.files.tables import write_csv
+
+_BY_LABEL = {
+    "item": ["stock", "cost", "purchase", "available", "leftover", "item_deviation"],
+    "nutrient": ["nutrient_coverage"],
+    "household": ["members", "weight", "household_coverage", "household_deviation"],
+}
+
+
+def export(run: Source, target: Location) -> None:
+    """Write a folder of CSV tables; the allocation alone (`.csv`); or the model (`.lp`, `.mps`).
+
+    The model can also be written from any input that `load` takes.
+    """
+    target = Path(target)
+    ending = target.suffix.lower().lstrip(".")
+    if ending in model_file.FORMATS:
+        atomic.refuse_existing(target)
+        inputs, policy = sources.read(run)
+        with atomic.replacing(target) as scratch:
+            model_file.write_model(inputs, policy, scratch, ending)
+        return
+    data = api.open_run(run)
+    if not has_plan(data):
+        raise InputError(f"The run is {data.attrs['status']}, so it has no plan to export.")
+    if ending == "csv":
+        atomic.refuse_existing(target)
+        with atomic.replacing(target) as scratch:
+            write_csv(_allocation(data), scratch)
+    elif ending in ("nc", "xlsx", "xls", "ods", "json", "html", "pdf", "tsv", "txt"):
+        raise InputError(
+            f"{target}: cannot be exported. Name a folder, or a .csv, .lp or .mps file."
+        )
+    else:
+        with atomic.new_folder(target) as folder:
+            for name, frame in _frames(data).items():
+                write_csv(frame, folder / f"{name}.csv")
+
+
+def _allocation(run: xr.Dataset) -> pd.DataFrame:
+    share = run.available * run.weight
+    return long_frame({"allocation": run.allocation.T, "fair_share": share})
+
+
+def _frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:
+    nutrition = {name: run[name].T for name in ("requirement", "delivered", "coverage", "utility")}
+    frames = {"allocation": _allocation(run), "coverage": long_frame(nutrition)}
+    for dim, names in _BY_LABEL.items():
+        figures = {name: run[name].values for name in names if name in run.data_vars}
+        labels = label_frame(run, dim).rename(columns={name: f"{dim}_{name}" for name in figures})
+        frames[f"by_{dim}"] = labels.assign(**figures)
+    rows = [(name, float(run[name]), units, text) for name, (text, units) in INDICATORS.items()]
+    frames["indicators"] = pd.DataFrame(rows, columns=["indicator", "value", "units", "meaning"])
+    return frames

@@ -1,0 +1,53 @@
+"""Plain-text tables and numbers. Users' text is never taken for markup."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from rich.cells import cell_len
+
+from fbdam_xr.errors import printable
+
+WIDTH = 100
+
+
+def amount(value: float) -> str:
+    """Up to two decimals, or two significant digits for a small value."""
+    if not math.isfinite(value):
+        return "-"
+    if 0 < abs(value) < 0.1:
+        return f"{value:.2g}"
+    return f"{value + 0.0:,.2f}".rstrip("0").rstrip(".")
+
+
+def percent(value: float) -> str:
+    """Never rounds a shortfall up to 100%."""
+    return "99.9%" if 0.9995 <= value < 1 - 1e-6 else f"{value:.1%}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+
+
+def paragraph(text: str, first: str = "") -> str:
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
+    """The first `text_columns` are aligned left, and the figures after them right."""
+    cells = [[printable(str(cell)) for cell in row] for row in [header, *rows]]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+
+    def padded(column: int, cell: str) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return cell + space if column < text_columns else space + cell
+
+    lines = ("  ".join(padded(*cell) for cell in enumerate(row)) for row in cells)
+    return "\n".join(f"  {line}".rstrip() for line in lines)

@@ -1,0 +1,1 @@
+"""Solvers, their settings and their outcomes. Nothing here knows about food."""

@@ -1,0 +1,68 @@
+"""One clock, one Ctrl-C and one line of progress for all the solves behind a plan."""
+
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+progress_log = logging.getLogger("fbdam_xr.progress")
+
+
+class Control:
+    def __init__(self, time_limit: float | None = None) -> None:
+        self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self.interrupted = False
+        self.stage = "Solving"
+        self.solver_seconds = 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._deadline - time.monotonic(), 0.0)
+
+    @property
+    def stop_reason(self) -> str | None:
+        if self.interrupted:
+            return "interrupted"
+        return "time_limit" if self.seconds_left == 0 else None
+
+    def report(self, detail: str = "") -> None:
+        progress_log.info(f"{self.stage}: {detail}" if detail else self.stage)
+
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """Give one step at most `seconds` of the time that is left."""
+        overall = self._deadline
+        self._deadline = min(overall, time.monotonic() + seconds)
+        try:
+            yield
+        finally:
+            self._deadline = overall
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.solver_seconds += time.perf_counter() - start
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """The first Ctrl-C asks the solver to stop with what it has. The second one aborts."""
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(previous):
+            yield
+            return
+
+        def ask_to_stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, previous)
+
+        signal.signal(signal.SIGINT, ask_to_stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,199 @@
+"""A linopy model solved by HiGHS through the direct API, with progress and a clean stop."""
+
+import logging
+import math
+import threading
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import highspy
+import linopy
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.outcome import Outcome, Status
+from fbdam_xr.solvers.scope import muted_stdout
+from fbdam_xr.solvers.settings import Option, SolverSettings
+
+solver_log = logging.getLogger("fbdam_xr.solver")
+
+# Where the fastest algorithm changes, in coefficients: see docs/performance.md.
+SIMPLEX_UP_TO = 6_000
+IPX_UP_TO = 100_000
+
+_Model = highspy.HighsModelStatus
+_LIMITS = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kIterationLimit, _Model.kSolutionLimit)
+# Every model here is bounded, so "unbounded or infeasible" can only be the second.
+_INFEASIBLE = (_Model.kInfeasible, _Model.kUnboundedOrInfeasible)
+
+
+def version() -> str:
+    return metadata.version("highspy")
+
+
+def check_options(options: Mapping[str, Option]) -> None:
+    with muted_stdout():
+        highs = highspy.Highs()
+        highs.silent()
+    problems = []
+    for name, value in options.items():
+        if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+            known = [option for option in dir(highspy.HighsOptions) if option[0] != "_"]
+            hint = did_you_mean(name, known, "See the list of options in the HiGHS manual.")
+            problems.append(f"policy: solver.options: HiGHS has no option {quote(name)}. {hint}")
+        elif name not in _LOG_OPTIONS and not _set_option(highs, name, value):
+            problems.append(
+                f"policy: solver.options.{name}: HiGHS does not take {quote(value)} here. "
+                "See the option's values in the HiGHS manual."
+            )
+    if problems:
+        raise InputError(*problems)
+
+
+def solve(
+    m: linopy.Model,
+    settings: SolverSettings,
+    control: Control,
+    start: Mapping[str, xr.DataArray] | None = None,
+) -> Outcome:
+    """Maximise. `start` gives values of some variables, for an integer model to complete."""
+    with muted_stdout():  # HiGHS prints its banner before linopy lets us set any option
+        highs = m.to_highspy()
+        highs.setOptionValue("log_to_console", False)
+    integer = m.type == "MILP"
+    progress = _watch(highs, control)
+    for algorithm in ["choose"] if integer else _algorithms(highs.getNumNz()):
+        highs.clearSolver()
+        options: dict[str, Option] = {
+            "solver": algorithm,
+            "mip_rel_gap": settings.gap,
+            "mip_abs_gap": min(settings.gap, 1e-6),
+            "mip_feasibility_tolerance": 1e-7,
+            "small_matrix_value": 1e-12,
+            **settings.options,
+        }
+        for name in options.keys() - _LOG_OPTIONS:
+            _set_option(highs, name, options[name])
+        if start and integer:
+            _set_start(highs, m, start)
+        _run(highs, control, progress)
+        if highs.getModelStatus() in (_Model.kOptimal, *_INFEASIBLE, *_LIMITS):
+            break
+    return _outcome(highs, m, integer=integer)
+
+
+_LOG_OPTIONS = {"output_flag", "log_to_console"}  # the log goes to `solver_log`, whatever they say
+
+
+def _algorithms(coefficients: int) -> list[str]:
+    """The fastest first, and one to try if that meets numerical trouble."""
+    if coefficients <= SIMPLEX_UP_TO:
+        return ["simplex", "ipx"]
+    return ["ipx", "simplex"] if coefficients <= IPX_UP_TO else ["hipo", "ipx"]
+
+
+def _set_option(highs: highspy.Highs, name: str, value: Option) -> bool:
+    # As text, HiGHS converts a value to the option's type: 60 suits an option that takes 60.0.
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return highs.setOptionValue(name, text) != highspy.HighsStatus.kError
+
+
+def _watch(highs: highspy.Highs, control: Control) -> list[str]:
+    """Have HiGHS stop when asked. Returns a cell that holds its latest progress."""
+    progress = [""]
+
+    def check_in(event: Any, detail: str) -> None:
+        progress[0] = detail
+        if control.stop_reason:
+            event.interrupt()
+
+    def search_state(state: Any) -> str:
+        if not math.isfinite(state.mip_primal_bound):
+            return f"no plan yet, {state.mip_node_count:,} nodes"
+        return f"best {state.mip_primal_bound:.6g}, bound {state.mip_dual_bound:.6g}"
+
+    highs.cbMipInterrupt += lambda e: check_in(e, search_state(e.data_out))
+
+    def iteration(state: Any) -> str:
+        count = state.ipm_iteration_count
+        return f"iteration {count}" if count > 0 else progress[0]
+
+    highs.cbIpmInterrupt += lambda e: check_in(e, iteration(e.data_out))
+    highs.cbSimplexInterrupt += lambda e: check_in(e, f"pivot {e.data_out.simplex_iteration_count}")
+    highs.setOptionValue("output_flag", solver_log.isEnabledFor(logging.DEBUG))
+    highs.cbLogging += lambda e: solver_log.debug(e.message.rstrip("\n"))
+    return progress
+
+
+def _run(highs: highspy.Highs, control: Control, progress: list[str]) -> None:
+    """HiGHS works in a thread, so that this one stays free to take Ctrl-C and show progress."""
+
+    def work() -> None:
+        highs.run()
+        highspy.Highs.resetThreadScheduler(False)
+
+    own_limit = float(highs.getOptionValue("time_limit")[1])
+    highs.setOptionValue("time_limit", min(own_limit, highs.getRunTime() + control.seconds_left))
+    worker = threading.Thread(target=work, daemon=True)
+    with control.solving():
+        worker.start()
+        worker.join(0.25)
+        while worker.is_alive():
+            control.report(progress[0])
+            worker.join(0.25)
+
+
+def _set_start(highs: highspy.Highs, m: linopy.Model, start: Mapping[str, xr.DataArray]) -> None:
+    columns, values = [], []
+    for name in start.keys() & set(m.variables):
+        labels = m[name].labels
+        present = labels.values != -1
+        columns.append(m.variables.label_index.label_to_pos[labels.values[present]])
+        scaled = (start[name] * m[name].solver_scaling).transpose(*labels.dims)
+        values.append(scaled.values[present])
+    index = np.concatenate(columns).astype(np.int32)
+    highs.setSolution(len(index), index, np.concatenate(values))
+
+
+def _outcome(highs: highspy.Highs, m: linopy.Model, *, integer: bool) -> Outcome:
+    state, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    if state in _INFEASIBLE:
+        return Outcome(Status.INFEASIBLE)
+    solved = state == _Model.kOptimal
+    outcome = Outcome(Status.OPTIMAL if solved else Status.STOPPED)
+    if not solved and state not in _LIMITS:
+        outcome.trouble = f"HiGHS ended with {quote(highs.modelStatusToString(state))}"
+        return outcome
+    if integer and info.valid:
+        outcome.bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else math.inf
+    if not solved and info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return outcome
+    outcome.status = Status.OPTIMAL if solved else Status.FEASIBLE
+    columns = m.variables.label_index.vlabels
+    values = _by_label(solution.col_value, columns)
+    for name, variable in m.variables.items():
+        outcome.values[name] = _pick(values, variable.labels) / variable.solver_scaling
+    if solved and not integer:
+        objective = info.objective_function_value  # highspy gives the dual's as an error from this
+        outcome.bound = objective + abs(info.primal_dual_objective_error) * (1 + 2 * abs(objective))
+        costs = _by_label(solution.col_dual, columns)
+        for name, variable in m.variables.items():
+            outcome.reduced_costs[name] = _pick(costs, variable.labels) * variable.solver_scaling
+        duals = _by_label(solution.row_dual, m.constraints.label_index.clabels)
+        for name, rule in m.constraints.items():
+            outcome.duals[name] = (_pick(duals, rule.labels) * rule.scaling).fillna(0)
+    return outcome
+
+
+def _by_label(values: Any, labels: np.ndarray) -> np.ndarray:
+    """`values` at their linopy labels. The spare last entry answers for the masked label −1."""
+    table = np.zeros(labels.max(initial=0) + 2)
+    table[labels] = values
+    return table
+
+
+def _pick(table: np.ndarray, labels: xr.DataArray) -> xr.DataArray:
+    return labels.copy(data=table[labels.values]).drop_attrs()

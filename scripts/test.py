@@ -1,0 +1,9 @@
+"""Set up if needed, then run the tests. Arguments go to pytest."""
+
+import os
+import sys
+
+from environment import ROOT, hand_over
+
+os.chdir(ROOT)
+hand_over("-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal", *sys.argv[1:], dev=True)

@@ -1,0 +1,111 @@
+"""Small synthetic cases, and the shared reference data where it is present."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+from fbdam_xr.cli.main import main
+
+ROOT = Path(__file__).resolve().parents[1]
+PANTRY = ROOT / "inputs" / "pantry"
+SHARED = ROOT.parent / "shared"
+REFERENCE = SHARED / "data" / "reference"
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="../shared is not beside the checkout"
+)
+
+TABLES = {
+    "items.csv": "item_id,name,unit,stock,cost\noats,Oats,kg,9,1.5\nfish,Fish,tin,4,2\n",
+    "nutrients.csv": "nutrient_id,name,unit\nenergy,Energy,kcal\niron,Iron,mg\n",
+    "households.csv": "household_id,name,members\nH1,One,1\nH2,Two,2\nH17,Three,3\n",
+    "item_nutrients.csv": "item_id,nutrient_id,qty_per_unit\n"
+    "oats,energy,3800\noats,iron,4\nfish,energy,200\nfish,iron,30\n",
+    "requirements.csv": "household_id,nutrient_id,requirement\n"
+    "H1,energy,14000\nH1,iron,56\nH2,energy,26000\nH2,iron,180\nH17,energy,30000\nH17,iron,200\n",
+    "household_item_bounds.csv": "household_id,item_id,lower,upper\nH1,oats,0,3\n",
+}
+
+
+def write_tables(folder, **changes):
+    """The small case above. `items="..."` replaces a file, and `items=None` leaves it out."""
+    folder.mkdir(parents=True, exist_ok=True)
+    named = {f"{n}.{'yaml' if n == 'policy' else 'csv'}": text for n, text in changes.items()}
+    for name, text in (TABLES | named).items():
+        if text is not None:
+            (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder
+
+
+def dataset(stock, content, requirement, members, **more):
+    """`content` is by item and nutrient, and `requirement` by nutrient and household."""
+    dims = {"cost": "item", "divisible": "item", "lower": ("item", "household")}
+    dims["upper"] = dims["lower"]
+    variables = {
+        "stock": ("item", stock),
+        "content": (("item", "nutrient"), content),
+        "requirement": (("nutrient", "household"), requirement),
+        "members": ("household", members),
+    } | {name: (dims[name], values) for name, values in more.items()}
+    data = xr.Dataset({k: (d, np.array(v, dtype=float)) for k, (d, v) in variables.items()})
+    labels = {dim: [f"{dim[0]}{n}" for n in range(size)] for dim, size in data.sizes.items()}
+    return data.assign_coords(labels)
+
+
+def random_inputs(seed, items=3, nutrients=2, households=4, bounds=True):
+    rng = np.random.default_rng(seed)
+    members = rng.integers(1, 5, households)
+    cells = (items, households)
+    upper = np.where(rng.random(cells) < 0.2 * bounds, rng.integers(0, 4, cells), np.inf)
+    return dataset(
+        stock=rng.integers(0, 3 * households, items),
+        content=rng.integers(1, 10, (items, nutrients)) * (rng.random((items, nutrients)) > 0.2),
+        requirement=rng.integers(3, 15, (nutrients, households)) * members * items / 2,
+        members=members,
+        cost=rng.integers(0, 4, items),
+        lower=np.minimum((rng.random(cells) < 0.08 * bounds) * 1.0, upper),
+        upper=upper,
+    )
+
+
+def random_policy(seed):
+    rng = np.random.default_rng(seed + 1_000_003)
+
+    def maybe(*values):
+        return None if rng.random() < 0.35 else values[rng.integers(len(values))]
+
+    return {
+        "budget": maybe(2, 5, 40),
+        "equity": {
+            "basis": maybe("share") or "supply",
+            "item": maybe(0.3, 0.6, 1, {"default": 0.8, "i0": 0.4}),
+            "household": maybe(0.3, 0.6, 1, {"h0": 0.2}),
+            "pair": maybe(0.7, 1, 1.5, {"i0": {"h0": 0.5}, "default": 1}),
+        },
+        "adequacy": {
+            "household": maybe(0.5, 0.9, 1, {"h0": 1.2, "default": 0.5}),
+            "nutrient": maybe(0.5, 0.9, 1, {"n0": 1}),
+            "pair": maybe(0.3, 0.8, {"default": {"h0": 0.9}}),
+            "penalty": maybe(None, 0, 0.7, 20),
+        },
+        "solver": {"gap": 1e-7},
+    }
+
+
+def make_case(folder, households, *flags):
+    tool = SHARED / "tools" / "make_case.py"
+    command = [sys.executable, tool, folder, "--households", str(households), "--diets", *flags]
+    subprocess.run(command, check=True)
+    return folder
+
+
+def cli(*args):
+    return CliRunner().invoke(main, [str(arg) for arg in args], catch_exceptions=False)
+
+
+def one_line(text):
+    return " ".join(text.split())

@@ -1,0 +1,56 @@
+"""The examples in the README and the docs run, page by page and in order."""
+
+import importlib.util
+import re
+import shlex
+import shutil
+
+import pytest
+
+import fbdam_xr as fx
+from fbdam_xr.allocation.indicators import ARRAYS, INDICATORS
+from tests.support import PANTRY, ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
+COMMAND = re.compile(r"^(?:fbdam-xr|python3 scripts/run\.py) (.*)", re.M)
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(text(p))], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path):
+    shutil.copytree(ROOT / "inputs", "inputs")
+    names = {}
+    for language, code in BLOCK.findall(text(page)):
+        if language == "python":
+            exec(code, names)
+        elif language == "yaml":
+            (tmp_path / "example.yaml").write_text(code, encoding="utf-8")
+            fx.check(PANTRY, "example.yaml")
+        else:
+            for arguments in COMMAND.findall(code):
+                result = cli(*shlex.split(arguments, comments=True))
+                assert result.exit_code == 0, f"{arguments}\n{result.output}"
+
+
+def test_the_policy_reference_is_current():
+    spec = importlib.util.spec_from_file_location("_", ROOT / "scripts" / "policy_reference.py")
+    script = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(script)
+    assert script.updated(text(script.PAGE)) == text(script.PAGE), "run scripts/policy_reference.py"
+
+
+def test_the_run_format_names_everything_in_a_run(small_run):
+    page = text(ROOT / "docs" / "runs.md")
+    patterns = [re.escape(n).replace("LEVEL", r"[a-z]+") for n in re.findall(r"`(\w+)", page)]
+    names = [*ARRAYS, *INDICATORS, *small_run.data_vars, *small_run.attrs]
+    assert [name for name in names if not re.fullmatch("|".join(patterns), name)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", text(page))
+    assert [link for link in links if not (page.parent / link).exists()] == []
