@@ -1,7 +1,5 @@
 """The Python interface. The commands are thin wrappers of it."""
 
-import json
-import logging
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,8 +14,6 @@ from fbdam_xr.allocation.verify import Breach
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, netcdf, yaml_files
 from fbdam_xr.files.tables import write_csv
-
-log = logging.getLogger("fbdam_xr")
 
 
 def load(
@@ -63,12 +59,6 @@ def solve(
     if output is not None:
         _check_output(Path(output), source, policy)
     run = allocation.solve(*sources.read(source, policy, overrides, profile))
-    if breaches := audit.audit(run):
-        notes = [f"The solver's plan failed verification. {breach}" for breach in breaches]
-        for note in notes:
-            log.warning(note)
-        earlier = json.loads(run.attrs["warnings"])
-        run.attrs.update(status="rejected", warnings=json.dumps(earlier + notes))
     if output is not None:
         save(run, output)
     return run

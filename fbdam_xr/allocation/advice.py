@@ -20,6 +20,14 @@ def _inputs(inputs: xr.Dataset, policy: Policy) -> Iterator[str]:
     items = inputs["item"].values
     if policy.budget and (unpriced := ~(inputs.cost > 0).values).any():
         yield f"These items have no cost, so they cannot be bought: {some_of(items[unpriced])}."
+    if (
+        policy.units == "rounded"
+        and (part := (inputs.stock % 1 > 0) & (inputs.divisible == 0)).any()
+    ):
+        yield (
+            f"The stock of {some_of(items[part.values])} ends in part of a pack, which will be "
+            "left over. If these can be split, mark them as divisible."
+        )
     if (empty := (inputs.content == 0).all("nutrient").values).any():
         yield f"These items have no nutrient content, so they feed nobody: {some_of(items[empty])}."
 

@@ -34,12 +34,14 @@ def best_plan(
 ) -> Best:
     """`start` is a plan known to be feasible, which the result is at least as good as."""
     best = Best()
+    # A tie-break that rides on a far heavier objective shows only in its last digits.
+    gap = engine.settings.gap / max(goal.weights.get("utility", 1.0), 1.0)
     if start is not None:
         best.plan, best.value = start, goal.value(plans.measures(case, start))
     open_nodes = [(case, math.inf)]
     while open_nodes:
         node, bound = open_nodes.pop()
-        closed = best.plan is not None and relative_gap(best.value, bound) <= engine.settings.gap
+        closed = best.plan is not None and relative_gap(best.value, bound) <= gap
         if not closed and (engine.control.stop_reason or best.trouble):
             closed, best.finished = True, False
         if closed:

@@ -1,9 +1,10 @@
 """Inputs and a policy as one Dataset of plain figures: the case that a solver is given.
 
 Beside the inputs' figures it has, by item, `least_purchase`, `most_purchase`, `used_up` (nothing
-may be left), `whole` and `portion` (a typical amount for one household); by household, `weight`,
-`basis` and `count`; and one array for each dial that is set, such as `equity_item`, with NaN where
-it does not apply. Its attributes are `budget`, `penalty`, `soft` (floors) and `most_slack`.
+may be left), `portion` (a typical amount for one household), `whole` and `whole_purchase` (integer
+in the model) and `in_packs` (rounded after it); by household, `weight`, `basis` and `count`; and
+one array for each dial that is set, such as `equity_item`, with NaN where it does not apply. Its
+attributes are `budget`, `penalty`, `soft` (floors) and `most_slack`.
 """
 
 import numpy as np
@@ -41,7 +42,31 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
         case[name] = case[name].variable.set_dims(sizes).copy()
     _add_items(case, inputs, policy)
     _add_slack(case, policy)
-    return case, kind
+    return as_rounded(case) if policy.units == "rounded" else case, kind
+
+
+def has_integers(case: xr.Dataset) -> bool:
+    return bool(case.whole.any() or case.whole_purchase.any())
+
+
+def whole_bounds(case: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The bounds, drawn in to whole numbers for items that cannot be split."""
+    lower = xr.apply_ufunc(np.ceil, case.lower) + 0.0
+    upper = xr.apply_ufunc(np.floor, case.upper)
+    return lower.where(case.whole, case.lower), upper.where(case.whole, case.upper)
+
+
+def as_rounded(case: xr.Dataset) -> xr.Dataset:
+    """A case in whole units as a fractional one, any rounding of which keeps stock and bounds."""
+    lower, upper = whole_bounds(case)
+    return case.assign(
+        lower=lower,
+        upper=upper,
+        stock=xr.apply_ufunc(np.floor, case.stock).where(case.whole, case.stock),
+        whole=xr.zeros_like(case.whole),
+        in_packs=case.whole,
+        whole_purchase=case.whole & (case.most_purchase > 0),
+    )
 
 
 def _kinds(case: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +91,8 @@ def _add_items(case: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> None:
     case["cost"] = inputs.cost.where(buyable, 0.0).drop_attrs()
     case["least_purchase"] = xr.zeros_like(case.stock)
     case["most_purchase"] = xr.where(buyable, np.inf, 0.0)
-    case["used_up"] = xr.zeros_like(case.stock, dtype=bool)
+    for name in ("used_up", "in_packs", "whole_purchase"):
+        case[name] = xr.zeros_like(case.stock, dtype=bool)
     case["whole"] = (inputs.divisible == 0) & (policy.units != "continuous")
     affordable = (budget / case.cost.where(buyable)).fillna(0) / max(int(buyable.sum()), 1)
     # A huge budget buys no more than what meets every need that the item can meet.

@@ -5,14 +5,15 @@ import xarray as xr
 
 from fbdam_xr.allocation import limits
 from fbdam_xr.allocation.branching import best_plan
-from fbdam_xr.allocation.case import CAPS, FLOORS
+from fbdam_xr.allocation.case import CAPS, FLOORS, whole_bounds
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.errors import quote, some_of
 from fbdam_xr.solvers.outcome import Status
 
 SECONDS_FOR_EACH_RULE = 15
-_NO_WASTE, _WHOLE, _LOWER, _UPPER = "no waste", "whole units", "lower bounds", "upper bounds"
+_NO_WASTE, _LOWER, _UPPER = "no waste", "lower bounds", "upper bounds"
+_WHOLE, _WHOLE_PURCHASES = "whole units", "whole purchases"
 
 
 def explain(engine: Engine, case: xr.Dataset) -> list[str]:
@@ -42,7 +43,7 @@ def explain(engine: Engine, case: xr.Dataset) -> list[str]:
 def details(case: xr.Dataset) -> list[str]:
     """The conflicts that show without a solver, when nothing is bought."""
     lines = []
-    lower, upper = limits.whole_bounds(case)
+    lower, upper = whole_bounds(case)
     if (crossed := lower > upper).any():
         cell = _worst(crossed)
         lines.append(
@@ -76,13 +77,14 @@ def scarcity(case: xr.Dataset) -> list[str]:
         return []
     return [
         f"Too scarce to share in whole units within the equity caps: {some_of(scarce, 12)}. "
-        "Loosen the caps for these items, or set units=continuous."
+        "Set units=rounded, which keeps the caps before rounding, or loosen them for these items."
     ]
 
 
 def _rules(case: xr.Dataset) -> list[str]:
     present = {
         _WHOLE: case.whole.any(),
+        _WHOLE_PURCHASES: case.whole_purchase.any(),
         _NO_WASTE: case.most_purchase.any(),
         **{name: name in case for name in reversed(CAPS)},
         _UPPER: np.isfinite(case.upper).any(),
@@ -94,6 +96,8 @@ def _rules(case: xr.Dataset) -> list[str]:
 def _without(case: xr.Dataset, rule: str) -> xr.Dataset:
     if rule == _WHOLE:
         return case.assign(whole=xr.zeros_like(case.whole))
+    if rule == _WHOLE_PURCHASES:
+        return case.assign(whole_purchase=xr.zeros_like(case.whole))
     if rule == _LOWER:
         return case.assign(lower=xr.zeros_like(case.lower))
     if rule == _UPPER:

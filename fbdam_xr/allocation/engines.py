@@ -1,39 +1,58 @@
 """The solvers behind one interface: a case and a goal in, an outcome out."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import xarray as xr
 
-from fbdam_xr.allocation import model
+from fbdam_xr.allocation.block.solver import BlockSolver
+from fbdam_xr.allocation.case import has_integers
 from fbdam_xr.allocation.goals import Goal
-from fbdam_xr.solvers import highs, others
+from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.errors import InputError
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Outcome
-from fbdam_xr.solvers.scope import strict_arithmetic
 from fbdam_xr.solvers.settings import SolverSettings
+from fbdam_xr.version import __version__
 
-OWN_ENGINES = ["auto", "highs"]
-
-
-def check_settings(settings: SolverSettings) -> None:
-    if settings.engine in OWN_ENGINES:
-        highs.check_options(settings.options)
-    else:
-        others.check_installed(settings.engine, OWN_ENGINES)
+OWN_ENGINES = ["auto", "block", "highs"]
+# Beyond this many amounts HiGHS needs minutes, which a tie-break is not worth.
+CELLS_FOR_A_SECOND_TRY = 50_000
 
 
-@dataclass
+def check_settings(policy: Policy) -> None:
+    engine, options = policy.solver.engine, policy.solver.options
+    if engine == "block" and policy.units == "whole":
+        raise InputError(
+            "policy: solver.engine: block cannot solve units: whole. Use auto, or units: rounded."
+        )
+    if engine == "block" and options:
+        raise InputError("policy: solver.options: the block engine has none. Remove them.")
+    if engine not in OWN_ENGINES:
+        from fbdam_xr.solvers import others
+
+        others.check_installed(engine, OWN_ENGINES)
+    elif options:
+        from fbdam_xr.solvers import highs
+
+        highs.check_options(options)
+
+
 class Engine:
-    settings: SolverSettings
-    control: Control
+    """`name` is that of the engine that solved last, and `notes` say why it was not the fastest."""
 
-    @property
-    def name(self) -> str:
-        return "highs" if self.settings.engine in OWN_ENGINES else self.settings.engine
+    def __init__(self, settings: SolverSettings, control: Control) -> None:
+        self.settings, self.control = settings, control
+        self.name = "block" if settings.engine == "auto" else settings.engine
+        self.notes: list[str] = []
+        self._block = BlockSolver(control, settings.gap)
 
     @property
     def version(self) -> str:
-        return highs.version() if self.name == "highs" else others.version(self.name)
+        if self.name == "block":
+            return __version__
+        from fbdam_xr.solvers import others
+
+        return others.version(self.name)
 
     def solve(
         self,
@@ -43,15 +62,42 @@ class Engine:
         *,
         no_waste: bool = True,
     ) -> Outcome:
-        """No waste is the caller's to enforce, but for whole units, which make a MILP anyway."""
+        """No waste is the caller's to enforce, unless the case makes a MILP anyway."""
+        if not self._suits_block(case):
+            return self._solve_with_linopy(case, goal, start, no_waste=no_waste)
+        self.name = "block"
+        outcome = self._block.solve(case, goal)
+        worth_it = not goal.breaks_tie or case.lower.size <= CELLS_FOR_A_SECOND_TRY
+        if outcome.trouble and self.settings.engine == "auto" and worth_it:
+            self.notes.append(f"HiGHS took over, as {outcome.trouble}.")
+            second = self._solve_with_linopy(case, goal, start, no_waste=no_waste)
+            return second if second.values or not outcome.values else replace(outcome, trouble="")
+        return outcome
+
+    def _suits_block(self, case: xr.Dataset) -> bool:
+        if self.settings.engine not in ("auto", "block") or has_integers(case):
+            return False
+        if self.settings.engine == "block":
+            return True
+        if self.settings.options:
+            self.notes.append("HiGHS was used, as solver.options are for it alone.")
+            return False
+        # The block engine's dense border grows with the items, whatever the households.
+        items = case.sizes["item"]
+        return items <= 150 or 7 * case.sizes["household"] >= items
+
+    def _solve_with_linopy(
+        self, case: xr.Dataset, goal: Goal, start: xr.Dataset | None, *, no_waste: bool
+    ) -> Outcome:
+        # Imported here, as linopy takes longer to load than the block engine to solve most cases.
+        from fbdam_xr.allocation import model
+        from fbdam_xr.solvers import highs, others
+        from fbdam_xr.solvers.scope import strict_arithmetic
+
+        self.name = "highs" if self.settings.engine in OWN_ENGINES else self.settings.engine
         with strict_arithmetic():
-            m = model.build(case, goal, binaries=no_waste and bool(case.whole.any()))
+            m = model.build(case, goal, binaries=no_waste and has_integers(case))
             if self.name != "highs":
                 return others.solve(m, self.settings, self.control)
-            return highs.solve(m, self.settings, self.control, _integer_values(start))
-
-
-def _integer_values(plan: xr.Dataset | None) -> dict[str, xr.DataArray] | None:
-    if plan is None:
-        return None
-    return {"allocation": plan.allocation, "packs": plan.allocation, "bought": plan.purchase > 0}
+            values = None if start is None else model.integer_values(start)
+            return highs.solve(m, self.settings, self.control, values)

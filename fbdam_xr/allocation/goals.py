@@ -13,6 +13,7 @@ class Goal:
 
     weights: Mapping[str, float]
     holds: Mapping[str, float] = field(default_factory=dict)
+    breaks_tie: bool = False
 
     def involves(self, measure: str) -> bool:
         return measure in self.weights or measure in self.holds

@@ -57,6 +57,11 @@ INDICATORS = {
     "fair_share_coverage": ("mean coverage if each got its share of what is available", "1"),
     "gain_over_fair_shares": ("mean_coverage over fair_share_coverage, less 1", "1"),
 }
+ROUNDING = {
+    "rounding_kept": ("total_coverage over that of the fractional plan", "1"),
+    "rounding_min_kept": ("the same for the household that lost most", "1"),
+    "rounding_pair_floors_lost": ("pairs whose coverage met its floor only before rounding", "1"),
+}
 
 
 def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
@@ -69,6 +74,9 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     _add_floors(found, data, policy)
     _add_deviations(found, data)
     texts = ARRAYS | INDICATORS
+    if "fractional_allocation" in data:
+        _add_rounding(found, data, policy)
+        texts |= ROUNDING
     for name, (long_name, units) in texts.items():
         found[name] = found[name].astype(float)
         found[name].attrs = {"long_name": long_name, "units": units}
@@ -126,6 +134,18 @@ def _add_floors(found: xr.Dataset, data: xr.Dataset, policy: Policy) -> None:
         shortfall = shortfalls.get(name, xr.DataArray(0.0))
         found[f"{level}_floors_missed"] = (shortfall > MISSED_BY).sum()
         found[f"{level}_floor_shortfall"] = shortfall.where(shortfall > MISSED_BY, 0.0).max()
+
+
+def _add_rounding(found: xr.Dataset, data: xr.Dataset, policy: Policy) -> None:
+    before = plans.coverage(data, data.fractional_allocation)
+    level = before.mean("nutrient")
+    found["rounding_kept"] = (found.mean_coverage / level.mean().where(level.any())).fillna(1)
+    found["rounding_min_kept"] = (found.household_coverage / level.where(level > 0)).fillna(1).min()
+    missed_before, missed = (
+        floor_shortfalls(data, coverage, policy).get("adequacy_pair", xr.DataArray(0)) > MISSED_BY
+        for coverage in (before, found.coverage)
+    )
+    found["rounding_pair_floors_lost"] = (missed & ~missed_before).sum()
 
 
 def _add_deviations(found: xr.Dataset, data: xr.Dataset) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation.case import whole_bounds
+
 _ROUNDING = 1e-9
 
 
@@ -36,13 +38,6 @@ def least_deviation(case: xr.Dataset) -> xr.DataArray:
     share = case.stock * case.weight
     lower, upper = whole_bounds(case)
     return abs(share.round().where(case.whole, share).clip(lower, upper) - share)
-
-
-def whole_bounds(case: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """The bounds, drawn in to whole numbers for items that cannot be split."""
-    lower = xr.apply_ufunc(np.ceil, case.lower - _ROUNDING) + 0.0
-    upper = xr.apply_ufunc(np.floor, case.upper + _ROUNDING)
-    return lower.where(case.whole, case.lower), upper.where(case.whole, case.upper)
 
 
 def cap_needs(case: xr.Dataset) -> dict[str, xr.DataArray]:

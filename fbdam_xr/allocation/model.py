@@ -45,6 +45,10 @@ def add_supply(m: linopy.Model, case: xr.Dataset) -> None:
     purchase = m.add_variables(
         case.least_purchase, case.most_purchase, name="purchase", scaling=scale
     )
+    if case.whole_purchase.any():
+        mask = case.whole_purchase
+        packs = m.add_variables(0, coords=mask.coords, name="packs_bought", integer=True, mask=mask)
+        m.add_constraints(purchase - packs == 0, name="whole_purchase", mask=mask)
     available = m.add_variables(0 * case.stock, name="available", scaling=scale)
     leftover = m.add_variables(0, xr.where(case.used_up, 0, np.inf), name="leftover", scaling=scale)
     m.add_constraints(available - purchase == case.stock, name="stock", scaling=scale)
@@ -157,6 +161,12 @@ def add_goal(m: linopy.Model, case: xr.Dataset, goal: Goal) -> None:
         m.add_constraints(_measure(m, case, name) >= least, name=f"hold_{name}", scaling=scale)
     terms = [weight * _measure(m, case, name) for name, weight in goal.weights.items()]
     m.add_objective(sum(terms[1:], terms[0]), sense="max")
+
+
+def integer_values(plan: xr.Dataset) -> dict[str, xr.DataArray]:
+    """A plan as values of the variables that can be integer, for a solver to start from."""
+    amounts = {"allocation": plan.allocation, "packs": plan.allocation}
+    return amounts | {"packs_bought": plan.purchase, "bought": plan.purchase > 0}
 
 
 EQUITY_CAPS = {

@@ -13,8 +13,6 @@ from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.stages import main_goal
 from fbdam_xr.solvers.scope import muted_stdout, strict_arithmetic
 
-FORMATS = ("lp", "mps")
-
 
 def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str) -> None:
     """Every household and every no-waste binary is in it. The tie-breaks are not."""

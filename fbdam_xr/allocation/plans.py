@@ -6,8 +6,8 @@ import xarray as xr
 from fbdam_xr.allocation.case import FLOORS
 from fbdam_xr.allocation.goals import SIGNS
 
-PLAN_VARIABLES = ("allocation", "purchase", "utility", "slack")
 DUST = 1e-7  # of a typical amount: a solver's rounding error, not food
+CRUMB = 2e-5
 
 
 def delivered(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
@@ -60,13 +60,15 @@ def tidy(case: xr.Dataset, values: dict[str, xr.DataArray]) -> xr.Dataset:
     supply = case.stock + values["purchase"].clip(min=0)
     purchase = values["purchase"].where(values["purchase"] > DUST * supply, 0.0)
     purchase = purchase.where(purchase > DUST * case.portion, 0.0)
-    purchase = _snapped(purchase, case.whole).clip(case.least_purchase, case.most_purchase)
-    if (spent := float((purchase * case.cost).sum())) > case.attrs[
-        "budget"
-    ] and not case.whole.any():
-        purchase = purchase * (case.attrs["budget"] / spent)
+    purchase = _snapped(purchase, case.whole | case.whole_purchase | case.in_packs).clip(
+        case.least_purchase, case.most_purchase
+    )
+    adjustable = (purchase - case.least_purchase).where(purchase != purchase.round(), 0.0)
+    overspent = float(purchase @ case.cost) - case.attrs["budget"]
+    if overspent > 0 and adjustable.any():
+        purchase = purchase - adjustable * min(overspent / float(adjustable @ case.cost), 1.0)
     available = case.stock + purchase
-    allocation = case.lower.copy(data=_tidy_allocation(case, values["allocation"], available))
+    allocation = _without_dust(case, values, available)
     covered = coverage(case, allocation)
     utility = values["utility"].transpose(*covered.dims).clip(0, covered)
     slack, breach = _slack_needed(case, utility)
@@ -81,20 +83,59 @@ def _snapped(amounts: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
     return amounts.round().where(whole & (abs(amounts - amounts.round()) < 1e-5), amounts) + 0.0
 
 
-def _tidy_allocation(case: xr.Dataset, given: xr.DataArray, available: xr.DataArray) -> np.ndarray:
+def _without_dust(
+    case: xr.Dataset, values: dict[str, xr.DataArray], available: xr.DataArray
+) -> xr.DataArray:
+    """An interior-point method leaves crumbs too. They go wherever no rule depends on them."""
+    exact = _tidy_allocation(case, values["allocation"], available, 5 * DUST)
+    swept = _tidy_allocation(case, values["allocation"], available, CRUMB)
+    if swept.equals(exact):
+        return exact
+    utility = values["utility"].transpose("nutrient", "household").clip(0, coverage(case, swept))
+    slack = _slack_needed(case, values["utility"])[0]
+    share = available * case.weight
+    deviation = abs(swept - share)
+    excess = {
+        name: gap - slack * (name in case.attrs["soft"])
+        for name, gap in floor_shortfalls(case, utility).items()
+    }
+    if "equity_item" in case:
+        spread = (deviation * case["count"]).sum("household") / available
+        excess["equity_item"] = spread - case.equity_item
+    if "equity_household" in case:
+        cap = case.equity_household * case.basis * available.sum()
+        excess["equity_household"] = (deviation.sum("item") - cap) / share.sum("item")
+    if "equity_pair" in case:
+        excess["equity_pair"] = (deviation - case.equity_pair * case.basis * available) / share
+    needed = xr.DataArray(False)
+    for amount in excess.values():
+        broken = amount > 4 * DUST
+        needed = needed | (broken.any("nutrient") if "nutrient" in broken.dims else broken)
+    if not needed.any():
+        return swept
+    threshold = xr.where(needed, 5 * DUST, CRUMB).broadcast_like(exact).transpose(*exact.dims)
+    return _tidy_allocation(case, values["allocation"], available, threshold.values)
+
+
+def _tidy_allocation(
+    case: xr.Dataset, given: xr.DataArray, available: xr.DataArray, least: float | np.ndarray
+) -> xr.DataArray:
+    """Amounts within `least` of a fair share of their lower bound fall to it."""
     lower, upper, count = case.lower.values, case.upper.values, case["count"].values
     supply, whole = available.values[:, None], case.whole.values[:, None]
     share = supply * case.weight.values
     raw = given.transpose("item", "household").values
-    dust = DUST * np.maximum(share, DUST * case.portion.values[:, None])
+    typical = np.minimum(share, case.portion.values[:, None] * case.weight.values * count.sum())
+    dust = least * np.where(share > 0, typical, DUST * case.portion.values[:, None])
     x = np.where(raw - lower <= dust, lower, np.minimum(raw, upper))
     # Moving toward the fair share lowers every deviation and no coverage, so it is always safe.
     room = np.maximum(np.minimum(share, upper) - x, 0)
     spare = supply - (x @ count)[:, None]
-    filled = x + room * _fraction(spare * (spare > DUST * supply), room @ count)
+    room *= (x > lower) | (spare > 1000 * DUST * supply)  # crumbs go to those who have some already
+    filled = x + room * _fraction(spare, room @ count)
     above = x - lower
     filled -= above * _fraction(-spare, above @ count)
-    return np.where(whole, np.round(raw) + 0.0, filled)
+    return case.lower.copy(data=np.where(whole, np.round(raw) + 0.0, filled))
 
 
 def _fraction(part: np.ndarray, total: np.ndarray) -> np.ndarray:

@@ -97,9 +97,13 @@ class Policy(Section):
     budget: Amount | None = Field(
         None, description="Money for purchases, in the currency of `cost`. Without it, none."
     )
-    units: Annotated[Literal["continuous", "whole"], AnyCase] = Field(
-        "continuous", description="`continuous` splits any item. `whole` hands out whole units."
+    units: Annotated[Literal["continuous", "rounded", "whole"], AnyCase] = Field(
+        "continuous",
+        description="`continuous` splits any item. `rounded` finds the best fractional plan "
+        "and rounds it to whole packs. "
+        "`whole` keeps every rule in whole units, which is slow and often impossible.",
     )
+    seed: int = Field(0, ge=0, description="The same seed gives the same rounding.")
     equity: Equity = Equity()
     adequacy: Adequacy = Adequacy()
     solver: SolverSettings = SolverSettings()

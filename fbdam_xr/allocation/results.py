@@ -33,6 +33,13 @@ def make_run(
         shape = [inputs.sizes[dim] for dim in dims]
         values = np.zeros(shape) if plan is None else plan[name].transpose(*dims).values
         results[name] = xr.Variable(dims, values, {"long_name": long_name, "units": units})
+    if policy.units == "rounded":
+        fractional = results.allocation if plan is None else plan.fractional_allocation
+        results["fractional_allocation"] = results.allocation.copy(data=fractional.values)
+        results.fractional_allocation.attrs["long_name"] = "the plan before rounding"
+    for key, price in () if plan is None else plan.data_vars.items():
+        if str(key).startswith("shadow_price"):
+            results[key] = price.variable
     results.update(describe(figures.assign(results), policy))
     if plan is None:
         for name in map(str, results.data_vars.keys() - {"weight"}):

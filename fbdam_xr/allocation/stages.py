@@ -9,10 +9,11 @@ import xarray as xr
 
 from fbdam_xr.allocation import limits, plans
 from fbdam_xr.allocation.branching import Best, best_plan
-from fbdam_xr.allocation.case import FLOORS
+from fbdam_xr.allocation.case import FLOORS, has_integers
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.goals import Goal
-from fbdam_xr.solvers.outcome import Outcome
+from fbdam_xr.allocation.prices import shadow_prices
+from fbdam_xr.solvers.outcome import Outcome, relative_gap
 
 TIE_BREAKS = {
     "slack": "the least slack",
@@ -22,16 +23,20 @@ TIE_BREAKS = {
 }
 # How much of a held measure a later stage may give up: the second if the first proves too tight.
 HOLD_TOLERANCES = (1e-8, 5e-7)
+DOMINANCE = 1e4  # the weight of the objective, when a tie-break is added to it
 WORTH_HAVING = 1e-6
 LEAST_SECONDS_FOR_WHOLE_TIE_BREAK = 10
 
 
 @dataclass
 class Result:
-    """`first` is the search for the objective, and `plan` its plan after the tie-breaks."""
+    """`bound` and `prices` are the objective's, and `plan` has been through the tie-breaks."""
 
-    first: Best
     plan: xr.Dataset | None
+    bound: float
+    finished: bool
+    trouble: str
+    prices: xr.Dataset = field(default_factory=xr.Dataset)
     notes: list[str] = field(default_factory=list)
 
 
@@ -40,48 +45,74 @@ def main_goal(case: xr.Dataset) -> Goal:
 
 
 def optimise(engine: Engine, case: xr.Dataset, start: xr.Dataset | None = None) -> Result:
-    case = case.assign(most_purchase=case.most_purchase.where(~limits.never_used_up(case), 0.0))
+    case = without_hopeless_purchases(case)
     engine.control.stage = "Maximising utility"
-    first = best_plan(engine, case, main_goal(case), start)
-    result = Result(first, first.plan)
-    if first.plan is not None:
-        _break_ties(engine, case, result)
-    return result
+    return break_ties(engine, case, best_plan(engine, case, main_goal(case), start))
 
 
-def _break_ties(engine: Engine, case: xr.Dataset, result: Result) -> None:
-    assert result.plan is not None
-    reached = plans.measures(case, result.plan)
-    held = {"utility": reached["utility"]}
-    evidence = [result.first]
+def without_hopeless_purchases(case: xr.Dataset) -> xr.Dataset:
+    unbuyable = limits.never_used_up(case) & (case.least_purchase == 0)
+    return case.assign(most_purchase=case.most_purchase.where(~unbuyable, 0.0))
+
+
+def break_ties(
+    engine: Engine, case: xr.Dataset, first: Best, enough_coverage: float = math.inf
+) -> Result:
+    result = Result(first.plan, first.bound, first.finished, first.trouble)
+    if first.plan is None:
+        return result
+    plan = first.plan
+    if first.outcomes:
+        result.prices = shadow_prices(case, plan, first.outcomes[-1])
+    reached = plans.measures(case, plan)
+    held, evidence, unfinished = ["utility"], [first], []
     # An integer tie-break can be far harder to prove than the objective itself.
     patience = max(LEAST_SECONDS_FOR_WHOLE_TIE_BREAK, engine.control.solver_seconds)
-    unfinished = []
     for measure, description in TIE_BREAKS.items():
-        if _can_improve(measure, case, reached, evidence):
+        satisfied = measure == "coverage" and reached["coverage"] >= enough_coverage
+        if not satisfied and _can_improve(measure, case, reached, evidence):
             engine.control.stage = f"Among the best plans, finding {description}"
-            with engine.control.within(patience if case.whole.any() else math.inf):
-                best = _improve(engine, case, measure, held, result.plan)
+            with engine.control.within(patience if has_integers(case) else math.inf):
+                best = _improve(engine, case, measure, {name: reached[name] for name in held}, plan)
             evidence.append(best)
             if not best.finished:
                 unfinished.append(description)
-            if best.value - reached[measure] > WORTH_HAVING * max(abs(reached[measure]), 1):
-                assert best.plan is not None
-                result.plan, reached = best.plan, plans.measures(case, best.plan)
+            assert best.plan is not None
+            better = plans.measures(case, best.plan)
+            if better[measure] - reached[measure] > WORTH_HAVING * max(abs(reached[measure]), 1):
+                plan, reached = best.plan, better
         if _needs_holding(measure, case, reached):
-            held[measure] = reached[measure]
+            held.append(measure)
+    result.plan = plan
     if unfinished:
         result.notes.append(
             f"The search among equally good plans for {' and '.join(unfinished)} did not finish."
         )
+    return result
 
 
 def _improve(
     engine: Engine, case: xr.Dataset, measure: str, held: dict[str, float], plan: xr.Dataset
 ) -> Best:
+    """By a small weight on `measure` where that keeps what is held, and else by constraints.
+
+    Holding an optimum leaves a sliver of room, which interior-point methods are slow to cross.
+    """
+    objective = main_goal(case)
+    weighed = {"utility", "slack"} if case.attrs["penalty"] else {"utility"}
+    if measure in ("slack", "coverage") and held.keys() <= weighed and not has_integers(case):
+        size = float(case["count"].sum()) if measure == "slack" else 1.0
+        weights = {name: DOMINANCE * weight for name, weight in objective.weights.items()}
+        best = best_plan(engine, case, Goal(weights | {measure: size}, breaks_tie=True), plan)
+        assert best.plan is not None
+        before, after = (objective.value(plans.measures(case, p)) for p in (plan, best.plan))
+        if relative_gap(after, before) <= HOLD_TOLERANCES[-1] and not best.trouble:
+            return best
     for tolerance in HOLD_TOLERANCES:
         holds = {name: value - tolerance * max(abs(value), 1) for name, value in held.items()}
-        best = best_plan(engine, case, Goal({measure: 1.0}, holds), plan)
+        if "slack" in held:  # the objective feels it through the penalty
+            holds["slack"] = held["slack"] - tolerance / max(case.attrs["penalty"], 1)
+        best = best_plan(engine, case, Goal({measure: 1.0}, holds, breaks_tie=True), plan)
         if best.bound > -math.inf and not best.trouble:
             return best
     best.finished = False
@@ -104,7 +135,8 @@ def _can_improve(
     if measure == "leftover":
         least = float(limits.least_leftover(case).sum())
         return -reached["leftover"] > least + WORTH_HAVING * max(float(case.stock.sum()), least)
-    return reached["spending"] < 0 and not any(
+    committed = float(case.least_purchase @ case.cost)
+    return -reached["spending"] > committed * (1 + WORTH_HAVING) and not any(
         _in_every_outcome(best, partial(_budget_binds, case)) for best in evidence
     )
 
@@ -136,4 +168,4 @@ def _understating_costs(case: xr.Dataset, outcome: Outcome) -> bool:
 def _budget_binds(case: xr.Dataset, outcome: Outcome) -> bool:
     """A positive price on the budget makes every optimal plan spend all of it."""
     worth = float(outcome.duals.get("budget", 0)) * case.attrs["budget"]
-    return worth > 1e-5 * max(abs(outcome.bound), 1)
+    return worth > WORTH_HAVING * max(abs(outcome.bound), 10)

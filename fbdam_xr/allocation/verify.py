@@ -31,19 +31,44 @@ class Breach:
 def breaches(run: xr.Dataset) -> list[Breach]:
     run = run.reset_coords(drop=True)
     policy = json.loads(run.attrs["policy"])
-    plan = run[["allocation", "purchase", "utility", "slack"]]
-    if unfit := [str(name) for name, values in plan.items() if not np.isfinite(values).all()]:
+    rounded = policy["units"] == "rounded"
+    names = ["allocation", "purchase", "utility", "slack"] + ["fractional_allocation"] * rounded
+    if unfit := [name for name in names if name not in run or not np.isfinite(run[name]).all()]:
         return [Breach("plan", f"{', '.join(unfit)} has missing or infinite values")]
-    x = run.allocation
+    found = []
+    x = planned = run.allocation
+    if rounded:
+        run = run.assign(stock=run.stock.where(run.divisible != 0, run.stock // 1))
+        planned = run.fractional_allocation
+        found += [Breach(f"fractional {b.rule}", b.message) for b in _amounts(run, planned)]
+        found += _rounding(run, x, planned)
     return [
         *_amounts(run, x),
         *_purchases(run, x, policy),
         *_whole_units(run, x, policy),
-        *_equity(run, x, policy["equity"]),
-        *_utility(run, x),
+        *found,
+        *_equity(run, planned, policy["equity"]),
+        *_utility(run, planned),
         *_adequacy(run, policy["adequacy"]),
         *_objective(run, policy),
     ]
+
+
+def caps_broken_by_rounding(run: xr.Dataset) -> list[Breach]:
+    equity = json.loads(run.attrs["policy"])["equity"]
+    return list(_equity(run.reset_coords(drop=True), run.allocation, equity))
+
+
+def _rounding(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
+    in_packs = run.divisible == 0
+    change = x - planned
+    yield from _at_most("rounding", abs(change), in_packs * (1 - 1e-9), 0.0)
+    yield from _at_most("rounded total", abs(change.sum("item")), 1 - 1e-9, 0.0)
+    part = abs(run.purchase - run.purchase.round()).where(in_packs, 0.0)
+    yield from _at_most("whole purchases", part, 0.0, 0.0)
+    # Whole packs have no rounding error, so these hold exactly.
+    over = (x.sum("household") - run.stock - run.purchase).where(in_packs, 0.0)
+    yield from _at_most("supply of packs", over, 0.0, 0.0)
 
 
 def _amounts(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:

@@ -6,8 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr import api
-from fbdam_xr.allocation import model_file, sources
-from fbdam_xr.allocation.indicators import INDICATORS
+from fbdam_xr.allocation import sources
+from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Location, Source
 from fbdam_xr.allocation.tables import label_frame, long_frame
@@ -29,7 +29,9 @@ def export(run: Source, target: Location) -> None:
     """
     target = Path(target)
     ending = target.suffix.lower().lstrip(".")
-    if ending in model_file.FORMATS:
+    if ending in ("lp", "mps"):
+        from fbdam_xr.allocation import model_file  # it needs linopy, which is slow to load
+
         atomic.refuse_existing(target)
         inputs, policy = sources.read(run)
         with atomic.replacing(target) as scratch:
@@ -64,6 +66,7 @@ def _frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:
         figures = {name: run[name].values for name in names if name in run.data_vars}
         labels = label_frame(run, dim).rename(columns={name: f"{dim}_{name}" for name in figures})
         frames[f"by_{dim}"] = labels.assign(**figures)
-    rows = [(name, float(run[name]), units, text) for name, (text, units) in INDICATORS.items()]
+    stored = {name: texts for name, texts in (INDICATORS | ROUNDING).items() if name in run}
+    rows = [(name, float(run[name]), units, text) for name, (text, units) in stored.items()]
     frames["indicators"] = pd.DataFrame(rows, columns=["indicator", "value", "units", "meaning"])
     return frames

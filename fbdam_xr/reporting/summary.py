@@ -9,11 +9,13 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr import api
+from fbdam_xr.allocation import plans
 from fbdam_xr.allocation.audit import policy_of
-from fbdam_xr.allocation.indicators import INDICATORS, floor_shortfalls
+from fbdam_xr.allocation.indicators import INDICATORS, MISSED_BY, ROUNDING, floor_shortfalls
 from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Source
+from fbdam_xr.allocation.verify import caps_broken_by_rounding
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.reporting import slices
 from fbdam_xr.reporting.layout import amount, counted, paragraph, percent, table
@@ -30,7 +32,7 @@ Labels = str | Iterable[str] | None
 def indicators(run: Source) -> dict[str, float]:
     """The run's headline figures by name. They are NaN if it has no plan."""
     data = api.open_run(run)
-    return {name: float(data[name]) for name in INDICATORS if name in data}
+    return {name: float(data[name]) for name in INDICATORS | ROUNDING if name in data}
 
 
 def show(
@@ -90,6 +92,8 @@ def _summary(run: xr.Dataset) -> Iterator[str]:
     )
     yield table(["Nutrient", "Mean coverage", "Lowest"], by_nutrient)
     yield _food(run, policy)
+    if policy.units == "rounded":
+        yield "\n".join(map(paragraph, _rounding(run, policy)))
     if floors := list(_floors(run, policy)):
         yield "\n".join(map(paragraph, floors))
 
@@ -101,6 +105,8 @@ def _verdict(run: xr.Dataset) -> str:
     if status == "stopped":
         return f"Stopped without a plan: {ending}. There may still be one."
     figures = "objective {objective:.7g}, bound {bound:.7g}, gap {gap:.4%}".format(**run.attrs)
+    if "fractional_allocation" in run:
+        figures += ", before rounding"
     if status == "rejected":
         return "Rejected: this plan failed verification. Do not hand it out."
     if status == "optimal":
@@ -147,6 +153,24 @@ def _food(run: xr.Dataset, policy: Policy) -> str:
     return "\n".join(map(paragraph, [*lines, f"Left over: {listed(run.leftover)}."]))
 
 
+def _rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
+    yield (
+        f"Rounding to whole packs kept {percent(float(run.rounding_kept))} of the coverage, and "
+        f"{percent(float(run.rounding_min_kept))} for the household that lost most. "
+        "Stock, bounds and budget hold exactly."
+    )
+    before = floor_shortfalls(run, plans.coverage(run, run.fractional_allocation), policy)
+    lost = [breach.rule for breach in caps_broken_by_rounding(run)] + [
+        name.replace("_", ".")
+        for name, shortfall in floor_shortfalls(run, run.coverage, policy).items()
+        if ((shortfall > MISSED_BY) & (before[name] <= MISSED_BY)).any()
+    ]
+    if lost:
+        yield f"These dials hold only before rounding: {', '.join(lost)}."
+    elif any(dials_of(policy)):
+        yield "Rounding broke no dial."
+
+
 def _floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
     shortfalls = floor_shortfalls(run, run.coverage, policy)
     if run.slack > 0:
@@ -166,7 +190,8 @@ def _floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
             )
     if shortfalls and not missed:
         yield "Every floor holds in what people really receive."
-    if run.total_coverage - run.total_utility > 1e-4 * run.total_coverage:
+    planned = run.total_coverage / run.get("rounding_kept", 1.0)
+    if planned - run.total_utility > 1e-4 * planned:
         yield (
             f"The model counts a utility of {amount(float(run.total_utility))} where the plan "
             f"delivers a coverage of {amount(float(run.total_coverage))}: it meets its floors by "

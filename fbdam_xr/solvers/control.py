@@ -42,6 +42,16 @@ class Control:
             self._deadline = overall
 
     @contextmanager
+    def finishing(self) -> Iterator[None]:
+        """Let a step that is needed for any result run past the time limit and a first Ctrl-C."""
+        deadline, interrupted = self._deadline, self.interrupted
+        self._deadline, self.interrupted = math.inf, False
+        try:
+            yield
+        finally:
+            self._deadline, self.interrupted = deadline, self.interrupted or interrupted
+
+    @contextmanager
     def solving(self) -> Iterator[None]:
         start = time.perf_counter()
         try:

@@ -4,7 +4,6 @@ import logging
 import math
 import threading
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any
 
 import highspy
@@ -28,10 +27,6 @@ _Model = highspy.HighsModelStatus
 _LIMITS = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kIterationLimit, _Model.kSolutionLimit)
 # Every model here is bounded, so "unbounded or infeasible" can only be the second.
 _INFEASIBLE = (_Model.kInfeasible, _Model.kUnboundedOrInfeasible)
-
-
-def version() -> str:
-    return metadata.version("highspy")
 
 
 def check_options(options: Mapping[str, Option]) -> None:
@@ -177,8 +172,10 @@ def _outcome(highs: highspy.Highs, m: linopy.Model, *, integer: bool) -> Outcome
     for name, variable in m.variables.items():
         outcome.values[name] = _pick(values, variable.labels) / variable.solver_scaling
     if solved and not integer:
-        objective = info.objective_function_value  # highspy gives the dual's as an error from this
-        outcome.bound = objective + abs(info.primal_dual_objective_error) * (1 + 2 * abs(objective))
+        objective = info.objective_function_value
+        # highspy gives the dual objective only as its relative distance from the primal one.
+        error = abs(info.primal_dual_objective_error)  # type: ignore[attr-defined]
+        outcome.bound = objective + error * (1 + 2 * abs(objective))
         costs = _by_label(solution.col_dual, columns)
         for name, variable in m.variables.items():
             outcome.reduced_costs[name] = _pick(costs, variable.labels) * variable.solver_scaling

@@ -22,7 +22,7 @@ _OPTION_NAMES = {
     "scip": ("limits/time", "limits/gap"),
     "xpress": ("timelimit", "miprelstop"),
 }
-_PACKAGES = {"copt": "coptpy", "gurobi": "gurobipy", "scip": "pyscipopt"}
+_PACKAGES = {"copt": "coptpy", "gurobi": "gurobipy", "highs": "highspy", "scip": "pyscipopt"}
 
 
 def version(name: str) -> str:

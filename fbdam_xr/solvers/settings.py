@@ -12,7 +12,8 @@ Option = bool | int | float | str
 class SolverSettings(Section):
     engine: Annotated[str, AnyCase] = Field(
         "auto",
-        description="`auto`, `highs`, or another installed solver that linopy supports, such as "
+        description="`auto` picks the faster of `block` and `highs`, and those force one. "
+        "Or name another installed solver that linopy supports, such as "
         "`scip` or `gurobi`.",
     )
     time_limit: Amount | None = Field(

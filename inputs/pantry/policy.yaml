@@ -1,6 +1,6 @@
 # Every key is optional. Remove a line to drop its rule.
 budget: 240            # money to buy more food
-units: continuous      # or whole
+units: rounded         # whole packs, but for the items marked divisible
 
 equity:                # how far a plan may stray from shares in proportion to household size
   basis: share         # `household` and `pair` are fractions of each household's own share
@@ -12,3 +12,6 @@ adequacy:              # floors on nutrition, as fractions of the overall mean
   household: 0.8
   nutrient: 0.4
   pair: 0.25
+
+solver:
+  gap: 0.001           # within 0.1% of the best counts as optimal: at this size, one pack matters

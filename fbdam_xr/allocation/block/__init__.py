@@ -1,0 +1,1 @@
+"""The continuous allocation model in the form that `solvers.bordered` takes."""

@@ -1,0 +1,262 @@
+"""One Newton system for a batch of households, reduced to the border.
+
+Rows on one cell give 2×2 blocks Q in (z, d) and in (u, c), inverted elementwise. The rows A that
+span a household's cells give M = A·Q⁻¹·Aᵀ + 1/D, one small Cholesky factor for each household.
+Formulas are written as sums of terms of one sign where that is possible, as the stiffnesses D span
+twenty orders of magnitude near the optimum.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from fbdam_xr.allocation.block.households import Households
+
+
+INERTIA = 1e-8  # the least stiffness of a variable: it slows a step, and moves no optimum
+ROUNDING = 1e-14  # what M's diagonal gains, to stay positive definite through rounding errors
+
+
+@dataclass
+class Solution:
+    """A solution of the Newton system in the making: Δv, Δg and the spanning rows' Δmultipliers."""
+
+    pull: np.ndarray
+    forces: np.ndarray
+    change: np.ndarray
+    shift: np.ndarray
+    spanning: np.ndarray
+
+
+class Elimination:
+    def __init__(
+        self, of: "Households", stiffness: np.ndarray, multipliers: np.ndarray, prices: np.ndarray
+    ) -> None:
+        at = self._at = of.layout
+        self._of, self._stiffness = of, stiffness
+        self._imbalance = of.forces(multipliers, prices)
+        # The household that sets a floor for all has multipliers thousands of times the others'.
+        self._inertia = INERTIA * np.maximum(multipliers[at.spanning].max(axis=0), 1)
+        self.schur = np.zeros((at.border, at.border))
+        on_z, on_d = self._eliminate_cells()
+        on_u, on_c = self._eliminate_pairs()
+        self._inverse_root = _inverse_cholesky(self._spanning_matrix(on_z, on_d, on_u, on_c))
+        self._subtract_spanning(on_z, on_d, on_u, on_c)
+
+    def _eliminate_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """How z and d give way to a force on z, to one on d, and to a rise in t."""
+        of, at, stiff = self._of, self._at, self._stiffness
+        above, below, cap, held = (
+            stiff[at.above],
+            stiff[at.below],
+            stiff[at.pair_cap],
+            np.where(of.pinned, 1e40, self._inertia),
+        )
+        for bound in filter(None, (at.lower, at.upper)):
+            held = held + stiff[bound]
+        both, lean, kink = above + below, below - above, 4 * above * below
+        on_target = kink + both * cap
+        d_stiffness, pulled = both + cap, of.pair_cap * cap
+        inverse = 1 / (on_target + d_stiffness * held)
+        self._d_softness = 1 / d_stiffness
+        self._lean = lean * self._d_softness
+        self._z_with_t, self._d_with_t = -of.claims * both, -of.claims * lean - pulled
+
+        on_z, on_d = np.empty((2, 3, *both.shape))
+        self._z_softness = np.multiply(d_stiffness, inverse, out=on_z[0])
+        on_d[0] = np.multiply(-lean, inverse, out=on_z[1])
+        np.multiply(both + held, inverse, out=on_d[1])
+        np.multiply(pulled * lean - of.claims * on_target, inverse, out=on_z[2])
+        np.subtract(of.claims * held * on_z[1], pulled * on_d[1], out=on_d[2])
+        sides = (of.claims + of.pair_cap) ** 2 * above + (of.claims - of.pair_cap) ** 2 * below
+        t_stiffness = (
+            kink * (of.pair_cap * pulled + of.claims * held) + sides * cap * held
+        ) * inverse
+
+        once, twice = of.mass * of.size, of.mass * of.size**2
+        z, d, t = (np.arange(part.start, part.stop) for part in (at.z, at.d, at.t))
+        self.schur[z, z], self.schur[d, d] = on_z[0] @ twice, on_d[1] @ twice
+        self.schur[z, d] = self.schur[d, z] = on_z[1] @ twice
+        self.schur[z, t] = self.schur[t, z] = on_z[2] @ once
+        self.schur[d, t] = self.schur[t, d] = on_d[2] @ once
+        self.schur[t, t] = -t_stiffness @ of.mass
+        return on_z, on_d
+
+    def _eliminate_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """How u and c give way to a force on u, to one on c, and to a rise in μ and in ε."""
+        of, at, stiff = self._of, self._at, self._stiffness
+        full, floor = stiff[at.full], stiff[at.pair_floor]
+        nonnegative = stiff[at.nonnegative] if at.nonnegative else 0.0
+        play = 1 / stiff[at.understated] if at.understated else 0.0
+        nonnegative = nonnegative + self._inertia
+        under = self._under = floor + nonnegative
+        self._together = together = 1 / (under * full * play + under + full)
+        self._u_alone, self._c_alone = full * play * together, under * play * together
+        u_softness, c_softness = together + self._u_alone, together + self._c_alone
+        pulled = self._u_with_floors = -floor * of.pair_floor
+        on_u = np.stack([u_softness, together, *(pulled * u_softness)])
+        on_c = np.stack([together, c_softness, *(pulled * together)])
+
+        u, rest = np.arange(at.u.start, at.u.stop), [at.coverage_total, at.mean, at.slack]
+        by_nutrient = on_u @ of.mass
+        self.schur[u, u] = by_nutrient[0]
+        self.schur[np.ix_(rest, u)] = by_nutrient[1:]
+        self.schur[np.ix_(u, rest)] = by_nutrient[1:].T
+        self.schur[rest, rest[0]] = self.schur[rest[0], rest] = (on_c[1:] @ of.mass).sum(axis=1)
+        yielding = (nonnegative * u_softness + full * together) * of.mass
+        self.schur[-2:, -2:] = (pulled * yielding).reshape(2, -1) @ of.pair_floor.reshape(2, -1).T
+        return on_u, on_c
+
+    def _spanning_matrix(
+        self, on_z: np.ndarray, on_d: np.ndarray, on_u: np.ndarray, on_c: np.ndarray
+    ) -> np.ndarray:
+        """The lower triangle of M."""
+        of, at, n = self._of, self._at, self._at.nutrients
+        matrix = np.zeros((n + 2, n + 2, len(of.mass)))
+        products = (at.content_products @ on_z[0]).reshape(n, n, -1)
+        products *= of.per_need
+        np.multiply(products, of.per_need[:, None], out=matrix[:n, :n])
+        matrix[n, :n] = -on_c[0] / n
+        matrix[n + 1, :n] = -of.per_need * ((at.content * at.bulk) @ on_z[1])
+        diagonal = np.einsum("iik->ik", matrix)
+        diagonal[:n] += on_c[1]
+        diagonal[n] = on_u[0].sum(axis=0) / n**2
+        diagonal[n + 1] = at.bulk**2 @ on_d[1]
+        self._softness = 1 / self._stiffness[at.spanning] + ROUNDING * diagonal
+        diagonal += self._softness
+        return matrix
+
+    def _subtract_spanning(
+        self, on_z: np.ndarray, on_d: np.ndarray, on_u: np.ndarray, on_c: np.ndarray
+    ) -> None:
+        """schur −= WᵀW, where W = L⁻¹·B and B is how the border moves the spanning rows."""
+        of, at, n = self._of, self._at, self._at.nutrients
+        root = self._inverse_root.transpose(1, 0, 2) * np.sqrt(of.mass)
+        by_nutrient, by_floor, by_cap = root[:n], root[n], root[n + 1, n + 1]
+        by_item = -at.content.T @ (by_nutrient * of.per_need[:, None]).reshape(n, -1)
+        by_item = by_item.reshape(at.items, n + 2, -1)
+        columns = [
+            part.start + items for part, items in zip((at.z, at.d, at.t), at.linked, strict=True)
+        ]
+        columns += [
+            np.arange(at.u.start, at.u.stop),
+            np.array([at.coverage_total, at.mean, at.slack]),
+        ]
+        w = np.empty((sum(map(len, columns)), n + 2, len(of.mass)))
+        *for_items, for_utility, for_rest = np.split(w, np.cumsum([len(c) for c in columns[:-1]]))
+        pushes = [
+            (on_z[0] * of.size, on_d[0] * of.size),
+            (on_z[1] * of.size, on_d[1] * of.size),
+            (on_z[2], on_d[2] + of.basket_cap),
+        ]
+        for out, linked, (z, d) in zip(for_items, at.linked, pushes, strict=True):
+            items = slice(None) if len(linked) == at.items else linked
+            np.multiply(by_item[items], z[items, None], out=out)
+            out[:, -1] += at.bulk[items, None] * d[items] * by_cap  # the cap is the last row of L
+        np.multiply(by_nutrient, on_c[0][:, None], out=for_utility)
+        for_utility -= by_floor * (on_u[0] / n)[:, None]
+        on_floor = on_u[1:].mean(axis=1)
+        on_floor[1:] += of.basket_floor
+        np.einsum("njk,cnk->cjk", by_nutrient, on_c[1:], out=for_rest)
+        for_rest -= by_floor * on_floor[:, None]
+        flat, where = w.reshape(len(w), -1), np.concatenate(columns)
+        self.schur[np.ix_(where, where)] -= flat @ flat.T
+
+    def _give_way(self, forces: np.ndarray) -> np.ndarray:
+        """−Q⁻¹·forces, by substitution, so that rounding errors keep to the soft direction."""
+        at = self._at
+        out = np.empty_like(forces)
+        z = np.multiply(self._lean, forces[at.d], out=out[at.z])
+        z -= forces[at.z]
+        z *= self._z_softness
+        d = np.multiply(self._d_softness, forces[at.d], out=out[at.d])
+        d += self._lean * z
+        np.negative(d, out=d)
+        out[at.u] = out[at.c] = -self._together * (forces[at.u] + forces[at.c])
+        if at.understated:
+            out[at.u] -= self._u_alone * forces[at.u]
+            out[at.c] -= self._c_alone * forces[at.c]
+        return out
+
+    def _settle(self, state: Solution, forces: np.ndarray) -> None:
+        """Let `state` give way to more `forces`, and rebalance the spanning rows' multipliers.
+
+        Each change is added to Δv, which cancels the rounding errors that are already in it.
+        """
+        of, at = self._of, self._at
+        state.change += self._give_way(forces)
+        error = of.spanning_rows(state.change, state.shift)
+        error += state.pull[at.spanning] / self._stiffness[at.spanning]
+        error -= state.spanning * self._softness
+        half = np.einsum("ijk,jk->ik", self._inverse_root, error)
+        correction = np.einsum("ijk,ik->jk", self._inverse_root, half)
+        state.spanning += correction
+        rebalancing = of.spanning_forces(correction)
+        state.change += self._give_way(rebalancing)
+        state.forces += rebalancing
+
+    def respond(self, pull: np.ndarray) -> Solution:
+        forces = self._imbalance.copy()
+        self._of.add_cell_forces(forces, pull)
+        shift, spanning = np.zeros(self._at.items + 2), np.zeros_like(self._softness)
+        state = Solution(pull, forces, np.zeros_like(forces), shift, spanning)
+        self._settle(state, forces)
+        return state
+
+    def finish(
+        self, state: Solution, repricing: np.ndarray, shift: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        of, at = self._of, self._at
+        t, floors, forces = shift[: at.items], shift[at.items :], np.empty_like(state.change)
+        np.multiply(repricing[: 2 * at.items, None], of.size, out=forces[: 2 * at.items])
+        forces[at.z] += self._z_with_t * t[:, None]
+        forces[at.d] += self._d_with_t * t[:, None]
+        forces[at.u] = repricing[at.u, None] + np.einsum("f,fnk->nk", floors, self._u_with_floors)
+        forces[at.c] = repricing[-1]
+        state.shift += shift
+        state.forces += forces
+        self._settle(state, forces)
+        self._substitute_back(state)
+        multipliers = of.rows(state.change, shift)
+        multipliers *= self._stiffness
+        multipliers += state.pull
+        multipliers[at.spanning] = state.spanning
+        return state.change, multipliers
+
+    def _substitute_back(self, state: Solution) -> None:
+        """Where a stiff row ties d to z, or u to c, take the first from the second again.
+
+        Both went through large intermediate values, and the row would magnify their difference.
+        """
+        at, change, forces = self._at, state.change, state.forces
+        error = self._d_softness * forces[at.d] + self._lean * change[at.z] + change[at.d]
+        change[at.d] -= error / (1 + self._d_softness)
+        if at.understated:
+            play = 1 / self._stiffness[at.understated]
+            error = play * (forces[at.u] + self._under * change[at.u]) + change[at.u] - change[at.c]
+            change[at.u] -= error / (1 + play * (1 + self._under))
+
+    def effect(self, state: Solution) -> np.ndarray:
+        of, at, change = self._of, self._at, state.change
+        shared = of.shared_forces(state.pull, state.spanning)
+        on_items = self._z_with_t * change[at.z] + self._d_with_t * change[at.d]
+        shared[: at.items] += on_items @ of.mass
+        shared[at.items :] += (self._u_with_floors * change[at.u]).sum(axis=1) @ of.mass
+        return np.concatenate([of.totals(change), shared])
+
+
+def _inverse_cholesky(matrix: np.ndarray) -> np.ndarray:
+    """L⁻¹ where L·Lᵀ = matrix, for all households at once. Overwrites `matrix` with L."""
+    inverse = np.zeros_like(matrix)
+    for j in range(len(matrix)):
+        least = 1e-15 * matrix[j, j]  # a smaller pivot is rounding error
+        column = matrix[j:, j]
+        column -= np.einsum("ipk,pk->ik", matrix[j:, :j], matrix[j, :j])
+        scale = inverse[j, j] = 1 / np.sqrt(np.maximum(column[0], least))
+        column *= scale
+        np.multiply(
+            np.einsum("pk,pik->ik", matrix[j, :j], inverse[:j, :j]), -scale, out=inverse[j, :j]
+        )
+    return inverse

@@ -1,0 +1,154 @@
+"""A batch of households as parts of the bordered problem: their variables and their own rows.
+
+Amounts are in fair shares: z is the allocation over (the household's size × the item's unit), d is
+at least its distance from the target, and t is what is available in that unit. c is the coverage,
+tied to the utility u unless a tie-break needs both.
+
+    variables   z, d by item; u, c by nutrient
+    shared      t by item, the mean utility μ, the slack ε
+    totals      Σ size·z and Σ size·d by item, Σ u by nutrient, Σ c
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbdam_xr.allocation.block.elimination import Elimination
+from fbdam_xr.allocation.block.layout import Layout
+
+
+@dataclass
+class Households:
+    """Arrays end in the household. See `Layout` for the rows that these figures belong to."""
+
+    layout: Layout
+    mass: np.ndarray
+    size: np.ndarray
+    claims: np.ndarray  # 1, or 0 for a household whose fair share is nothing
+    per_need: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    pinned: np.ndarray  # where they are equal
+    pair_cap: np.ndarray
+    basket_cap: np.ndarray
+    pair_floor: np.ndarray  # the coefficients of μ and of ε
+    basket_floor: np.ndarray  # likewise
+    most_deviation: np.ndarray
+    limits: np.ndarray
+
+    def start(self, shared: np.ndarray) -> np.ndarray:
+        at = self.layout
+        v = np.empty((at.variables, len(self.mass)))
+        target = shared[: at.items, None] * self.claims
+        v[at.z] = np.clip(target, self.lower, self.upper)
+        v[at.d] = abs(v[at.z] - target) + 0.2
+        v[at.u] = v[at.c] = 0.8 * np.minimum(self.per_need * (at.content @ v[at.z]), 1)
+        return v
+
+    def rows(self, v: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        at = self.layout
+        out = np.empty_like(self.limits)
+        z, d, u, c = v[at.z], v[at.d], v[at.u], v[at.c]
+        t, floors = shared[: at.items], shared[at.items :]
+        excess = z - t[:, None] * self.claims
+        np.subtract(excess, d, out=out[at.above])
+        np.negative(excess + d, out=out[at.below])
+        np.subtract(d, self.pair_cap * t[:, None], out=out[at.pair_cap])
+        if at.lower:
+            np.negative(z, out=out[at.lower])
+        if at.upper:
+            out[at.upper] = z
+        out[at.full] = c
+        out[at.pair_floor] = floors[0] * self.pair_floor[0] + floors[1] * self.pair_floor[1] - u
+        if at.nonnegative:
+            out[at.nonnegative] = -u
+        if at.understated:
+            out[at.understated] = u - c
+        out[at.spanning] = self.spanning_rows(v, shared)
+        return out
+
+    def spanning_rows(self, v: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        at = self.layout
+        out = np.empty((at.nutrients + 2, len(self.mass)))
+        np.subtract(v[at.c], self.per_need * (at.content @ v[at.z]), out=out[:-2])
+        out[-2] = shared[at.items :] @ self.basket_floor - v[at.u].sum(axis=0) / at.nutrients
+        out[-1] = at.bulk @ v[at.d] - (at.bulk @ shared[: at.items]) * self.basket_cap
+        return out
+
+    def totals(self, v: np.ndarray) -> np.ndarray:
+        at = self.layout
+        food = v[: 2 * at.items] @ (self.mass * self.size)
+        return np.concatenate([food, v[at.u] @ self.mass, [(v[at.c] @ self.mass).sum()]])
+
+    def forces(self, multipliers: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """Gᵀ·multipliers + Eᵀ·prices."""
+        at = self.layout
+        out = self.spanning_forces(multipliers[at.spanning])
+        out[: 2 * at.items] += prices[: 2 * at.items, None] * self.size
+        out[at.u] += prices[at.u, None]
+        out[at.c] += prices[-1]
+        self.add_cell_forces(out, multipliers)
+        return out
+
+    def add_cell_forces(self, out: np.ndarray, multipliers: np.ndarray) -> None:
+        """Add Gᵀ·multipliers of the rows that do not span cells."""
+        at, y = self.layout, multipliers
+        z, d, u, c = out[at.z], out[at.d], out[at.u], out[at.c]
+        z += y[at.above]
+        z -= y[at.below]
+        d += y[at.pair_cap]
+        d -= y[at.above]
+        d -= y[at.below]
+        if at.lower:
+            z -= y[at.lower]
+        if at.upper:
+            z += y[at.upper]
+        u -= y[at.pair_floor]
+        c += y[at.full]
+        if at.nonnegative:
+            u -= y[at.nonnegative]
+        if at.understated:
+            u += y[at.understated]
+            c -= y[at.understated]
+
+    def spanning_forces(self, multipliers: np.ndarray) -> np.ndarray:
+        """Gᵀ·multipliers of the nutrition rows, the basket's floor and its cap."""
+        at = self.layout
+        out = np.empty((at.variables, len(self.mass)))
+        np.matmul(-at.content.T, self.per_need * multipliers[:-2], out=out[at.z])
+        np.multiply(at.bulk[:, None], multipliers[-1], out=out[at.d])
+        out[at.u] = multipliers[-2] / -at.nutrients
+        out[at.c] = multipliers[:-2]
+        return out
+
+    def shared_forces(
+        self, multipliers: np.ndarray, spanning: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`spanning` replaces the multipliers of those rows."""
+        at, y = self.layout, multipliers
+        *_, on_floor, on_cap = y[at.spanning] if spanning is None else spanning
+        claiming = self.mass * self.claims
+        on_items = y[at.below] @ claiming - y[at.above] @ claiming
+        on_items -= (y[at.pair_cap] * self.pair_cap) @ self.mass
+        on_items -= at.bulk * ((on_cap * self.basket_cap) @ self.mass)
+        on_floors = (y[at.pair_floor] * self.pair_floor).sum(axis=1)
+        on_floors += on_floor * self.basket_floor
+        return np.concatenate([on_items, on_floors @ self.mass])
+
+    def best_response(self, multipliers: np.ndarray, prices: np.ndarray) -> float:
+        at = self.layout
+        forces = self.forces(multipliers, prices)
+        z, d, u, c = forces[at.z], forces[at.d], forces[at.u], forces[at.c]
+        nutrition = np.minimum(u, 0) + np.minimum(c, 0) if at.understated else np.minimum(u + c, 0)
+        gain = -(nutrition.sum(axis=0) + (z * self.lower).sum(axis=0)) @ self.mass
+        # Each amount has its own limit, and all households' amounts of an item have one together.
+        for force, own, shared in ((z, self.upper - self.lower, 1), (d, self.most_deviation, 2)):
+            pull = np.maximum(-force, 0)
+            together = (pull / self.size).max(axis=1) * shared * at.most_supply
+            gain += np.minimum((pull * own) @ self.mass, together).sum()
+        return float(gain)
+
+    def factor(
+        self, stiffness: np.ndarray, multipliers: np.ndarray, prices: np.ndarray
+    ) -> Elimination:
+        return Elimination(self, stiffness, multipliers, prices)

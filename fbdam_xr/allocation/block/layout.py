@@ -1,0 +1,57 @@
+"""Where each of a household's variables and rows stands, and the figures that all share."""
+
+import numpy as np
+
+
+class Layout:
+    """The rows, each as `… ≤ limit`. A family that no household needs is None.
+
+    by item       above: z − t − d     below: t − z − d     pair_cap: d − ρ·t
+                  lower: −z            upper: z
+    by nutrient   full: c              pair_floor: κ·μ − ε − u
+                  nonnegative: −u      understated: u − c
+    spanning      nutrition: c − content·z / need, by nutrient
+                  basket_floor: ω·μ − ε − mean u            basket_cap: bulk·d − β·bulk·t
+    """
+
+    def __init__(
+        self,
+        content: np.ndarray,
+        bulk: np.ndarray,
+        most_supply: np.ndarray,
+        *,
+        lower: bool,
+        upper: bool,
+        nonnegative: bool,
+        understated: bool,
+        linked: list[np.ndarray],
+    ) -> None:
+        """`linked` marks, for each of z, d and t, the items that the border needs it for."""
+        self.content, self.bulk, self.most_supply = content, bulk, most_supply
+        self.nutrients, self.items = nutrients, items = content.shape
+        self.content_products = (content[:, None] * content).reshape(nutrients**2, items)
+        self.linked = [np.flatnonzero(marks) for marks in linked]
+
+        self._next = 0
+        self.z, self.d = self._take(items), self._take(items)
+        self.u, self.c = self._take(nutrients), self._take(nutrients)
+        self.variables, self._next = self._next, 0
+        self.above, self.below, self.pair_cap = (self._take(items) for _ in range(3))
+        self.lower = self._take(items) if lower else None
+        self.upper = self._take(items) if upper else None
+        self.full, self.pair_floor = self._take(nutrients), self._take(nutrients)
+        self.nonnegative = self._take(nutrients) if nonnegative else None
+        self.understated = self._take(nutrients) if understated else None
+        self.nutrition = self._take(nutrients)
+        self.basket_floor, self.basket_cap, self.rows = self._next, self._next + 1, self._next + 2
+        self.spanning = slice(self.nutrition.start, self.rows)
+
+        # The border's view: the totals, and then the shared variables.
+        self.coverage_total = 2 * items + nutrients
+        self.totals = self.coverage_total + 1
+        self.t = slice(self.totals, self.totals + items)
+        self.mean, self.slack, self.border = self.t.stop, self.t.stop + 1, self.t.stop + 2
+
+    def _take(self, count: int) -> slice:
+        self._next += count
+        return slice(self._next - count, self._next)

@@ -1,0 +1,199 @@
+"""A case and a goal as a bordered problem, scaled so that every figure is near 1.
+
+Households are tied only by the supply, the item caps, the nutrient floors, the mean and the budget.
+The mean's row is μ ≥ mean u, which loses nothing, as a higher μ only raises the floors.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation.block.households import Households
+from fbdam_xr.allocation.block.layout import Layout
+from fbdam_xr.allocation.case import DIAL_DIMS
+from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.solvers.bordered.problem import Problem
+
+# With fewer cells in a batch, threads wait for the interpreter. With more, it leaves the cache.
+CELLS_IN_A_BATCH = 56_000
+
+Rows = tuple[np.ndarray, np.ndarray | float, np.ndarray | bool]
+
+
+class Program:
+    def __init__(self, case: xr.Dataset, goal: Goal) -> None:
+        self.case, self.goal = case, goal
+        weight, cost = case.weight.values, case.cost.values
+        least, most = case.least_purchase.values, case.most_purchase.values
+        self.households = float(case["count"].sum())
+        self.scale = np.where(weight > 0, weight, 1 / self.households)
+        self.spare_money = case.attrs["budget"] - least @ cost
+        affordable = max(self.spare_money, 0) / np.where(cost > 0, cost, np.inf)
+        at_least = case.stock.values + least
+        at_most = np.minimum(case.stock.values + most, at_least + affordable)
+        # An item with no supply leaves no interior. It stays as one unit of nothing, with no rules.
+        self.absent = at_most <= 0
+        self.unit = np.where(self.absent, 0.0, case.portion.values * self.households)
+        self._divisor = np.where(self.absent, 1.0, self.unit)
+        self.least_t = at_least / self._divisor + self.absent
+        self.most_t = at_most / self._divisor + self.absent
+        self.free = self.most_t > self.least_t
+        self.price = cost * self.unit * self.free
+        self.money_unit = max(self.price.max(), self.spare_money, 1e-300)
+        self.layout, parts = self._households()
+        self.problem = self._problem(parts)
+
+    @property
+    def plainly_infeasible(self) -> bool:
+        lower, upper = self.case.lower.values, self.case.upper.values
+        overspent = self.spare_money < -1e-9 * self.case.attrs["budget"]
+        return bool(overspent or lower[self.absent].any() or (lower > upper).any())
+
+    def _dial(self, name: str) -> np.ndarray:
+        dims = DIAL_DIMS[name]
+        if name not in self.case:
+            return np.full([self.case.sizes[dim] for dim in dims], np.nan)
+        values = self.case[name].values
+        return np.where(self.absent, np.nan, values.T).T if dims[0] == "item" else values
+
+    def _floor(self, name: str) -> np.ndarray:
+        """The coefficients of μ and of ε."""
+        floor = self._dial(name)
+        soft = ~np.isnan(floor) & (name in self.case.attrs["soft"])
+        return np.stack([np.nan_to_num(floor), -1.0 * soft])
+
+    def _households(self) -> tuple[Layout, list[Households]]:
+        case, scale, need = self.case, self.scale, self.case.requirement.values
+        claims = 1.0 * (case.weight.values > 0)
+        cell = self._divisor[:, None] * scale
+        lower = case.lower.values / cell
+        upper = np.where(self.absent[:, None], 0.0, case.upper.values / cell)
+        pinned = lower >= upper
+        # Nobody can be further from a share than the whole supply, so twice that is no cap.
+        basis, no_cap = case.basis.values / scale, 2 / scale
+        pair_cap = np.fmin(self._dial("equity_pair") * basis, no_cap)
+        pair_cap[(upper == 0) & (pair_cap >= claims)] = 2  # it holds anyway, so leave it room
+        most = np.minimum(claims + pair_cap, 1 / scale) * self.most_t[:, None]
+        pair_floor = self._floor("adequacy_pair")
+        at = Layout(
+            case.content.values.T * self.unit,
+            self.unit / (self.unit.sum() or 1.0),
+            self.most_t,
+            lower=bool((~pinned & ((lower > 0) | (pair_cap > claims))).any()),
+            upper=bool((~pinned & (upper < most)).any()),
+            nonnegative=bool(pair_floor[1].any()),
+            understated=self.goal.involves("coverage"),
+            linked=[np.ones(len(cell)), ~np.isnan(self._dial("equity_item")), self.free],
+        )
+        # Where a family's row does not apply, its limit is moved out of reach.
+        limits = np.zeros((at.rows, len(scale)))
+        if at.lower:
+            limits[at.lower] = pinned - lower
+        if at.upper:
+            limits[at.upper] = np.minimum(upper, 2 * np.maximum(most, lower) + 1) + pinned
+        limits[at.full] = 1
+        limits[at.nutrition] = 2 * (need == 0)
+        limits[at.basket_floor] = np.isnan(self._dial("adequacy_household"))
+        arrays = {
+            "mass": case["count"].values / self.households,
+            "size": scale * self.households,
+            "claims": claims,
+            "per_need": scale / np.where(need > 0, need, np.inf),
+            "lower": lower,
+            "upper": np.maximum(np.minimum(upper, most), lower),
+            "pinned": pinned,
+            "pair_cap": pair_cap,
+            "basket_cap": np.fmin(self._dial("equity_household") * basis, no_cap),
+            "pair_floor": pair_floor,
+            "basket_floor": self._floor("adequacy_household"),
+            "most_deviation": pair_cap * self.most_t[:, None],
+            "limits": limits,
+        }
+        batches = -(-lower.size // CELLS_IN_A_BATCH)
+        batches = min(batches + batches % 2 if batches > 1 else 1, len(scale))
+        return at, [
+            Households(at, **{k: np.ascontiguousarray(a[..., i:j]) for k, a in arrays.items()})
+            for i, j in pairwise(np.linspace(0, len(scale), batches + 1).astype(int))
+        ]
+
+    def _measure(self, name: str) -> tuple[np.ndarray, float]:
+        """A signed measure as coefficients on the border, and a constant."""
+        at, case = self.layout, self.case
+        terms, constant = np.zeros(at.border), 0.0
+        if name in ("utility", "coverage"):
+            terms[at.u if name == "utility" else at.coverage_total] = self.households
+        elif name == "slack":
+            terms[at.slack] = -1
+        elif name == "leftover":
+            terms[at.z], terms[at.t] = self.unit, -self.unit
+        else:
+            terms[at.t] = -self.price
+            constant = self.price @ self.least_t - float(case.least_purchase @ case.cost)
+        return terms, constant
+
+    def _border_rows(self) -> dict[str, Rows]:
+        """For each family: its coefficients, its limits, and which of its rows apply."""
+        at, case, free = self.layout, self.case, self.free
+        eye = np.eye(at.border)
+        z, d, u, t, mean, slack = eye[at.z], eye[at.d], eye[at.u], eye[at.t], eye[-2:-1], eye[-1:]
+        cap, most_slack = self._dial("equity_item"), case.attrs["most_slack"]
+        money = (self.spare_money + self.price @ self.least_t) / self.money_unit
+        rows: dict[str, Rows] = {
+            "supply": (z - t, 0.0, True),
+            "used_up": (t - z, 1e-9, case.used_up.values & ~self.absent),
+            "equity_item": (d - np.nan_to_num(cap)[:, None] * t, 0.0, ~np.isnan(cap)),
+            "adequacy_nutrient": (
+                self._floor("adequacy_nutrient").T @ eye[-2:] - u,
+                0.0,
+                ~np.isnan(self._dial("adequacy_nutrient")),
+            ),
+            "mean": (u.mean(axis=0) - mean, 0.0, True),
+            "mean_range": (np.vstack([mean, -mean]), np.array([1.5, 0]), True),
+            "slack_range": (np.vstack([slack, -slack]), np.array([most_slack, 0]), most_slack > 0),
+            "least_purchase": (-t, -self.least_t, free),
+            "most_purchase": (t, self.most_t, free & np.isfinite(case.most_purchase.values)),
+            "budget": (self.price[None] @ t / self.money_unit, money, free.any()),
+        }
+        for name, least in self.goal.holds.items():
+            terms, constant = self._measure(name)
+            size = abs(terms).max() or 1.0
+            rows[f"hold_{name}"] = (
+                -terms[None] / size,
+                (constant - least) / size,
+                bool(terms.any()),
+            )
+        return rows
+
+    def _problem(self, parts: list[Households]) -> Problem:
+        """Also sets `applies`, and `worth` and `constant`, which turn its value into the goal's."""
+        at, most_slack = self.layout, self.case.attrs["most_slack"]
+        objective, self.constant = np.zeros(at.border), 0.0
+        for name, weight in self.goal.weights.items():
+            terms, constant = self._measure(name)
+            objective, self.constant = objective + weight * terms, self.constant + weight * constant
+        self.worth = float(abs(objective[: at.slack]).max() or abs(objective).max() or 1.0)
+        objective /= self.worth
+        self.applies: dict[str, np.ndarray] = {}
+        rows, limits = [], []
+        for name, (terms, limit, applies) in self._border_rows().items():
+            kept = self.applies[name] = np.broadcast_to(applies, len(terms))
+            rows.append(terms[kept])
+            limits.append(np.broadcast_to(limit, len(terms))[kept])
+        lowest = np.concatenate([self.least_t, [0, 0]])
+        highest = np.concatenate([self.most_t, [1, most_slack]])
+        bought = np.minimum(0.9 * (self.most_t - self.least_t) / max(self.free.sum(), 1), 1)
+        on_shared = objective[at.totals :]  # the totals only ever add to the objective
+        least = np.minimum(on_shared * lowest, on_shared * highest).sum()
+        return Problem(
+            parts,
+            objective,
+            np.vstack(rows),
+            np.concatenate(limits),
+            lowest,
+            highest,
+            start=np.concatenate([self.least_t + bought, [0.6, most_slack / 2]]),
+            least_value=least - 1e-6 * (1 + abs(least)),
+            least_size=self.goal.weights.get("utility", self.worth) / self.worth,
+            polish=1e-11 / self.goal.weights.get("utility", 1.0),
+        )

@@ -1,0 +1,193 @@
+"""A fractional allocation as whole packs, with each amount and each total rounded up or down.
+
+Every household first rounds up the right number of its amounts. A further "spare" item stands for
+rounding its total down. A move is one household trading the pack of one item for that of another,
+which keeps its total. Moves along paths of items then make the item totals right, which flow theory
+says is always possible. Last, pairs of households make opposite moves wherever that feeds better.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations, pairwise
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import plans
+from fbdam_xr.solvers.control import Control
+
+WHOLE = 1e-7
+SWEEPS = 3
+MOST_PAIRS_IN_A_SWEEP = 3_000
+
+# The score of a household is its total coverage, less these for what it loses.
+KEEP = 0.99  # the part of its total coverage that it should keep
+MEAN_MAY_RISE = 1.001  # and the floors with it
+PER_COVERAGE_LOST = 8.0
+# Most of a gain over the fractional plan does not count. If it did, rounding would favour small
+# households, which are cheaper to feed, and so undo the equity caps.
+WINDFALL = 0.8
+PER_FLOOR_MISSED = 0.25
+PER_COVERAGE_BELOW_FLOOR = 2.0
+
+
+def round_allocation(
+    case: xr.Dataset, fractional: xr.DataArray, seed: int, control: Control
+) -> xr.DataArray:
+    """`case` has every household. Items that are not `in_packs` keep their fractions."""
+    in_packs = case.in_packs.values
+    amounts = fractional.values.copy()
+    if in_packs.any():
+        rng = np.random.default_rng(seed)
+        packs = _Packs(case, fractional, rng)
+        packs.balance()
+        for sweep in range(SWEEPS):
+            control.report(f"pass {sweep + 1} of {SWEEPS}")
+            for first, second in packs.pairs(rng):
+                if not control.interrupted:
+                    packs.swap(first, second)
+            packs.favour_missed_nutrients()
+        amounts[in_packs] = packs.base + packs.up[:-1]
+    return fractional.copy(data=amounts)
+
+
+class _Packs:
+    def __init__(
+        self, case: xr.Dataset, fractional: xr.DataArray, rng: np.random.Generator
+    ) -> None:
+        in_packs = case.in_packs.values
+        amounts = fractional.values[in_packs]
+        self.base = np.floor(amounts + WHOLE)
+        parts = amounts - self.base
+        totals = parts.sum(axis=1)
+        # A solver's error in the total of a large stock is more than in one amount.
+        error = np.clip(1e-6 * amounts.sum(axis=1), WHOLE, 0.01)
+        self.least = np.append(np.floor(totals + error), -np.inf)
+        self.most = np.append(np.ceil(totals - error), np.inf)
+        own = parts.sum(axis=0)
+        parts = np.vstack([parts, np.ceil(own - WHOLE) - own])
+        open_ = parts > WHOLE
+        # Round up the largest fractions, with noise, so that equal households differ.
+        keys = np.where(open_, parts + rng.uniform(-0.45, 0.45, parts.shape), -np.inf)
+        ranks = np.argsort(np.argsort(-keys, axis=0), axis=0)
+        self.up = open_ & (ranks < np.rint(parts.sum(axis=0)))
+        self.down = open_ & ~self.up
+
+        start = fractional.copy()
+        start.values[in_packs] = self.base + self.up[:-1]
+        need = case.requirement.values
+        per_need = 1 / np.where(need > 0, need, np.inf)
+        ratio = plans.delivered(case, start).values * per_need + (need == 0)
+        content = np.vstack([case.content.values[in_packs], np.zeros(len(need))])
+        # By household and in single precision: the search only reads rows, and only compares.
+        self.content = content.astype(np.float32)
+        self.ratio, self.per_need = (
+            np.array(a.T, np.float32, order="C") for a in (ratio, per_need)
+        )
+        self._set_targets(case, plans.coverage(case, fractional).values)
+
+    def _set_targets(self, case: xr.Dataset, coverage: np.ndarray) -> None:
+        """Each floor as far as the fractional plan meets it."""
+
+        def target(name: str, reached: np.ndarray) -> np.ndarray:
+            dial = np.nan_to_num(case[name].values) if name in case else 0.0
+            floor = dial * coverage.mean()
+            return np.where(reached > floor - 1e-6, floor * MEAN_MAY_RISE, reached * (floor > 0))
+
+        nutrients, level = len(coverage), coverage.mean(axis=0)
+        self.pair_floor = np.array(
+            target("adequacy_pair", coverage).T - 5e-7, np.float32, order="C"
+        )
+        self.planned = coverage.sum(axis=0)
+        self.total_floor = nutrients * np.maximum(target("adequacy_household", level), KEEP * level)
+        self.nutrient_floor = target("adequacy_nutrient", coverage.mean(axis=1))
+        self.ones, self.worth = np.ones((2, nutrients), np.float32)
+        self.score = self._score(self.ratio, np.arange(len(level)))
+
+    def _score(self, ratio: np.ndarray, households: np.ndarray) -> np.ndarray:
+        coverage = np.minimum(ratio, 1)
+        below = np.maximum(self.pair_floor.take(households, axis=0) - ratio, 0)
+        total = coverage @ self.ones
+        lost = np.maximum(self.total_floor[households] - total, 0)
+        gained = np.maximum(total - self.planned[households], 0)
+        missed = PER_COVERAGE_BELOW_FLOOR * below + PER_FLOOR_MISSED * np.sign(below)
+        return (
+            coverage @ self.worth
+            - missed @ self.ones
+            - PER_COVERAGE_LOST * lost
+            - WINDFALL * gained
+        )
+
+    def favour_missed_nutrients(self) -> None:
+        missed = np.minimum(self.ratio, 1).mean(axis=0, dtype=float) < self.nutrient_floor
+        if missed.any():
+            self.worth[missed] *= 1.5
+            self.score = self._score(self.ratio, np.arange(len(self.score)))
+
+    def _offers(self, give: int, take: int) -> tuple[np.ndarray, ...]:
+        """Households that can trade `give` for `take`, best first: gain, ratio and score after."""
+        who = np.flatnonzero(self.up[give] & self.down[take])
+        ratio = self.per_need.take(who, axis=0)
+        ratio *= self.content[take] - self.content[give]
+        ratio += self.ratio.take(who, axis=0)
+        score = self._score(ratio, who)
+        gain = score - self.score[who]
+        return np.argsort(-gain, kind="stable"), gain, who, ratio, score
+
+    def _move(self, give: int, take: int, offers: tuple[np.ndarray, ...], count: int) -> None:
+        order, _, who, ratio, score = offers
+        best = order[:count]
+        chosen = who[best]
+        self.up[give, chosen] = self.down[take, chosen] = False
+        self.up[take, chosen] = self.down[give, chosen] = True
+        self.ratio[chosen], self.score[chosen] = ratio[best], score[best]
+
+    def swap(self, first: int, second: int) -> None:
+        there, back = self._offers(first, second), self._offers(second, first)
+        most = min(len(there[0]), len(back[0]))
+        gains = there[1][there[0][:most]] + back[1][back[0][:most]]
+        if count := int(np.count_nonzero(gains > 1e-5)):
+            self._move(first, second, there, count)
+            self._move(second, first, back, count)
+
+    def pairs(self, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
+        movable = np.flatnonzero(self.up.any(axis=1) & self.down.any(axis=1))
+        pairs = list(combinations(movable.tolist(), 2))
+        return (pairs[at] for at in rng.permutation(len(pairs))[:MOST_PAIRS_IN_A_SWEEP])
+
+    def balance(self) -> None:
+        """Bring each item's total into its range, and then as high in it as it can go."""
+        spare = np.arange(len(self.most)) == len(self.most) - 1
+        self._shift(above=self.most, below=self.most)
+        self._shift(above=self.least, below=self.least)
+        self._shift(
+            above=np.where(spare, -np.inf, np.inf), below=np.where(spare, -np.inf, self.most)
+        )
+
+    def _shift(self, above: np.ndarray, below: np.ndarray) -> None:
+        """Move packs from items with more than `above` to those with fewer than `below`."""
+        while True:
+            counts = self.up.sum(axis=1)
+            surplus, room = counts - above, below - counts
+            capacity = self.up.astype(np.float32) @ self.down.T.astype(np.float32)
+            path = _shortest_path(capacity, surplus > 0, room > 0)
+            if not path:
+                return
+            count = int(min(surplus[path[0]], room[path[-1]], *capacity[path[:-1], path[1:]]))
+            for give, take in pairwise(path):
+                self._move(give, take, self._offers(give, take), count)
+
+
+def _shortest_path(capacity: np.ndarray, sources: np.ndarray, sinks: np.ndarray) -> list[int]:
+    """Of the shortest, one whose last step has the most capacity. Empty if there is none."""
+    parent = np.where(sources, -1, -2)
+    frontier = np.flatnonzero(sources)
+    while len(frontier) and sinks.any():
+        widest = capacity[frontier].max(axis=0) * (parent == -2)
+        parent = np.where(widest > 0, frontier[capacity[frontier].argmax(axis=0)], parent)
+        if (widest * sinks).any():
+            path = [int((widest * sinks).argmax())]
+            while parent[path[-1]] >= 0:
+                path.append(int(parent[path[-1]]))
+            return path[::-1]
+        frontier = np.flatnonzero(widest)
+    return []

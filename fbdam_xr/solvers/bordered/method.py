@@ -1,0 +1,183 @@
+"""Mehrotra's predictor and corrector, with Gondzio's centrality correctors.
+
+The constants were tuned on the cases of scripts/benchmark.py.
+"""
+
+import math
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, partial
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from fbdam_xr.solvers.bordered.newton import Direction, Map, Newton, Point
+from fbdam_xr.solvers.bordered.problem import Problem
+from fbdam_xr.solvers.control import Control
+
+MOST_ITERATIONS = 200
+CORRECTORS = 2
+STEP_FRACTION = 0.95
+MOST_THREADS = 4  # beyond that they wait for the interpreter's lock
+
+FEASIBLE = 5e-8
+# Relative gaps: where a similar problem can start from; where the bound is worth computing each
+# time; and where it is good.
+WAYPOINT, NEARLY, PROVED = 2e-4, 1e-4, 1e-7
+
+
+@dataclass
+class Solution:
+    """The best feasible point, if any, and the duals of the best bound."""
+
+    point: Point | None = None
+    value: float = -math.inf
+    bound: float = math.inf
+    duals: list[np.ndarray] = field(default_factory=list)
+    gain: np.ndarray = field(default_factory=lambda: np.empty(0))
+    infeasible: bool = False
+    iterations: int = 0
+    waypoint: Point | None = None
+    """A point well before the end, from which a similar problem can start."""
+
+
+def maximise(problem: Problem, control: Control, start: Point | None = None) -> Solution:
+    with _workers(len(problem.parts)) as each, np.errstate(all="ignore"), control.solving():
+        return _Method(problem, each).run(control, start)
+
+
+class _Method:
+    def __init__(self, problem: Problem, each: Map) -> None:
+        self.problem, self.each = problem, each
+        self.groups = range(len(problem.parts) + 1)
+        self.mass = [parts.mass for parts in problem.parts] + [np.ones(1)]
+        # Each row's weight in the barrier: between one for each part and one for each unit of mass.
+        count = sum(len(parts.mass) for parts in problem.parts)
+        self.weight = [(parts.mass * count) ** -0.7 for parts in problem.parts]
+        self.weight.append(np.full(1, count**-0.75))
+        rows = [len(parts.limits) for parts in problem.parts] + [len(problem.limits)]
+        self.size = sum(rows[k] * (self.mass[k] @ self.weight[k]) for k in self.groups)
+
+    def run(self, control: Control, start: Point | None) -> Solution:
+        point, best = start or self._first_point(), Solution()
+        least_error, progressed = math.inf, 0
+        for best.iterations in range(MOST_ITERATIONS):
+            newton = Newton(self.problem, point, self.each)
+            products = list(self.each(np.multiply, point.slack, point.dual))
+            complementarity = sum(self._total(k, products[k]) for k in self.groups)
+            size = max(abs(newton.value), self.problem.least_size)
+            gap = complementarity / size
+            if not math.isfinite(gap + newton.violation):
+                break
+            self._record(best, newton, gap, size)
+            error = gap + newton.violation
+            if error < 0.7 * least_error:
+                least_error, progressed = error, best.iterations
+            proved = best.bound - best.value <= PROVED * size
+            stalled = best.iterations - progressed > (2 if proved else 5 if gap < PROVED else 30)
+            done = best.infeasible or (proved and gap < self.problem.polish)
+            if done or stalled or control.stop_reason:
+                break
+            control.report(f"iteration {best.iterations}, gap {min(gap, 1):.0e}")
+            newton.factor()
+            point = self._step(point, self._direction(newton, products, complementarity))
+        return best
+
+    def _record(self, best: Solution, newton: Newton, gap: float, size: float) -> None:
+        if (gap < NEARLY or best.iterations % 3 == 2) and (bound := newton.bound()) < best.bound:
+            best.bound, best.duals, best.gain = bound, newton.point.dual, newton.gain
+            best.infeasible = bound < self.problem.least_value
+        # Of two points that are equally good, the later has less dust.
+        if newton.violation <= FEASIBLE and newton.value >= best.value - 0.1 * PROVED * size:
+            best.point, best.value = newton.point, newton.value
+        if gap > WAYPOINT:
+            best.waypoint = newton.point
+
+    def _first_point(self) -> Point:
+        problem, shared = self.problem, self.problem.start
+        v = [parts.start(shared) for parts in problem.parts]
+        room = [p.limits - p.rows(x, shared) for p, x in zip(problem.parts, v, strict=True)]
+        totals = sum(p.totals(x) for p, x in zip(problem.parts, v, strict=True))
+        room.append(problem.limits - problem.rows @ np.concatenate([totals, shared]))
+        slack = [np.maximum(abs(r), 0.03) for r in room]
+        dual = [0.1 * w / s for s, w in zip(slack, self.weight, strict=True)]
+        return Point([*v, shared], slack, dual)
+
+    def _total(self, k: int, values: np.ndarray) -> float:
+        return float(np.sum(values.sum(axis=0) * self.mass[k]))
+
+    def _direction(
+        self, newton: Newton, products: list[np.ndarray], complementarity: float
+    ) -> Direction:
+        affine = newton.direction(None)
+
+        def reached(k: int) -> float:
+            return self._total(k, products[k] * _product_ratio(affine, k, *affine.steps))
+
+        centring = min(sum(self.each(reached, self.groups)) / complementarity, 1.0) ** 5
+        target = max(centring, 1e-3) * complementarity / self.size
+        # After a short predictor step, its second-order term would mislead.
+        trust = min(5 * min(affine.steps), 1.0)
+
+        def mehrotra(k: int) -> tuple[np.ndarray, np.ndarray]:
+            centre = target * self.weight[k] / products[k]
+            return centre, centre - trust * affine.slack[k] * affine.dual[k]
+
+        centres, aims = zip(*self.each(mehrotra, self.groups), strict=True)
+        aim = list(aims)
+        best = newton.direction(aim)
+        for _ in range(CORRECTORS):
+            if min(best.steps) > 0.9:
+                break
+            further = [min(step + 0.4, 1.0) for step in best.steps]
+            ratios = self.each(lambda k: _product_ratio(best, k, *further), self.groups)  # noqa: B023
+            recentred = list(self.each(_recentred, aim, centres, ratios))
+            trial = newton.direction(recentred)
+            if not sum(trial.steps) > 1.01 * sum(best.steps):
+                break
+            best, aim = trial, recentred
+        return best
+
+    def _step(self, point: Point, direction: Direction) -> Point:
+        primal = min(STEP_FRACTION * direction.primal_step, 1.0)
+        dual = min(STEP_FRACTION * direction.dual_step, 1.0)
+
+        def move(k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            return (
+                point.v[k] + primal * direction.v[k],
+                point.slack[k] * (1 + primal * direction.slack[k]),
+                point.dual[k] * (1 + dual * direction.dual[k]),
+            )
+
+        return Point(*map(list, zip(*self.each(move, self.groups), strict=True)))
+
+
+def _product_ratio(direction: Direction, k: int, primal: float, dual: float) -> np.ndarray:
+    """What steps of these lengths multiply slack · dual by."""
+    return (1 + primal * direction.slack[k]) * (1 + dual * direction.dual[k])
+
+
+def _recentred(aim: np.ndarray, centre: np.ndarray, ratio: np.ndarray) -> np.ndarray:
+    """Gondzio's correction: bring the products that would stray back to near the centre."""
+    most = 4 * centre
+    change = np.minimum(np.maximum(ratio, 0.2 * centre), most)
+    change -= ratio
+    return aim + np.maximum(change, -most, out=change)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _workers(batches: int) -> Iterator[Map]:
+    """A thread for each batch. BLAS gets one each: its own threads only slow products this thin."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = min(batches, cores or 1, MOST_THREADS)
+    quiet = partial(np.seterr, all="ignore")
+    with _thread_pools().limit(limits=1), ThreadPoolExecutor(threads, initializer=quiet) as pool:
+        yield pool.map if threads > 1 else map
