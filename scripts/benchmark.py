@@ -5,9 +5,8 @@
 The cases are synthetic, from ../shared/tools/make_case.py. Each figure has a process of its own.
 """
 
-import json
 import multiprocessing
-import resource
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,8 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
+from subprocess import DEVNULL
+from types import SimpleNamespace
 from typing import Any
 
 MAKE_CASE = Path(__file__).resolve().parents[2] / "shared" / "tools" / "make_case.py"
@@ -37,18 +38,40 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _solve(folder: Path, overrides: dict[str, Any]) -> dict[str, Any]:
     start = time.perf_counter()
-    import linopy  # noqa: F401
-
     import fbdam_xr as fx
 
+    if overrides.get("solver.engine") == "highs":
+        import linopy  # noqa: F401
     solve = fx.solve
     imported = time.perf_counter()
     run = solve(folder, overrides=overrides, output=folder / "run.nc")
-    return run.attrs | {
-        "imports": imported - start,
-        "seconds": time.perf_counter() - imported,
-        "mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-    }
+    assert run.status == "optimal", run.attrs
+    measured = {"imports": imported - start, "seconds": time.perf_counter() - imported}
+    return run.attrs | fx.indicators(run) | measured | {"pairs": run.coverage.size}
+
+
+def solved(folder: Path, repeats: int, **overrides: Any) -> dict[str, Any]:
+    """The run of median time."""
+    runs = [apart(_solve, folder, overrides) for _ in range(repeats)]
+    return sorted(runs, key=lambda run: run["seconds"])[repeats // 2]
+
+
+def _attributes(folder: Path) -> dict[str, Any]:
+    import xarray as xr
+
+    with xr.open_dataset(folder / "run.nc") as run:
+        return run.attrs
+
+
+def command(folder: Path, *options: str) -> tuple[float, float, SimpleNamespace]:
+    """Seconds and peak MiB of the whole command, and the attributes of its run."""
+    start = time.perf_counter()
+    arguments = [sys.executable, "-m", "fbdam_xr", "solve", folder, "-o", folder / "run.nc"]
+    process = subprocess.Popen([*arguments, *options], stdout=DEVNULL, stderr=DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    assert status == 0, f"solve {folder} {options} failed"
+    return seconds, usage.ru_maxrss / 1024, SimpleNamespace(**apart(_attributes, folder))
 
 
 def _highs_seconds(folder: Path, algorithm: str, limit: float) -> tuple[int, float | None]:
@@ -91,14 +114,62 @@ def algorithms() -> None:
 
 
 def overhead() -> None:
-    run = apart(_solve, case(1000), {"solver.engine": "highs"})
+    run = solved(case(1000), 1, **{"solver.engine": "highs"})
     solver, rest = run["solver_seconds"], run["seconds"] - run["solver_seconds"]
-    assert run["status"] == "optimal", json.dumps(run)
+    _, mib, _ = command(case(1000), "--set", "solver.engine=highs")
     row = [f"{solver:.1f}", f"{rest:.2f} ({rest / solver:.1%})", f"{run['imports']:.1f}"]
-    table("HiGHS, s | all the rest, s | imports, s | peak, MiB", [[*row, f"{run['mib']:.0f}"]])
+    table("HiGHS, s | all the rest, s | imports, s | peak, MiB", [[*row, f"{mib:.0f}"]])
 
 
-PARTS = {part.__name__: part for part in (algorithms, overhead)}
+REFERENCE_OBJECTIVES = {
+    (30,): 249.4440,
+    (100,): 802.978,
+    (300,): 2577.88,
+    (1000,): 8355.02,
+    (1000, "--distinct"): 8499.02,
+    (10_000,): 83_328,
+    (10_000, "--distinct"): 82_733,
+    (100_000,): 867_140,
+}
+
+
+def scale() -> None:
+    fastest = min(filter(None, highs_times(1000)[1].values()))
+    rows, measured = [], {}
+    for key, reference in REFERENCE_OBJECTIVES.items():
+        tries = [command(case(*key)) for _ in range(3 if key[0] < 100_000 else 1)]
+        seconds, mib, run = sorted(tries, key=lambda t: t[2].solver_seconds)[len(tries) // 2]
+        measured[key] = (run.solver_seconds, seconds, mib)
+        error = abs(run.objective / reference - 1)
+        figures = [f"{run.objective:,.3f}", f"{error:.0e}", f"{run.gap:.0e}"]
+        name = " ".join([f"{key[0]:,}", *(flag.strip("-") for flag in key[1:])])
+        rows.append([name, *figures, f"{run.solver_seconds:.2f}", f"{seconds:.1f}", f"{mib:,.0f}"])
+    table(
+        "households | objective | from reference | gap | engine, s | command, s | peak, MiB", rows
+    )
+    few, many = measured[1000, "--distinct"], measured[10_000, "--distinct"]
+    engine, whole, memory = (b / a for a, b in zip(few, many, strict=True))
+    print(
+        f"T is {fastest:.1f} s. The engine takes T/{fastest / measured[1000,][0]:.0f} at 1,000 "
+        f"households, and the command {measured[100_000,][1] / fastest:.1f} T at 100,000. From "
+        f"1,000 to 10,000 distinct households the engine's time grows {engine:.1f} times, the "
+        f"command's {whole:.1f} times, and memory {memory:.1f} times.\n"
+    )
+
+
+def rounding() -> None:
+    rows = []
+    for households, repeats in ((1000, 5), (10_000, 3), (100_000, 1)):
+        plain, run = (solved(case(households), repeats, units=u) for u in ("continuous", "rounded"))
+        kept = [f"{run[name]:.1%}" for name in ("rounding_kept", "rounding_min_kept")]
+        lost = run["rounding_pair_floors_lost"] / run["pairs"]
+        times = [plain["solver_seconds"], plain["seconds"], run["seconds"] - plain["seconds"]]
+        rows.append([f"{households:,}", *kept, f"{lost:.2%}", *(f"{t:.2f}" for t in times)])
+    header = "households | coverage kept | by the worst hit | pairs newly below their floor"
+    table(f"{header} | engine, s | continuous solve, s | rounding adds, s", rows)
+
+
+PARTS = {part.__name__: part for part in (algorithms, overhead, scale, rounding)}
 
 if __name__ == "__main__":
     if not MAKE_CASE.exists():

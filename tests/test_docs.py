@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import fbdam_xr as fx
-from fbdam_xr.allocation.indicators import ARRAYS, INDICATORS
+from fbdam_xr.allocation.indicators import ARRAYS, INDICATORS, ROUNDING
 from tests.support import PANTRY, ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,8 +45,8 @@ def test_the_policy_reference_is_current():
 
 def test_the_run_format_names_everything_in_a_run(small_run):
     page = text(ROOT / "docs" / "runs.md")
-    patterns = [re.escape(n).replace("LEVEL", r"[a-z]+") for n in re.findall(r"`(\w+)", page)]
-    names = [*ARRAYS, *INDICATORS, *small_run.data_vars, *small_run.attrs]
+    patterns = [re.sub("LEVEL|DIAL", "[a-z_]+", n) for n in re.findall(r"`(\w+)", page)]
+    names = [*ARRAYS, *INDICATORS, *ROUNDING, *small_run.data_vars, *small_run.attrs]
     assert [name for name in names if not re.fullmatch("|".join(patterns), name)] == []
 
 

@@ -19,7 +19,7 @@ from fbdam_xr.solvers.outcome import Outcome, Status, relative_gap
 
 @dataclass
 class Best:
-    """`outcomes` are those of the nodes that gave a plan, the best one last."""
+    """`outcomes` are those of all the nodes that were feasible, the best plan's last."""
 
     plan: xr.Dataset | None = None
     value: float = -math.inf
@@ -55,6 +55,7 @@ def best_plan(
         best.trouble = outcome.trouble
         plan = plans.tidy(node, outcome.values) if outcome.values else None
         if plan is not None and (wasted := plans.wasted(node, plan) & ~node.used_up).any():
+            best.outcomes.insert(0, outcome)
             open_nodes += [(child, bound) for child in _branches(node, wasted)]
             continue
         best.bound = max(best.bound, bound)

@@ -1,5 +1,7 @@
 """The exact model in whole units, started from a rounded plan where one keeps the caps."""
 
+import math
+
 import xarray as xr
 
 from fbdam_xr.allocation import limits, purchases, stages
@@ -14,24 +16,30 @@ CELLS_WORTH_A_START = 100
 
 
 def optimise(engine: Engine, case: xr.Dataset, seed: int) -> stages.Result:
-    start = None
+    start, bound = None, math.inf
     if engine.settings.engine in ("auto", "highs") and case.lower.size > CELLS_WORTH_A_START:
         # Whatever solves the MILP, the quickest engine finds its start, in half the time at most.
         quick = engine.settings.model_copy(update={"engine": "auto", "options": {}})
         with engine.control.within(engine.control.seconds_left / 2):
-            start = rounded_start(Engine(quick, engine.control), case, seed)
-    return stages.optimise(engine, case, start)
+            start, bound = rounded_start(Engine(quick, engine.control), case, seed)
+    result = stages.optimise(engine, case, start)
+    result.bound = min(result.bound, bound)
+    return result
 
 
-def rounded_start(engine: Engine, case: xr.Dataset, seed: int) -> xr.Dataset | None:
+def rounded_start(engine: Engine, case: xr.Dataset, seed: int) -> tuple[xr.Dataset | None, float]:
+    """A feasible plan, if one is found, and a bound for a MILP that stops before it has one."""
+    bound = math.inf
     if (case.most_purchase == 0).sel(item=limits.too_scarce(case)).any():
-        return None
+        return None, bound
     caps = [name for name in CAPS if name in case]
     for margin in MARGINS if caps else MARGINS[:1]:
         relaxed = as_rounded(case).assign({name: case[name] * margin for name in caps})
-        plan = purchases.optimise(engine, relaxed, exact=False).plan
-        if plan is None:
-            return None
+        result = purchases.optimise(engine, relaxed, exact=False)
+        if (plan := result.plan) is None:
+            break
+        if margin == 1 and relaxed.stock.equals(case.stock):
+            bound = result.bound
         packs = round_allocation(relaxed, plan.allocation, seed, engine.control)
         # With the amounts fixed, a solve checks the caps and finds the best utility.
         fixed = case.assign(
@@ -42,5 +50,5 @@ def rounded_start(engine: Engine, case: xr.Dataset, seed: int) -> xr.Dataset | N
             whole=xr.zeros_like(case.whole),
         )
         if (start := best_plan(engine, fixed, stages.main_goal(case)).plan) is not None:
-            return start.assign(allocation=packs, purchase=plan.purchase)
-    return None
+            return start.assign(allocation=packs, purchase=plan.purchase), bound
+    return None, bound

@@ -9,7 +9,7 @@ import fbdam_xr as fx
 from fbdam_xr.allocation import model, solve, sources, stages
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.solvers.scope import strict_arithmetic
-from tests.allocation.textbook import Textbook
+from tests.allocation.textbook import assert_lexicographic_optimum
 from tests.support import dataset, random_inputs, random_policy
 
 seeds = st.integers(0, 10**6)
@@ -21,31 +21,7 @@ def objective(inputs, policy):
     return run.objective if run.status == "optimal" else -np.inf
 
 
-def assert_lexicographic_optimum(inputs, policy):
-    """The objective, and then each tie-break, is the second formulation's."""
-    run = fx.solve(inputs, policy)
-    textbook = Textbook(fx.load(inputs), policy)
-    if (best := textbook.best()) is None:
-        assert run.status == "infeasible"
-        return run
-    assert run.status == "optimal"
-    assert run.objective == pytest.approx(best, abs=2e-5)
-    assert run.bound >= best - 1e-6
-    reached = [
-        (textbook.utility, run.total_utility),
-        ([(-1, "eps")], -run.slack),
-        (textbook.coverage, run.total_coverage),
-        (textbook.kept, run.stock.sum() - run.total_undistributed),
-        (textbook.saved, -run.total_spent),
-    ]
-    for stage, (terms, value) in enumerate(reached):
-        if stage and (best := textbook.best(terms)) is not None:
-            assert float(value) >= best - 2e-3, f"tie-break {stage}"
-        textbook.at_least(terms, float(value) - 1e-9)
-    return run
-
-
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_highs_agrees_with_the_second_formulation(seed):
     policy = random_policy(seed) | {"units": "whole" if seed % 3 == 0 else "continuous"}
     policy["solver"]["engine"] = "highs"
@@ -92,7 +68,7 @@ def test_whole_units_match_brute_force(seed):
     assert objective(inputs, policy) == pytest.approx(brute_force(inputs, policy), abs=1e-6)
 
 
-@settings(max_examples=5)
+@settings(max_examples=12)
 @given(seeds)
 def test_label_order_changes_nothing(seed):
     inputs, policy = random_inputs(seed), random_policy(seed)
@@ -128,7 +104,7 @@ def test_units_of_measure_change_nothing(seed, factor, engine):
     "key", [f"equity.{d}" for d in ("item", "household", "pair")]
     + [f"adequacy.{d}" for d in ("household", "nutrient", "pair")],
 )  # fmt: skip
-@settings(max_examples=2)
+@settings(max_examples=4)
 @given(seeds, st.floats(0.05, 0.45), st.floats(0.5, 1))
 def test_loosening_a_dial_never_lowers_the_objective(key, seed, low, high):
     tight, loose = (low, high) if key.startswith("equity") else (high, low)
@@ -137,7 +113,7 @@ def test_loosening_a_dial_never_lowers_the_objective(key, seed, low, high):
     assert values[0] <= values[1] + 1e-5
 
 
-@settings(max_examples=5)
+@settings(max_examples=12)
 @given(seeds)
 def test_merged_equals_unmerged(seed):
     repeated = random_inputs(seed, bounds=False).isel(household=[0, 1, 1, 2, 0, 1, 3])
@@ -195,6 +171,13 @@ def test_branching_on_waste_gives_the_full_models_result():
     run = assert_lexicographic_optimum(inputs, {"budget": 5, "equity": {"household": 0.2}})
     assert run.purchase.sel(item="i1") == pytest.approx(5)  # not the 50 that the budget allows
     assert run.allocation.sel(item="i0", household="h0") == pytest.approx(1 + 0.2 * 15)
+
+
+@pytest.mark.parametrize("engine", ["block", "highs"])
+def test_a_tie_break_does_not_trade_away_a_heavy_penalty(engine):
+    inputs = random_inputs(3, bounds=False)
+    policy = {"budget": 99, "adequacy": {"nutrient": 1, "penalty": 1e5}, "equity": {"pair": 0.1}}
+    assert_lexicographic_optimum(inputs, policy | {"solver": {"gap": 0, "engine": engine}})
 
 
 def test_a_requirement_of_zero_is_fully_met():

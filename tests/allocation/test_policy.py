@@ -82,6 +82,7 @@ def test_a_named_policy_replaces_the_folders_and_set_comes_last(folder):
         ("budget: 1\nbudget: 2", 'line 2: the key "budget" is already on line 1'),
         ("budget: [1", "not valid YAML"),
         ("- budget", "is not a YAML mapping"),
+        ("units: whole\nsolver: {engine: block}", "block cannot solve units: whole"),
         ("solver: {engine: gurobbi}", '"gurobbi" is not installed'),
         ("solver: {options: {presolv: 'on'}}", 'Did you mean "presolve"?'),
         ("solver: {options: {presolve: maybe}}", 'does not take "maybe"'),

@@ -53,19 +53,39 @@ def test_config_on_ds_b(config):
         assert run.objective == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("engine", ["auto", "highs"])
 @pytest.mark.parametrize(("policy", "expected"), OWN_POLICIES)
-def test_own_policy_on_ds_a(policy, expected):
-    run = fx.solve(REFERENCE / "data" / "ds-a", policy)
+def test_own_policy_on_ds_a(policy, expected, engine):
+    run = fx.solve(REFERENCE / "data" / "ds-a", policy, overrides={"solver.engine": engine})
     assert run.status == "optimal"
     assert run.objective == pytest.approx(expected, abs=1e-5)
     if policy == "diagnostic":
         assert run.slack == pytest.approx(0.431489, abs=1e-5)
 
 
+GENERATED = {30: 249.4440, 100: 802.978, 300: 2577.88, 1000: 8355.02, 10_000: 83_328}
+
+
 @pytest.mark.parametrize(
-    ("households", "expected"), [(30, 249.4440), (100, 802.978), (300, 2577.88), (1000, 8355.02)]
+    ("households", "engine"), [*((n, "block") for n in GENERATED), (30, "highs"), (300, "highs")]
 )
-def test_generated_case(tmp_path, households, expected):
-    run = fx.solve(make_case(tmp_path / "case", households))
+def test_generated_case(tmp_path, households, engine):
+    run = fx.solve(make_case(tmp_path / "case", households), overrides={"solver.engine": engine})
+    assert (run.status, run.engine) == ("optimal", engine)
+    assert run.objective == pytest.approx(GENERATED[households], rel=1e-5)
+    assert run.allocation.where(run.allocation > 0).min() > 1e-7
+
+
+def test_rounding_a_generated_case_costs_little(tmp_path):
+    run = fx.solve(make_case(tmp_path / "case", 1000), overrides={"units": "rounded"})
     assert run.status == "optimal"
-    assert run.objective == pytest.approx(expected, rel=1e-5)
+    assert run.rounding_kept > 0.99
+    assert run.rounding_min_kept > 0.97
+    assert run.rounding_pair_floors_lost <= 0.005 * run.coverage.size
+
+
+def test_whole_packs_are_too_scarce_for_30_households(tmp_path):
+    run = fx.solve(make_case(tmp_path / "case", 30), overrides={"units": "whole"})
+    assert run.status == "infeasible"
+    assert "salmon" in run.conflicts
+    assert "units=rounded" in run.conflicts

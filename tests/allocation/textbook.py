@@ -3,7 +3,10 @@
 from itertools import product
 
 import numpy as np
+import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
+
+import fbdam_xr as fx
 
 
 def dial_at(dial, *labels):
@@ -110,3 +113,27 @@ class Textbook:
         )
         assert result.status in (0, 2), result.message
         return -result.fun if result.status == 0 else None
+
+
+def assert_lexicographic_optimum(inputs, policy):
+    """The objective, and then each tie-break, is the second formulation's."""
+    run = fx.solve(inputs, policy)
+    textbook = Textbook(fx.load(inputs), policy)
+    if (best := textbook.best()) is None:
+        assert run.status == "infeasible"
+        return run
+    assert run.status == "optimal"
+    assert run.objective == pytest.approx(best, abs=2e-5)
+    assert run.bound >= best - 1e-6
+    reached = [
+        (textbook.utility, run.total_utility),
+        ([(-1, "eps")], -run.slack),
+        (textbook.coverage, run.total_coverage),
+        (textbook.kept, run.stock.sum() - run.total_undistributed),
+        (textbook.saved, -run.total_spent),
+    ]
+    for stage, (terms, value) in enumerate(reached):
+        if stage and (best := textbook.best(terms)) is not None:
+            assert float(value) >= best - 2e-3, f"tie-break {stage}"
+        textbook.at_least(terms, float(value) - 1e-9)
+    return run

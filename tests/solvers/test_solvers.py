@@ -9,6 +9,7 @@ import pytest
 
 import fbdam_xr as fx
 from fbdam_xr.solvers import highs
+from fbdam_xr.solvers.control import Control
 from tests.support import cli, dataset, random_inputs, random_policy
 
 
@@ -37,7 +38,7 @@ def test_each_algorithm_of_highs_gives_the_same_objective(algorithm):
 
 
 def test_a_limit_keeps_the_best_plan_with_its_gap():
-    solver = {"gap": 0, "options": {"mip_max_improving_sols": 2}}
+    solver = {"gap": 0, "time_limit": 120, "options": {"mip_max_nodes": 1}}
     run = fx.solve(hard_to_prove(), {"units": "whole", "solver": solver})
     assert (run.status, run.termination) == ("feasible", "solver_limit")
     assert run.gap == pytest.approx(run.bound / run.objective - 1)
@@ -53,7 +54,7 @@ def test_the_time_limit_keeps_the_best_plan(monkeypatch):
         run_highs(solver, control, progress)
 
     monkeypatch.setattr(highs, "_run", until_first_plan)
-    run = fx.solve(hard_to_prove(), {"units": "whole", "solver": {"gap": 0, "time_limit": 600}})
+    run = fx.solve(hard_to_prove(), {"units": "whole", "solver": {"gap": 0, "time_limit": 120}})
     assert (run.status, run.termination) == ("feasible", "time_limit")
 
 
@@ -80,6 +81,20 @@ def test_ctrl_c_keeps_the_best_plan_and_progress_is_shown():
     assert process.returncode == 0
     assert (report["status"], report["termination"]) == ("feasible", "interrupted")
     assert fx.verify("run.nc") == []
+
+
+def test_the_limit_stops_the_block_engine_with_a_plan_and_a_true_bound(monkeypatch):
+    inputs, report = random_inputs(2, households=30, bounds=False), Control.report
+
+    def until_nearly_done(control, detail=""):
+        report(control, detail)
+        control.interrupted |= detail.endswith(("e-04", "e-05"))
+
+    best = fx.solve(inputs).objective
+    monkeypatch.setattr(Control, "report", until_nearly_done)
+    run = fx.solve(inputs, {"solver": {"gap": 0}})
+    assert (run.engine, run.termination) == ("block", "interrupted")
+    assert run.objective < best < run.bound
 
 
 def test_no_global_option_of_linopy_is_changed(folder):

@@ -1,0 +1,99 @@
+"""The block engine against the linopy model on HiGHS, which is the definition."""
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import fbdam_xr as fx
+from fbdam_xr.allocation import sources, stages
+from fbdam_xr.allocation.block import program
+from fbdam_xr.allocation.case import make_case
+from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.solvers.bordered import method
+from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.settings import SolverSettings
+from tests.allocation.textbook import assert_lexicographic_optimum
+from tests.support import dataset, random_inputs, random_policy
+
+seeds = st.integers(0, 10**6)
+CAPS, FLOORS = ("item", "household", "pair"), ("household", "nutrient", "pair")
+DEGENERATE = {
+    "ordinary": lambda d, p: (d, p),
+    "zero stock": lambda d, p: (d.assign(stock=0 * d.stock), p),
+    "caps at 0": lambda d, p: (d.drop_vars("upper"), p | {"equity": dict.fromkeys(CAPS, 0)}),
+    "caps at 1": lambda d, p: (d, p | {"equity": dict.fromkeys(CAPS, 1)}),
+    "floors at 0": lambda d, p: (d, p | {"adequacy": dict.fromkeys(FLOORS, 0)}),
+    "floors at 1": lambda d, p: (d, p | {"adequacy": dict.fromkeys(FLOORS, 1)}),
+    "one household": lambda d, p: (d.isel(household=[0]), p),
+    "all fed": lambda d, p: (d.assign(stock=100 * d.stock + 100), p),
+    "infeasible bounds": lambda d, p: (d.assign(lower=d.stock + 50, upper=np.inf), p),
+    "no need, no claim": lambda d, p: (
+        d.assign(requirement=d.requirement * [0, 1, 1, 1], members=d.members * [1, 1, 1, 0]),
+        p,
+    ),
+    "high penalty": lambda d, p: (d, p | {"adequacy": p["adequacy"] | {"penalty": 1e4}}),
+}
+
+
+def one_solve(engine, inputs, policy):
+    case, _ = make_case(*sources.read(inputs, policy), merge=True)
+    return Engine(SolverSettings(engine=engine), Control()).solve(case, stages.main_goal(case))
+
+
+@pytest.mark.parametrize("kind", DEGENERATE)
+@settings(max_examples=5)
+@given(seeds)
+def test_both_engines_reach_the_same_optimum(kind, seed):
+    inputs, policy = DEGENERATE[kind](random_inputs(seed), random_policy(seed))
+    block, highs = (one_solve(engine, inputs, policy) for engine in ("block", "highs"))
+    assert block.status == highs.status
+    assert block.bound == pytest.approx(highs.bound, abs=1e-5)
+    assert block.bound >= highs.bound - 1e-7
+
+
+@pytest.mark.parametrize("kind", DEGENERATE)
+@settings(max_examples=5)
+@given(seeds)
+@example(seed=4721)  # with no stock, its tie is between branches of no waste
+def test_the_plan_and_its_tie_breaks_match_the_second_formulation(kind, seed):
+    inputs, policy = DEGENERATE[kind](random_inputs(seed), random_policy(seed))
+    run = assert_lexicographic_optimum(
+        inputs, policy | {"solver": {"engine": "block", "gap": 1e-6}}
+    )
+    assert run.engine == "block"
+    assert not ((run.allocation > 0) & (run.allocation < 1e-8)).any()
+
+
+@pytest.mark.parametrize("iterations", [3, 6, 9])
+def test_the_bound_is_valid_long_before_convergence(monkeypatch, iterations):
+    cases = [(random_inputs(seed, bounds=False), random_policy(seed)) for seed in range(12)]
+    optima = [one_solve("block", *case).bound for case in cases]
+    monkeypatch.setattr(method, "MOST_ITERATIONS", iterations)
+    bounds = [one_solve("block", *case).bound for case in cases]
+    assert np.isfinite(bounds).all()
+    assert (np.array(bounds) >= np.array(optima) - 1e-6).all()
+
+
+def test_batches_change_nothing(monkeypatch):
+    inputs, policy = random_inputs(8, households=30, bounds=False), random_policy(8)
+    whole = one_solve("block", inputs, policy)
+    monkeypatch.setattr(program, "CELLS_IN_A_BATCH", 20)
+    assert one_solve("block", inputs, policy).bound == pytest.approx(whole.bound, rel=1e-7)
+
+
+def test_auto_falls_back_to_highs_and_says_so(monkeypatch, folder):
+    expected = fx.solve(folder)
+    monkeypatch.setattr(method, "MOST_ITERATIONS", 2)
+    run = fx.solve(folder)
+    assert (expected.engine, run.engine, run.status) == ("block", "highs", "optimal")
+    assert run.objective == pytest.approx(expected.objective)
+    assert "HiGHS took over" in run.warnings
+    forced = fx.solve(folder, {"solver": {"engine": "block"}})
+    assert (forced.engine, forced.termination) == ("block", "solver_error")
+    assert forced.status != "optimal"
+
+
+def test_auto_leaves_many_items_for_few_households_to_highs():
+    run = fx.solve(dataset(np.ones(200), np.ones((200, 1)), [[150, 100]], [1, 2]))
+    assert (run.engine, run.objective) == ("highs", pytest.approx(1 + 100 / 150))
