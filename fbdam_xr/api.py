@@ -1,19 +1,23 @@
 """The Python interface. The commands are thin wrappers of it."""
 
 import shutil
+import tempfile
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from fbdam_xr.allocation import audit, sources, tables
+from fbdam_xr.allocation import audit, sources
 from fbdam_xr.allocation import solve as allocation
+from fbdam_xr.allocation.reading import frames
+from fbdam_xr.allocation.reading.template import write_template
 from fbdam_xr.allocation.sources import Location, PolicySource, Source
 from fbdam_xr.allocation.verify import Breach
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, netcdf, yaml_files
-from fbdam_xr.files.tables import write_csv
+from fbdam_xr.files.writing import write_csv, write_xlsx
 
 
 def load(
@@ -25,8 +29,10 @@ def load(
 ) -> xr.Dataset:
     """The validated inputs in `source`, with their policy as JSON in `attrs["policy"]`.
 
-    `source` is a folder of tables, a NetCDF file of inputs, an earlier run, a scenario file of the
-    reference tool, or a Dataset. Its own policy applies unless `policy` gives another: a `Policy`,
+    `source` is a folder of tables, a workbook, a NetCDF file of inputs, an earlier run, a scenario
+    of the reference tool, or a Dataset.
+
+    Its own policy applies unless `policy` gives another: a `Policy`,
     a mapping, a file or the name of a preset. Then come the solver settings of `profile`, and last
     `overrides`, such as `{"equity.item": 0.3}`. Raises `InputError` with all that is wrong.
     """
@@ -60,7 +66,7 @@ def solve(
         _check_output(Path(output), source, policy)
     run = allocation.solve(*sources.read(source, policy, overrides, profile))
     if output is not None:
-        save(run, output)
+        _save_or_rescue(run, Path(output))
     return run
 
 
@@ -81,31 +87,65 @@ def save(data: xr.Dataset, path: Location) -> None:
     netcdf.write(open_run(data) if netcdf.is_run(data) else load(data), Path(path))
 
 
-def convert(source: Source, target: Location) -> None:
-    """Write the inputs and policy of `source` as a NetCDF file (`.nc`) or a folder of tables."""
-    inputs, policy = sources.read(source)
+def convert(
+    source: Source, target: Location, *, overrides: Mapping[str, Any] | None = None
+) -> None:
+    """Write the inputs and policy as NetCDF (`.nc`), a workbook (`.xlsx`) or a folder of CSV."""
+    inputs, policy = sources.read(source, overrides=overrides)
     target = Path(target)
-    if target.suffix.lower() in (".nc", ".nc4"):
+    ending = target.suffix.lower()
+    # The needs are written out in full, so `days` has done its work.
+    keys = policy.model_dump(mode="json", exclude_defaults=True, exclude={"days"})
+    if ending in (".nc", ".nc4"):
         netcdf.write(inputs, target)
+    elif ending == ".xlsx":
+        atomic.refuse_existing(target)
+        with atomic.replacing(target) as scratch:
+            write_xlsx(frames.to_frames(inputs) | {"policy": frames.policy_frame(keys)}, scratch)
+    elif ending in (".csv", ".tsv", ".xls", ".ods", ".yaml", ".json"):
+        raise InputError(f"{target}: cannot be written. Name a folder, or a .nc or .xlsx file.")
+    else:
+        with atomic.new_folder(target) as folder:
+            for name, frame in frames.to_frames(inputs).items():
+                write_csv(frame, folder / f"{name}.csv")
+            (folder / "policy.yaml").write_text(yaml_files.dump(keys), encoding="utf-8")
+
+
+def init(target: Location, *, format: str | None = None) -> None:
+    """Write an example to edit into a new folder: the full tables (`csv`) or a workbook (`xlsx`).
+
+    A `target` that ends in .xlsx is the workbook itself.
+    """
+    target = Path(target)
+    if format not in (None, "csv", "xlsx"):
+        raise InputError(f"There is no format {format!r}. Write csv or xlsx.")
+    if target.suffix.lower() == ".xlsx" and format != "csv":
+        atomic.refuse_existing(target)
+        with atomic.replacing(target) as scratch:
+            write_template(scratch)
         return
-    if target.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods", ".yaml", ".json"):
-        raise InputError(f"{target}: inputs cannot be written so. Name a folder or a .nc file.")
-    with atomic.new_folder(target) as folder:
-        for name, frame in tables.to_frames(inputs).items():
-            write_csv(frame, folder / f"{name}.csv")
-        text = yaml_files.dump(policy.model_dump(mode="json", exclude_defaults=True))
-        (folder / "policy.yaml").write_text(text, encoding="utf-8")
-
-
-def init(folder: Location) -> None:
-    """Write the pantry example into a new folder, to edit."""
     package = Path(__file__).parent
     # A wheel has the examples inside the package, and a checkout has them beside it.
     examples = package / "inputs" if (package / "inputs").is_dir() else package.parent / "inputs"
-    with atomic.new_folder(Path(folder)) as scratch:
-        for file in (examples / "pantry").iterdir():
+    with atomic.new_folder(target) as scratch:
+        if format == "xlsx":
+            write_template(scratch / "pantry.xlsx")
+        for file in () if format == "xlsx" else (examples / "pantry").iterdir():
             if file.suffix in (".csv", ".yaml", ".md"):
                 shutil.copyfile(file, scratch / file.name)
+
+
+def _save_or_rescue(run: xr.Dataset, output: Path) -> None:
+    """A full disk must not cost the whole solve."""
+    try:
+        netcdf.write(run, output)
+    except InputError as error:
+        spare = Path(tempfile.gettempdir(), f"fbdam-xr-{uuid.uuid4().hex[:8]}.nc")
+        try:
+            netcdf.write(run, spare)
+        except InputError:
+            raise error from None
+        raise InputError(f"{error} The run was saved as {spare} instead.") from error
 
 
 def _check_output(output: Path, *given: Any) -> None:

@@ -57,7 +57,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def did_you_mean(word: str, known: Iterable[str], otherwise: str) -> str:
+def did_you_mean(word: str, known: Iterable[str], otherwise: str, closeness: float = 0.6) -> str:
     """A suggestion of the nearest known word, or else the given remedy."""
     by_folded = {name.casefold(): name for name in known}
     folded = word.casefold()
@@ -66,7 +66,7 @@ def did_you_mean(word: str, known: Iterable[str], otherwise: str) -> str:
         at = ordered.index(folded)
         by_folded = {k: by_folded[k] for k in ordered[max(at - 50, 0) : at + 50] if k in by_folded}
     swapped = [name for name in by_folded if sorted(name) == sorted(folded)]
-    nearest = difflib.get_close_matches(folded, swapped or list(by_folded), n=1, cutoff=0.6)
+    nearest = difflib.get_close_matches(folded, swapped or list(by_folded), n=1, cutoff=closeness)
     return f"Did you mean {quote(by_folded[nearest[0]])}?" if nearest else otherwise
 
 

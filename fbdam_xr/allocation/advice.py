@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation import conflicts
 from fbdam_xr.allocation.case import FLOORS
+from fbdam_xr.allocation.plausibility import implausible
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.errors import some_of
 
@@ -13,7 +15,12 @@ HARDLY_BINDS = 10  # times a household's share
 
 
 def advise(inputs: xr.Dataset, policy: Policy, case: xr.Dataset) -> list[str]:
-    return [*_inputs(inputs, policy), *_caps(case, policy), *_floors(case, policy)]
+    return [
+        *_inputs(inputs, policy),
+        *_caps(case, policy),
+        *conflicts.exclusions(case),
+        *_floors(case, policy),
+    ]
 
 
 def _inputs(inputs: xr.Dataset, policy: Policy) -> Iterator[str]:
@@ -28,12 +35,11 @@ def _inputs(inputs: xr.Dataset, policy: Policy) -> Iterator[str]:
             f"The stock of {some_of(items[part.values])} ends in part of a pack, which will be "
             "left over. If these can be split, mark them as divisible."
         )
-    if (empty := (inputs.content == 0).all("nutrient").values).any():
-        yield f"These items have no nutrient content, so they feed nobody: {some_of(items[empty])}."
+    yield from implausible(inputs)
 
 
 def _caps(case: xr.Dataset, policy: Policy) -> Iterator[str]:
-    if "equity_item" in case and case.equity_item.min() >= 2 * (1 - case.weight.min()) > 0:
+    if "equity_item" in case and case.equity_item.min() >= 2 * (1 - case.share.min()) > 0:
         yield "equity.item is so high that it cannot bind. Useful values are from 0 to 1."
     for name in ("equity_household", "equity_pair"):
         if name not in case:
@@ -46,9 +52,9 @@ def _caps(case: xr.Dataset, policy: Policy) -> Iterator[str]:
             else "Useful values are from 0 to 1."
         )
         key = name.replace("_", ".")
-        if (allowed >= np.maximum(case.weight, 1 - case.weight)).all():
+        if (allowed >= np.maximum(case.share, 1 - case.share)).all():
             yield f"{key} is so high that it cannot bind. {remedy}"
-        elif (allowed >= HARDLY_BINDS * case.weight).all():
+        elif (allowed >= HARDLY_BINDS * case.share).all():
             yield (
                 f"{key} lets every household take over {HARDLY_BINDS} times its share, so in "
                 f"practice it cannot bind. {remedy}"

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.indicators import describe
-from fbdam_xr.allocation.inputs import DIMS, VARIABLES, inputs_hash
+from fbdam_xr.allocation.inputs import DIMS, OPTIONAL, VARIABLES, inputs_hash
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.policy_draft import PolicyDraft
 from fbdam_xr.allocation.results import PLAN, has_plan
@@ -23,7 +23,9 @@ def check_is_run(data: xr.Dataset, source: str) -> None:
         raise InputError(f"{source}: is not a run. Make one with `fbdam-xr solve INPUT -o RUN.nc`.")
     weights = "fairshare_weight" if "fairshare_weight" in data else "members"
     shapes = {name: spec[0] for name, spec in (VARIABLES | PLAN).items()}
-    needed = shapes.keys() - {"members", "fairshare_weight"} | {weights}
+    needed = {n for n in shapes if n in data or n in PLAN or VARIABLES[n][1] is not OPTIONAL} | {
+        weights
+    }
     lost = [n for n in sorted(needed) if n not in data or data[n].dims != shapes[n]]
     lost += [dim for dim in DIMS if dim not in data.indexes]
     lost += [name for name in _TEXT if not isinstance(data.attrs.get(name), str)]

@@ -1,10 +1,14 @@
 """Inputs and a policy as one Dataset of plain figures: the case that a solver is given.
 
-Beside the inputs' figures it has, by item, `least_purchase`, `most_purchase`, `used_up` (nothing
-may be left), `portion` (a typical amount for one household), `whole` and `whole_purchase` (integer
-in the model) and `in_packs` (rounded after it); by household, `weight`, `basis` and `count`; and
-one array for each dial that is set, such as `equity_item`, with NaN where it does not apply. Its
-attributes are `budget`, `penalty`, `soft` (floors) and `most_slack`.
+Beside the inputs' figures it has:
+
+by item         least_purchase, most_purchase, used_up (nothing may be left), portion (a typical
+                amount for one household), whole and whole_purchase (integer in the model), and
+                in_packs (rounded after it)
+by household    weight, count
+by both         share (of the supply), basis (of the caps)
+each dial set   such as equity_item, with NaN where it does not apply
+attributes      budget, penalty, soft (floors), most_slack
 """
 
 import numpy as np
@@ -13,6 +17,7 @@ import xarray as xr
 from fbdam_xr.allocation import dials
 from fbdam_xr.allocation.inputs import claims
 from fbdam_xr.allocation.policy import Policy, dials_of
+from fbdam_xr.allocation.shares import share_of_supply
 
 CAPS = ("equity_item", "equity_household", "equity_pair")
 FLOORS = ("adequacy_household", "adequacy_nutrient", "adequacy_pair")
@@ -26,7 +31,8 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
     their baskets in any plan is feasible for each of them, and no worse.
     """
     inputs = inputs.reset_coords(drop=True)
-    case = inputs[["stock", "content", "requirement", "lower", "upper"]].drop_attrs()
+    figures = ["stock", "content", "requirement", "lower", "upper", "limit_content", "limit_amount"]
+    case = inputs[[name for name in figures if name in inputs]].drop_attrs()
     case["weight"] = (claims(inputs) / claims(inputs).sum()).drop_attrs()
     for keys, dial in dials_of(policy):
         if (array := dials.to_array(dial, dials.DIMS[keys], inputs)).notnull().any():
@@ -36,13 +42,19 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
         first, kind = _kinds(case)
         case = case.isel(household=first)
     case["count"] = ("household", np.bincount(kind).astype(float))
-    case["basis"] = case.weight if policy.equity.basis == "share" else xr.ones_like(case.weight)
+    case["share"] = share_of_supply(case, policy, case["count"])
+    case["basis"] = case.share if policy.equity.basis == "share" else xr.ones_like(case.share)
     for name in DIAL_DIMS.keys() & case.keys():
         sizes = {dim: case.sizes[dim] for dim in DIAL_DIMS[name]}
         case[name] = case[name].variable.set_dims(sizes).copy()
     _add_items(case, inputs, policy)
     _add_slack(case, policy)
     return as_rounded(case) if policy.units == "rounded" else case, kind
+
+
+def basket_basis(case: xr.Dataset, available: xr.DataArray) -> xr.DataArray:
+    """What a household's equity cap is a fraction of."""
+    return (available * case.basis).sum("item")
 
 
 def has_integers(case: xr.Dataset) -> bool:

@@ -13,6 +13,7 @@ from fbdam_xr.solvers.outcome import Status
 
 SECONDS_FOR_EACH_RULE = 15
 _NO_WASTE, _LOWER, _UPPER = "no waste", "lower bounds", "upper bounds"
+_LIMITS = "limits on nutrients or weight"
 _WHOLE, _WHOLE_PURCHASES = "whole units", "whole purchases"
 
 
@@ -37,7 +38,11 @@ def explain(engine: Engine, case: xr.Dataset) -> list[str]:
     lines = [f"With {supply}, these rules cannot hold together: {', '.join(conflict)}."]
     if not certain:
         lines.append("Time ran out in narrowing them down, so some of them may play no part.")
-    return lines + details(case)
+    hint = []
+    if _UPPER in conflict and "equity.household" in conflict and not exclusions(case):
+        refusing = ((case.upper == 0) & (case.share > 0)).any()
+        hint = ["If exclusions are the cause, set equity.among=eligible."] if refusing else []
+    return lines + details(case) + hint
 
 
 def details(case: xr.Dataset) -> list[str]:
@@ -69,7 +74,33 @@ def details(case: xr.Dataset) -> list[str]:
                 f"{name.replace('_', '.')} is {float(case[name][cell]):g} for {_name(need, cell)}, "
                 f"which cannot come that close to a fair share of the stock. {remedy}."
             )
-    return lines + scarcity(case)
+    return lines + exclusions(case) + scarcity(case)
+
+
+def exclusions(case: xr.Dataset) -> list[str]:
+    """Caps that the households who cannot take an item break, whatever the others get."""
+    refused = case.share.where((case.upper == 0) & (case.stock > 0), 0.0)
+    if not refused.any():
+        return []
+    only_those = case.assign(
+        lower=xr.zeros_like(case.lower),
+        upper=case.upper.where(case.upper == 0, np.inf),
+        whole=xr.zeros_like(case.whole),
+    )
+    needs = limits.cap_needs(only_those)
+    if case.most_purchase.any():  # other purchases could dilute what a basket lacks
+        needs.pop("equity_household", None)
+    broken = [
+        name.replace("_", ".") for name, need in needs.items() if (need > case[name] + 1e-9).any()
+    ]
+    if not broken:
+        return []
+    items = case["item"].values[refused.any("household").values]
+    return [
+        f"Exclusions make {' and '.join(broken)} impossible: a household that cannot take an item "
+        f"({some_of(items)}) is always short of its fair share. Set equity.among=eligible to "
+        "share each item among only those who can take it."
+    ]
 
 
 def scarcity(case: xr.Dataset) -> list[str]:
@@ -87,6 +118,7 @@ def _rules(case: xr.Dataset) -> list[str]:
         _WHOLE_PURCHASES: case.whole_purchase.any(),
         _NO_WASTE: case.most_purchase.any(),
         **{name: name in case for name in reversed(CAPS)},
+        _LIMITS: "limit_amount" in case,
         _UPPER: np.isfinite(case.upper).any(),
         _LOWER: case.lower.any(),
     }
@@ -98,6 +130,8 @@ def _without(case: xr.Dataset, rule: str) -> xr.Dataset:
         return case.assign(whole=xr.zeros_like(case.whole))
     if rule == _WHOLE_PURCHASES:
         return case.assign(whole_purchase=xr.zeros_like(case.whole))
+    if rule == _LIMITS:
+        return case.drop_dims("limit")
     if rule == _LOWER:
         return case.assign(lower=xr.zeros_like(case.lower))
     if rule == _UPPER:

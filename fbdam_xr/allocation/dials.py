@@ -10,7 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.errors import Problems, did_you_mean, quote
-from fbdam_xr.files.tables import is_table_file, read_table
+from fbdam_xr.files.settings import ReadSettings
+from fbdam_xr.files.sources import is_table_file, tables_in_file
+from fbdam_xr.files.tables import Table
+from fbdam_xr.files.text import clean
 from fbdam_xr.schema import KeyPath, NestedValueError, to_fraction
 
 DEFAULT = "default"
@@ -35,23 +38,40 @@ def normalise(value: Any, dims: tuple[str, ...]) -> Any:
     return dial
 
 
-def read_dial_table(path: Path, dims: tuple[str, ...]) -> tuple[dict[str, Any], dict[KeyPath, str]]:
-    """The mapping in a table of labels and `value`, and the row of each of its keys."""
-    problems = Problems()
-    table = read_table(path, problems)
-    columns = [f"{dim}_id" for dim in dims]
+def read_dial_table(
+    path: Path, dims: tuple[str, ...], settings: ReadSettings | None = None
+) -> tuple[dict[str, Any], dict[KeyPath, str]]:
+    """The mapping in a long or wide table, and the row of each of its keys."""
+    problems, columns = Problems(), [f"{dim}_id" for dim in dims]
+    known = [*(f"{dim}_id {dim}" for dim in dims), "value"]
+    table = tables_in_file(path)[0].read(problems, known, settings)
+    down = [column for column in columns if column in table]
+    is_wide = len(dims) == 2 and len(down) == 1 and "value" not in table
     mapping: dict[str, Any] = {}
     places: dict[KeyPath, str] = {}
-    if table.has(*columns, "value"):
-        keys = list(zip(*(table.text(column) for column in columns), strict=True))
-        table.report_repeats(pd.factorize(pd.Series(keys, dtype=object))[0], columns)
-        for row, (key, value) in enumerate(zip(keys, table.text("value"), strict=True)):
-            inner = mapping.setdefault(key[0], {}) if len(dims) == 2 else mapping
-            inner[key[-1]] = value or None
-            places[key] = table.place(row)
-            places.setdefault(key[:1], table.place(row))
+    if is_wide or table.has(*columns, "value"):
+        labels = list(zip(*(table.text(column) for column in down), strict=True))
+        table.report_repeats(pd.factorize(pd.Series(labels, dtype=object))[0], down)
+        for column in table.others if is_wide else ["value"]:
+            for row, (key, value) in enumerate(zip(labels, _fractions(table, column), strict=True)):
+                if is_wide and value is None:
+                    continue
+                if is_wide:
+                    key = (*key, table.headings[column])[:: 1 if down == columns[:1] else -1]
+                inner = mapping.setdefault(key[0], {}) if len(dims) == 2 else mapping
+                inner[key[-1]] = value
+                places[key] = table.place(row)
+                places.setdefault(key[:1], table.place(row))
     problems.raise_if_any()
     return mapping, places
+
+
+def _fractions(table: Table, column: str) -> list[float | None]:
+    cells = table.columns[column]
+    in_percent = np.array([cell.endswith("%") for cell in cells.cells], dtype=bool)[cells.codes]
+    cells.cells = np.array([cell.removesuffix("%").strip() for cell in cells.cells], dtype=object)
+    values = table.numbers(column, empty=np.nan) / np.where(in_percent, 100, 1)
+    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def unknown_labels(
@@ -122,7 +142,10 @@ def _checked(
     value: Any, dims: tuple[str, ...], keys: KeyPath, problems: list[tuple[KeyPath, str]]
 ) -> Any:
     if isinstance(value, Mapping) and dims:
-        return {str(k): _checked(v, dims[1:], (*keys, str(k)), problems) for k, v in value.items()}
+        return {
+            clean(str(k)): _checked(v, dims[1:], (*keys, str(k)), problems)
+            for k, v in value.items()
+        }
     if value is None or (keys and isinstance(value, float) and math.isnan(value)):
         return None
     try:

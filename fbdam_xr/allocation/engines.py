@@ -7,6 +7,7 @@ import xarray as xr
 from fbdam_xr.allocation.block.solver import BlockSolver
 from fbdam_xr.allocation.case import has_integers
 from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.errors import InputError
 from fbdam_xr.solvers.control import Control
@@ -89,6 +90,7 @@ class Engine:
     def _solve_with_linopy(
         self, case: xr.Dataset, goal: Goal, start: xr.Dataset | None, *, no_waste: bool
     ) -> Outcome:
+        check_memory("linopy", case.lower.size)
         # Imported here, as linopy takes longer to load than the block engine to solve most cases.
         from fbdam_xr.allocation import model
         from fbdam_xr.solvers import highs, others

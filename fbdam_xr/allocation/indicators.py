@@ -7,6 +7,7 @@ from fbdam_xr.allocation import dials, plans
 from fbdam_xr.allocation.case import FLOORS
 from fbdam_xr.allocation.inputs import claims
 from fbdam_xr.allocation.policy import Policy, dials_of
+from fbdam_xr.allocation.shares import share_of_supply
 from fbdam_xr.fairness.indices import gini, jain
 
 MISSED_BY = 1e-6
@@ -15,6 +16,7 @@ _FOOD = "item units"
 # Long name and units.
 ARRAYS = {
     "weight": ("fair share of the supply", "1"),
+    "fair_share": ("the household's fair share of what is available", _FOOD),
     "available": ("stock and purchase", _FOOD),
     "leftover": ("available and not handed out", _FOOD),
     "delivered": ("nutrient received", "nutrient units"),
@@ -70,6 +72,9 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     found = xr.Dataset()
     found["weight"] = claims(data) / claims(data).sum()
     _add_food(found, data)
+    found["fair_share"] = found.available * share_of_supply(
+        data.assign(weight=found.weight), policy
+    )
     _add_nutrition(found, data)
     _add_floors(found, data, policy)
     _add_deviations(found, data)
@@ -122,7 +127,7 @@ def _add_nutrition(found: xr.Dataset, data: xr.Dataset) -> None:
         found[f"{level}_adequacy_gap"] = found.mean_coverage - least
     found["jain"] = jain(found.household_coverage, "household")
     found["gini"] = gini(found.household_coverage, "household")
-    plain_shares = (found.available * found.weight).clip(max=data.upper)
+    plain_shares = found.fair_share.clip(max=data.upper)
     plain = found["fair_share_coverage"] = plans.coverage(data, plain_shares).mean()
     found["gain_over_fair_shares"] = (found.mean_coverage / plain.where(plain > 0) - 1).fillna(0)
 
@@ -149,7 +154,7 @@ def _add_rounding(found: xr.Dataset, data: xr.Dataset, policy: Policy) -> None:
 
 
 def _add_deviations(found: xr.Dataset, data: xr.Dataset) -> None:
-    share = found.available * found.weight
+    share = found.fair_share
     deviation = abs(data.allocation - share)
     by_item = found["item_deviation"] = deviation.sum("household")
     by_household = found["household_deviation"] = deviation.sum("item")

@@ -1,5 +1,7 @@
 """The Dataset of inputs: its variables, and the checks that any source of it must pass."""
 
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,8 @@ import xarray as xr
 
 from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.netcdf import fingerprint
+from fbdam_xr.files.settings import MOST_ARRAY_VALUES, check_limit
+from fbdam_xr.files.text import cleaned
 
 DIMS = ("item", "nutrient", "household")
 REQUIRED = object()
@@ -18,19 +22,26 @@ VARIABLES: dict[str, tuple[tuple[str, ...], Any, str, str]] = {
     "stock": (("item",), REQUIRED, "donated stock", "item units"),
     "cost": (("item",), np.nan, "price of one unit", "currency per item unit"),
     "divisible": (("item",), 0.0, "may be handed out in fractions (1) or not (0)", "1"),
+    "pack_g": (("item",), OPTIONAL, "weight of one unit", "g"),
     "content": (("item", "nutrient"), REQUIRED, "nutrient in one unit", "nutrient units"),
     "members": (("household",), OPTIONAL, "people in the household", "people"),
     "fairshare_weight": (("household",), OPTIONAL, "claim on the supply, as given", "1"),
     "requirement": (("nutrient", "household"), REQUIRED, "need in the period", "nutrient units"),
     "lower": (("item", "household"), 0.0, "least that the household must get", "item units"),
     "upper": (("item", "household"), np.inf, "most that the household may get", "item units"),
+    "limit_content": (("item", "limit"), OPTIONAL, "what one unit adds to the load", "limit units"),
+    "limit_amount": (("limit", "household"), OPTIONAL, "most load in a basket", "limit units"),
 }
+MOST = {"items": 5_000, "nutrients": 500, "households": 2_000_000}
 
 
 def validated(data: xr.Dataset, source: str = "Dataset") -> xr.Dataset:
     """The inputs in `data`, complete and in standard form. Results in a run are left behind."""
     problems = Problems()
+    check_size([data.sizes.get(dim, 0) for dim in DIMS], source)
     coords = _labels(data, source, problems)
+    if ("limit_content" in data) != ("limit_amount" in data):
+        problems.add(source, "has only one of limit_content and limit_amount. Add the other.")
     problems.raise_if_any()
     inputs = xr.Dataset(coords=coords)
     for name, (dims, empty, long_name, units) in VARIABLES.items():
@@ -53,7 +64,28 @@ def validated(data: xr.Dataset, source: str = "Dataset") -> xr.Dataset:
     crossed = inputs.lower > inputs.upper
     _report(crossed, "lower is above upper. Swap or correct them.", source, problems)
     problems.raise_if_any()
-    return inputs.assign_coords(_attributes(data)).assign_attrs(kind="inputs", model="allocation")
+    kept = {key: data.attrs[key] for key in ("days", "intakes", "date") if key in data.attrs}
+    inputs.attrs = {"kind": "inputs", "model": "allocation"} | kept
+    return inputs.assign_coords(_attributes(data))
+
+
+def check_size(sizes: Sequence[int], source: str) -> None:
+    items, nutrients, households = sizes
+    remedy = "Split the case."
+    for size, (what, most) in zip(sizes, MOST.items(), strict=True):
+        check_limit(source, size, most, what, remedy)
+    cells = max(items, nutrients) * households
+    check_limit(
+        source, cells, MOST_ARRAY_VALUES, "pairs of a household and an item or nutrient", remedy
+    )
+
+
+def coordinate_name(column: str, dim: str, taken: Iterable[str]) -> str:
+    """A name that NetCDF takes and that nothing else has: `district`, but `item_name`."""
+    name = re.sub(r"\W+", "_", column).strip("_")[:60] or "column"
+    while name in {"name", "unit", "limit", *DIMS, *VARIABLES, *taken}:
+        name = f"{dim}_{name}"
+    return name
 
 
 def claims(inputs: xr.Dataset) -> xr.DataArray:
@@ -72,12 +104,14 @@ def attributes_of(data: xr.Dataset, dim: str) -> dict[str, xr.DataArray]:
 
 def inputs_hash(data: xr.Dataset) -> str:
     """Of the labels and figures. Names and further columns do not change a plan."""
-    return fingerprint(data, [name for name in (*DIMS, *VARIABLES) if name in data.variables])
+    return fingerprint(
+        data, [name for name in (*DIMS, "limit", *VARIABLES) if name in data.variables]
+    )
 
 
 def _labels(data: xr.Dataset, source: str, problems: Problems) -> dict[str, pd.Index]:
     coords = {}
-    for dim in DIMS:
+    for dim in (*DIMS, "limit") if "limit_amount" in data else DIMS:
         if dim not in data.indexes or not data.sizes[dim]:
             problems.add(source, f"has no {dim} coordinate. Add one with a label for each {dim}.")
             continue
@@ -93,9 +127,9 @@ def _labels(data: xr.Dataset, source: str, problems: Problems) -> dict[str, pd.I
 def _text(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "S":
         values = np.char.decode(values, "utf-8", "replace")
-    text = np.array([str(value) for value in values.tolist()], dtype=object)
-    text[pd.isna(values)] = ""
-    return text
+    if pd.api.types.infer_dtype(values, skipna=False) != "string":
+        values = np.where(pd.isna(values), "", np.array(list(map(str, values.tolist())), object))
+    return cleaned(values.astype(object))
 
 
 def _values(data: xr.Dataset, name: str, source: str) -> np.ndarray:
@@ -115,10 +149,12 @@ def _values(data: xr.Dataset, name: str, source: str) -> np.ndarray:
 
 def _check_range(values: xr.DataArray, source: str, problems: Problems) -> None:
     name = str(values.name)
+    if values.values.min() >= 0 and (name == "upper" or values.values.max() < np.inf):
+        return
     _report(values < 0, f"{name} is negative. Enter 0 or more.", source, problems)
-    if name != "upper":
+    if name not in ("upper", "limit_amount"):
         _report(np.isinf(values), f"{name} is infinite. Enter a number.", source, problems)
-    if name != "cost":
+    if name not in ("cost", "pack_g"):
         _report(values.isnull(), f"{name} is missing. Enter it (0 for none).", source, problems)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.case import whole_bounds
+from fbdam_xr.allocation.case import basket_basis, whole_bounds
 
 _ROUNDING = 1e-9
 
@@ -11,19 +11,19 @@ _ROUNDING = 1e-9
 def never_used_up(case: xr.Dataset) -> xr.DataArray:
     """Items of which some is left however much is bought, so that no waste forbids buying them."""
     takes = case.upper > 0
-    refused = (case.weight * case["count"] * ~takes).sum("household")
+    refused = (case.share * case["count"] * ~takes).sum("household")
     hopeless = (case.upper * case["count"]).sum("household") <= case.stock
     if "equity_item" in case:  # what some refuse, others must take, and both count as deviation
         hopeless |= 2 * refused > case.equity_item + _ROUNDING
     if "equity_pair" in case:
-        most = (case.weight + case.equity_pair * case.basis).fillna(np.inf).where(takes, 0)
+        most = (case.share + case.equity_pair * case.basis).fillna(np.inf).where(takes, 0)
         hopeless |= (most * case["count"]).sum("household") < 1 - _ROUNDING
     return hopeless
 
 
 def least_leftover(case: xr.Dataset) -> xr.DataArray:
     """A lower bound on what is left of each item in any plan."""
-    share, most = case.stock * case.weight, case.upper
+    share, most = case.stock * case.share, case.upper
     if "equity_pair" in case:
         most = most.clip(max=(share + case.equity_pair * case.basis * case.stock).fillna(np.inf))
     least = case.stock - (most * case["count"]).sum("household")
@@ -35,7 +35,7 @@ def least_leftover(case: xr.Dataset) -> xr.DataArray:
 
 def least_deviation(case: xr.Dataset) -> xr.DataArray:
     """How close each household can come to its share of each item's stock."""
-    share = case.stock * case.weight
+    share = case.stock * case.share
     lower, upper = whole_bounds(case)
     return abs(share.round().where(case.whole, share).clip(lower, upper) - share)
 
@@ -45,7 +45,7 @@ def cap_needs(case: xr.Dataset) -> dict[str, xr.DataArray]:
     deviation = least_deviation(case)
     needs = {
         "equity_item": (deviation * case["count"]).sum("household") / case.stock,
-        "equity_household": deviation.sum("item") / (case.basis * case.stock.sum()),
+        "equity_household": deviation.sum("item") / basket_basis(case, case.stock),
         "equity_pair": deviation / (case.basis * case.stock),
     }
     return {name: need.fillna(0) for name, need in needs.items() if name in case}

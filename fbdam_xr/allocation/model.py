@@ -19,6 +19,8 @@ def build(case: xr.Dataset, goal: Goal, *, binaries: bool = False) -> linopy.Mod
     if binaries and case.most_purchase.any():
         add_no_waste(m, case)
     add_utility(m, case, with_coverage=goal.involves("coverage"))
+    if "limit_amount" in case:
+        add_limits(m, case)
     if any(name in case for name in EQUITY_CAPS):
         add_deviation(m, case)
     for name, add_rule in (EQUITY_CAPS | ADEQUACY_FLOORS).items():
@@ -93,12 +95,20 @@ def add_utility(m: linopy.Model, case: xr.Dataset, *, with_coverage: bool) -> No
     m.add_variables(0, case.attrs["most_slack"], name="slack")
 
 
+def add_limits(m: linopy.Model, case: xr.Dataset) -> None:
+    """Σ_i limit_content · x ≤ limit_amount, for sodium, say, or the weight to carry."""
+    most = case.limit_amount
+    limited = most < np.inf
+    load = (m["allocation"] @ case.limit_content) / most.where(limited & (most > 0), 1)
+    m.add_constraints(load <= 1.0 * (most > 0), name="limit", mask=limited)
+
+
 def add_deviation(m: linopy.Model, case: xr.Dataset) -> None:
-    """x − weight · available = δ⁺ − δ⁻."""
+    """x − share · available = δ⁺ − δ⁻."""
     coords, scale = case.lower.coords, _item_scale(case).broadcast_like(case.lower)
     above = m.add_variables(0, coords=coords, name="above_share", scaling=scale)
     below = m.add_variables(0, coords=coords, name="below_share", scaling=scale)
-    share = m["available"] * case.weight
+    share = m["available"] * case.share
     m.add_constraints(m["allocation"] - share == above - below, name="deviation", scaling=scale)
 
 
@@ -114,12 +124,17 @@ def add_item_equity_cap(m: linopy.Model, case: xr.Dataset) -> None:
 
 
 def add_household_equity_cap(m: linopy.Model, case: xr.Dataset) -> None:
-    """Σ_i |x − share| ≤ β · basis · Σ_i available, where basis is 1 or the household's weight."""
+    """Σ_i |x − share| ≤ β · Σ_i basis · available, where basis is 1 or the household's share."""
     cap, scale = case.equity_household, float(_item_scale(case).min())
-    total = m.add_variables(0, name="total_available", scaling=scale)
-    m.add_constraints(m["available"].sum() == total, name="total_available", scaling=scale)
+    basis = case.basis.isel(item=0, drop=True)
+    if (case.basis == basis).all():  # then one variable for the total saves a dense block
+        total = m.add_variables(0, name="total_available", scaling=scale)
+        m.add_constraints(m["available"].sum() == total, name="total_available", scaling=scale)
+        most = total * (cap.fillna(0) * basis)
+    else:
+        most = (m["available"] * (cap.fillna(0) * case.basis)).sum("item")
     m.add_constraints(
-        _deviation(m).sum("item") <= total * (cap.fillna(0) * case.basis),
+        _deviation(m).sum("item") <= most,
         name="equity_household",
         mask=cap.notnull(),
         scaling=scale,

@@ -8,7 +8,7 @@ import xarray as xr
 
 from fbdam_xr.allocation import model
 from fbdam_xr.allocation.case import make_case
-from fbdam_xr.allocation.inputs import DIMS
+from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.stages import main_goal
 from fbdam_xr.solvers.scope import muted_stdout, strict_arithmetic
@@ -17,8 +17,9 @@ from fbdam_xr.solvers.scope import muted_stdout, strict_arithmetic
 def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str) -> None:
     """Every household and every no-waste binary is in it. The tie-breaks are not."""
     case, _ = make_case(inputs, policy, merge=False)
+    check_memory("linopy", case.lower.size)
     case["portion"] = xr.ones_like(case.portion)  # amounts stay in the user's units
-    case = case.assign_coords({dim: _plain_names(case.indexes[dim]) for dim in DIMS})
+    case = case.assign_coords({dim: _plain_names(case.indexes[dim]) for dim in case.indexes})
     named = path.with_name(f"{path.name}.{file_format}")  # HiGHS goes by the ending
     try:
         with strict_arithmetic(), muted_stdout():

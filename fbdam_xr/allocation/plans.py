@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.case import FLOORS
+from fbdam_xr.allocation.case import FLOORS, basket_basis
 from fbdam_xr.allocation.goals import SIGNS
 
 DUST = 1e-7  # of a typical amount: a solver's rounding error, not food
@@ -93,7 +93,7 @@ def _without_dust(
         return exact
     utility = values["utility"].transpose("nutrient", "household").clip(0, coverage(case, swept))
     slack = _slack_needed(case, values["utility"])[0]
-    share = available * case.weight
+    share = available * case.share
     deviation = abs(swept - share)
     excess = {
         name: gap - slack * (name in case.attrs["soft"])
@@ -103,7 +103,7 @@ def _without_dust(
         spread = (deviation * case["count"]).sum("household") / available
         excess["equity_item"] = spread - case.equity_item
     if "equity_household" in case:
-        cap = case.equity_household * case.basis * available.sum()
+        cap = case.equity_household * basket_basis(case, available)
         excess["equity_household"] = (deviation.sum("item") - cap) / share.sum("item")
     if "equity_pair" in case:
         excess["equity_pair"] = (deviation - case.equity_pair * case.basis * available) / share
@@ -123,15 +123,20 @@ def _tidy_allocation(
     """Amounts within `least` of a fair share of their lower bound fall to it."""
     lower, upper, count = case.lower.values, case.upper.values, case["count"].values
     supply, whole = available.values[:, None], case.whole.values[:, None]
-    share = supply * case.weight.values
+    share = supply * case.share.values
     raw = given.transpose("item", "household").values
-    typical = np.minimum(share, case.portion.values[:, None] * case.weight.values * count.sum())
+    typical = np.minimum(share, case.portion.values[:, None] * case.share.values * count.sum())
     dust = least * np.where(share > 0, typical, DUST * case.portion.values[:, None])
     x = np.where(raw - lower <= dust, lower, np.minimum(raw, upper))
     # Moving toward the fair share lowers every deviation and no coverage, so it is always safe.
     room = np.maximum(np.minimum(share, upper) - x, 0)
     spare = supply - (x @ count)[:, None]
     room *= (x > lower) | (spare > 1000 * DUST * supply)  # crumbs go to those who have some already
+    if "limit_amount" in case:
+        load, most = case.limit_content.values.T, case.limit_amount.values
+        more = load @ room
+        fits = np.divide(most - load @ x, more, out=np.ones_like(more), where=more > 0)
+        room *= fits.min(axis=0).clip(0, 1)
     filled = x + room * _fraction(spare, room @ count)
     above = x - lower
     filled -= above * _fraction(-spare, above @ count)

@@ -1,5 +1,6 @@
 """The allocation policy. docs/policy.md is generated from these descriptions."""
 
+import datetime
 from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any, Literal, Self
@@ -8,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
 from fbdam_xr.allocation import dials
 from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.schema import Amount, AnyCase, KeyPath, Section, explain
 from fbdam_xr.solvers.settings import SolverSettings
 
@@ -38,6 +40,11 @@ class Equity(Section):
         "supply",
         description="What `household` and `pair` are fractions of: the whole `supply`, or the "
         "household's own fair `share` of it. With more than a few households, use `share`.",
+    )
+    among: Annotated[Literal["all", "eligible"], AnyCase] = Field(
+        "all",
+        description="Who has a fair share of an item: `all` households, or only those that are "
+        "`eligible` for it, with no exclusion and no upper bound of 0.",
     )
     item: Annotated[Any, _dial("item")] = Field(
         None,
@@ -104,9 +111,20 @@ class Policy(Section):
         "`whole` keeps every rule in whole units, which is slow and often impossible.",
     )
     seed: int = Field(0, ge=0, description="The same seed gives the same rounding.")
+    days: Annotated[Amount, Field(gt=0)] | None = Field(
+        None, description="How long the food must last, for a roster and daily limits. 7 if absent."
+    )
+    intakes: str | None = Field(
+        None, description="Daily needs for a roster: `us-dri` (if absent), `emergency`, or a file."
+    )
+    date: datetime.date | None = Field(
+        None,
+        description="The day on which birth dates give ages, like 2027-01-31. Today if absent.",
+    )
     equity: Equity = Equity()
     adequacy: Adequacy = Adequacy()
     solver: SolverSettings = SolverSettings()
+    read: ReadSettings = ReadSettings()
 
     def __init__(self, /, **keys: Any) -> None:
         try:

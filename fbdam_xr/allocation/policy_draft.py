@@ -12,9 +12,13 @@ from pydantic import ValidationError
 from fbdam_xr.allocation import dials
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.errors import InputError, Problems, quote
-from fbdam_xr.files.tables import is_table_file
+from fbdam_xr.files.settings import ReadSettings
+from fbdam_xr.files.sources import is_table_file
+from fbdam_xr.files.tables import Table
 from fbdam_xr.files.yaml_files import Document
 from fbdam_xr.schema import KeyPath, at_key, explain
+
+READING_KEYS = ("days", "intakes", "date", "read")
 
 
 class PolicyDraft:
@@ -39,7 +43,35 @@ class PolicyDraft:
                 f"{source}: its `policy` attribute is not a JSON object. Name another policy."
             ) from error
 
-    def override(self, key: str, value: Any, place: str) -> None:
+    @classmethod
+    def from_table(cls, table: Table, folder: Path) -> "PolicyDraft":
+        """Rows of a dotted `key` and its `value`."""
+        draft = cls({}, table.name)
+        if table.has("key", "value") and len(table):
+            for row, (key, text) in enumerate(
+                zip(table.labels("key"), table.text("value"), strict=True)
+            ):
+                if key and text:
+                    value = Document(text, table.place(row)).value
+                    draft.override(key, value, table.place(row), folder)
+        table.problems.raise_if_any()
+        return draft
+
+    def for_reading(self) -> Policy:
+        """The keys that say how to read the tables, which are needed before the rest is checked."""
+        keys = {key: self.values[key] for key in READING_KEYS if key in self.values}
+        try:
+            return Policy(**keys)
+        except InputError:  # which `finish` reports
+            return Policy()
+
+    def inherit_reading(self, other: "PolicyDraft") -> None:
+        """These keys describe the tables, so they outlive a change of policy."""
+        for key, value in other.for_reading().model_dump(exclude_defaults=True).items():
+            if self.values.get(key) in (None, ReadSettings().model_dump()):
+                self.values[key] = value
+
+    def override(self, key: str, value: Any, place: str, folder: Path = Path()) -> None:
         """Set a dotted key. One label of a dial leaves the other labels as they were."""
         keys = _split(key)
         section = self.values
@@ -54,7 +86,7 @@ class PolicyDraft:
         section[keys[-1]] = value
         self._places = {k: v for k, v in self._places.items() if k[: len(keys)] != keys}
         self._places[keys] = place
-        self._read_tables(Path())
+        self._read_tables(folder)
 
     def locate(self, keys: KeyPath) -> str:
         for length in range(len(keys), 0, -1):
@@ -90,12 +122,21 @@ class PolicyDraft:
 
     def _read_tables(self, folder: Path) -> None:
         """A run must stand alone, so a dial's table is copied into the policy."""
+        intakes = self.values.get("intakes")
+        if (
+            isinstance(intakes, str)
+            and is_table_file(Path(intakes))
+            and (folder / intakes).exists()
+        ):
+            self.values["intakes"] = str(folder / intakes)
         for keys, dims in dials.DIMS.items():
             name = _dial_at(self.values, keys)
             if isinstance(name, str | Path) and is_table_file(Path(name)):
                 self.values[keys[0]][keys[1]] = None
                 with self._problems.gathering():
-                    mapping, rows = dials.read_dial_table(folder / name, dims)
+                    mapping, rows = dials.read_dial_table(
+                        folder / name, dims, self.for_reading().read
+                    )
                     self.values[keys[0]][keys[1]] = mapping
                     self._places |= {(*keys, *label): row for label, row in rows.items()}
 

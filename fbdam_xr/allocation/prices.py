@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from fbdam_xr.allocation.case import DIAL_DIMS, FLOORS
+from fbdam_xr.allocation.case import DIAL_DIMS, FLOORS, basket_basis
 from fbdam_xr.solvers.outcome import Outcome
 
 NOISE = 1e-7
@@ -22,7 +22,7 @@ def shadow_prices(case: xr.Dataset, plan: xr.Dataset, outcome: Outcome) -> xr.Da
     mean = (plan.utility * case["count"]).sum("household").mean() / case["count"].sum()
     limit_per_dial = dict.fromkeys(FLOORS, mean) | {
         "equity_item": available,
-        "equity_household": case.basis * available.sum(),
+        "equity_household": basket_basis(case, available),
         "equity_pair": available * case.basis,
     }
     for name in filter(case.__contains__, DIAL_DIMS):

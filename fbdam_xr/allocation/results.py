@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.indicators import describe
-from fbdam_xr.allocation.inputs import inputs_hash
+from fbdam_xr.allocation.inputs import coordinate_name, inputs_hash
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.tables import coordinate_name
 from fbdam_xr.files.netcdf import FORMAT_VERSION
 from fbdam_xr.version import __version__
 
@@ -45,7 +44,7 @@ def make_run(
         for name in map(str, results.data_vars.keys() - {"weight"}):
             results[name] = xr.full_like(results[name], np.nan)
     run = _without_clashes(inputs, results).assign(results)
-    run.attrs = _provenance(inputs, policy) | attrs
+    run.attrs = inputs.attrs | _provenance(inputs, policy) | attrs
     return run
 
 

@@ -26,6 +26,7 @@ PER_COVERAGE_LOST = 8.0
 # Most of a gain over the fractional plan does not count. If it did, rounding would favour small
 # households, which are cheaper to feed, and so undo the equity caps.
 WINDFALL = 0.8
+PER_LIMIT_EXCEEDED = 100.0
 PER_FLOOR_MISSED = 0.25
 PER_COVERAGE_BELOW_FLOOR = 2.0
 
@@ -77,7 +78,13 @@ class _Packs:
         need = case.requirement.values
         per_need = 1 / np.where(need > 0, need, np.inf)
         ratio = plans.delivered(case, start).values * per_need + (need == 0)
-        content = np.vstack([case.content.values[in_packs], np.zeros(len(need))])
+        content = case.content.values
+        if "limit_amount" in case:  # further columns, of each load over its limit
+            per_limit = 1 / np.maximum(case.limit_amount.values, 1e-12)
+            ratio = np.vstack([ratio, case.limit_content.values.T @ start.values * per_limit])
+            per_need = np.vstack([per_need, per_limit])
+            content = np.hstack([content, case.limit_content.values])
+        content = np.vstack([content[in_packs], np.zeros(len(ratio))])
         # By household and in single precision: the search only reads rows, and only compares.
         self.content = content.astype(np.float32)
         self.ratio, self.per_need = (
@@ -104,6 +111,11 @@ class _Packs:
         self.score = self._score(self.ratio, np.arange(len(level)))
 
     def _score(self, ratio: np.ndarray, households: np.ndarray) -> np.ndarray:
+        over: np.ndarray | float = 0.0
+        if ratio.shape[1] > len(self.ones):
+            ratio, loads = np.hsplit(ratio, [len(self.ones)])
+            excess = np.clip(loads - (1 + 2e-7), 0, 10)
+            over = (excess + 0.1 * np.sign(excess)).sum(axis=1)
         coverage = np.minimum(ratio, 1)
         below = np.maximum(self.pair_floor.take(households, axis=0) - ratio, 0)
         total = coverage @ self.ones
@@ -115,10 +127,14 @@ class _Packs:
             - missed @ self.ones
             - PER_COVERAGE_LOST * lost
             - WINDFALL * gained
+            - PER_LIMIT_EXCEEDED * over
         )
 
     def favour_missed_nutrients(self) -> None:
-        missed = np.minimum(self.ratio, 1).mean(axis=0, dtype=float) < self.nutrient_floor
+        missed = (
+            np.minimum(self.ratio[:, : len(self.ones)], 1).mean(axis=0, dtype=float)
+            < self.nutrient_floor
+        )
         if missed.any():
             self.worth[missed] *= 1.5
             self.score = self._score(self.ratio, np.arange(len(self.score)))

@@ -13,6 +13,7 @@ from fbdam_xr.allocation.advice import advise
 from fbdam_xr.allocation.audit import audit
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.allocation.engines import Engine, check_settings
+from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.results import make_run
 from fbdam_xr.allocation.rounding import round_allocation
@@ -49,6 +50,7 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
         control.report()
         return make_run(inputs, policy, results, attrs)
 
+    check_memory("linopy" if policy.units == "whole" else "block", case.lower.size)
     warn(advise(inputs, policy, case))
     run = attempt(Engine(policy.solver, control))
     breaches = audit(run)
@@ -79,9 +81,9 @@ def _find_plan(
     results = result.plan.assign(result.prices).isel(household=kind)
     if policy.units == "rounded":
         engine.control.stage = "Rounding to whole packs"
-        each = case.drop_vars(["lower", "upper", "equity_pair"], errors="ignore").isel(
-            household=kind
-        )
+        each = case.drop_vars(
+            ["lower", "upper", "share", "basis", "equity_pair"], errors="ignore"
+        ).isel(household=kind)
         packs = round_allocation(each, results.allocation, policy.seed, engine.control)
         results = results.assign(fractional_allocation=results.allocation, allocation=packs)
     return results, attrs, notes

@@ -47,6 +47,7 @@ def breaches(run: xr.Dataset) -> list[Breach]:
         *_purchases(run, x, policy),
         *_whole_units(run, x, policy),
         *found,
+        *_limits(run, planned),
         *_equity(run, planned, policy["equity"]),
         *_utility(run, planned),
         *_adequacy(run, policy["adequacy"]),
@@ -54,9 +55,16 @@ def breaches(run: xr.Dataset) -> list[Breach]:
     ]
 
 
-def caps_broken_by_rounding(run: xr.Dataset) -> list[Breach]:
-    equity = json.loads(run.attrs["policy"])["equity"]
-    return list(_equity(run.reset_coords(drop=True), run.allocation, equity))
+def broken_by_rounding(run: xr.Dataset) -> list[Breach]:
+    run, equity = run.reset_coords(drop=True), json.loads(run.attrs["policy"])["equity"]
+    return [*_limits(run, run.allocation), *_equity(run, run.allocation, equity)]
+
+
+def _limits(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
+    if "limit_amount" in run:
+        load = xr.dot(run.limit_content, x, dim="item", optimize=True)
+        typical = run.limit_amount.clip(min=load.mean("household"))
+        yield from _at_most("limit", load, run.limit_amount, typical)
 
 
 def _rounding(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
@@ -98,16 +106,18 @@ def _whole_units(run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any]) -> It
 def _equity(run: xr.Dataset, x: xr.DataArray, equity: dict[str, Any]) -> Iterator[Breach]:
     claim = run["fairshare_weight" if "fairshare_weight" in run else "members"]
     weight = claim / claim.sum()
+    own = weight.clip(min=1 / run.sizes["household"])  # the yardstick, but never a share of 0
+    if equity["among"] == "eligible":
+        claim = (run.upper > 0) * claim
+        weight = (claim / claim.sum("household")).fillna(0)
     basis = weight if equity["basis"] == "share" else 1.0
     available = run.stock + run.purchase
     deviation = abs(x - available * weight)
-    # A household's own share is the yardstick, but not a share of 0.
-    own = weight.clip(min=1 / run.sizes["household"])
     if equity["item"] is not None:
         cap = _dial(equity["item"], run, "item") * available
         yield from _at_most("equity.item", deviation.sum("household"), cap, available)
     if equity["household"] is not None:
-        cap = _dial(equity["household"], run, "household") * basis * available.sum()
+        cap = _dial(equity["household"], run, "household") * (basis * available).sum("item")
         yield from _at_most("equity.household", deviation.sum("item"), cap, own * available.sum())
     if equity["pair"] is not None:
         cap = _dial(equity["pair"], run, "item", "household") * basis * available

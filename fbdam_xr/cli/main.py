@@ -47,11 +47,20 @@ def main() -> None:
 
     \b
     To begin:
-      fbdam-xr init pantry
-      fbdam-xr solve pantry -o run.nc
+      fbdam-xr init pantry.xlsx
+      fbdam-xr solve pantry.xlsx -o run.nc
 
     Exit status: 0 done, 1 a rule is breached, 2 bad input, 3 infeasible, 4 stopped without a plan.
     """
+
+
+_set_option = click.option(
+    "--set",
+    "assignments",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Override one key of the policy, such as equity.item=0.3.",
+)
 
 
 def _input_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -63,13 +72,7 @@ def _input_options(command: Callable[..., None]) -> Callable[..., None]:
             help="Use this in place of the input's own policy. The presets are efficiency, "
             "equity-first, adequacy-first, balanced and diagnostic.",
         ),
-        click.option(
-            "--set",
-            "assignments",
-            metavar="KEY=VALUE",
-            multiple=True,
-            help="Override one key of the policy, such as equity.item=0.3.",
-        ),
+        _set_option,
         click.option("--profile", metavar="FILE_OR_NAME", help="A reference-tool solver profile."),
     ]
     for option in reversed(options):
@@ -112,8 +115,8 @@ def solve(
 ) -> None:
     """Find the best plan, verify it and save the run.
 
-    INPUT is a folder of tables, a NetCDF file of inputs, an earlier run, or a scenario file of the
-    reference tool.
+    INPUT is a folder of tables, a workbook, a NetCDF file of inputs, an earlier run, or a scenario
+    file of the reference tool.
     """
     from fbdam_xr.reporting import summary
 
@@ -130,9 +133,15 @@ def solve(
 
 @main.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-def init(folder: Path) -> None:
-    """Write a working example to edit."""
-    fx.init(folder)
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["csv", "xlsx"], case_sensitive=False),
+    help="csv: every table, in full. xlsx: a workbook with only stock and a roster.",
+)
+def init(folder: Path, file_format: str | None) -> None:
+    """Write a working example to edit. A DIR that ends in .xlsx is the workbook itself."""
+    fx.init(folder, format=file_format)
     click.echo(f"Wrote an example to {folder}. Edit it, then run: fbdam-xr solve {folder}")
 
 
@@ -154,13 +163,14 @@ def check(
 @main.command()
 @click.argument("source", metavar="INPUT", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
-def convert(source: Path, target: Path) -> None:
+@_set_option
+def convert(source: Path, target: Path, assignments: tuple[str, ...]) -> None:
     """Turn tables into NetCDF, or NetCDF into tables.
 
-    OUT is a new .nc file or a new folder. The policy goes along.
+    OUT is a new .nc file, .xlsx file or folder. The policy goes along.
     """
     with reporting():
-        fx.convert(source, target)
+        fx.convert(source, target, overrides=_overrides(assignments))
     click.echo(f"Wrote {target}.")
 
 

@@ -20,6 +20,7 @@ class _Handler(logging.Handler):
         self._started = time.monotonic()
         self._next_line = QUIET_SECONDS
         self._status = None
+        self._warned: set[str] = set()
         if live:
             from rich.console import Console
 
@@ -29,7 +30,9 @@ class _Handler(logging.Handler):
         message = record.getMessage()
         if record.name != "fbdam_xr.progress":
             prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-            print(prefix + message, file=sys.stderr)  # rich keeps this above its live line
+            if not prefix or message not in self._warned:
+                print(prefix + message, file=sys.stderr)  # rich keeps this above its live line
+            self._warned.add(message)
             return
         elapsed = time.monotonic() - self._started
         if self._status is not None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.errors import InputError
+from fbdam_xr.errors import InputError, quote
 from fbdam_xr.files.atomic import check_writable, replacing
+from fbdam_xr.files.settings import MOST_ARRAY_VALUES, MOST_NETCDF_VALUES, check_limit
 
 FORMAT_VERSION = 1
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -29,8 +31,19 @@ def read(path: Path) -> xr.Dataset:
         cause = "is a folder" if path.is_dir() else "no such file"
         raise InputError(f"{path}: {cause}. Name a NetCDF file.")
     try:
+        _check_size(path)
         data = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+    except InputError:
+        raise
+    except (
+        OSError,
+        RuntimeError,
+        ValueError,
+        KeyError,
+        AttributeError,
+        TypeError,
+        IndexError,
+    ) as error:
         raise InputError(
             f"{path}: not a NetCDF file, or one that is damaged or cut short "
             f"({getattr(error, 'strerror', None) or error}). Copy it again from its source."
@@ -44,6 +57,21 @@ def read(path: Path) -> xr.Dataset:
     data.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in data.attrs.items()}
     text = {k: v.astype(object) for k, v in data.coords.items() if v.dtype.kind == "U"}
     return data.assign_coords({k: v.variable for k, v in text.items()}).drop_encoding()
+
+
+def _check_size(path: Path) -> None:
+    """A small compressed file can stand for any amount of memory."""
+    with netCDF4.Dataset(path) as file:
+        sizes = {name: math.prod(variable.shape) for name, variable in file.variables.items()}
+        classic = file.data_model in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET")
+    for name, size in sizes.items():
+        check_limit(path, size, MOST_ARRAY_VALUES, f"values in {quote(name)}", "Split the case.")
+    check_limit(path, sum(sizes.values()), MOST_NETCDF_VALUES, "values", "Split the case.")
+    if classic:  # netCDF4 would read zeros past the end of one that is cut short
+        from scipy.io import netcdf_file
+
+        with path.open("rb") as stream:
+            netcdf_file(stream, mmap=False)
 
 
 def write(data: xr.Dataset, path: Path) -> None:

@@ -1,109 +1,194 @@
-"""Tables of text cells, and the checks that turn their columns into labels and numbers."""
+"""A table of cells, and the checks that turn its columns into labels, numbers and dates."""
 
-import csv
-import io
-import re
+import datetime
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
 
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.errors import InputError, Problems, did_you_mean, quote
-from fbdam_xr.files.text import read_text
+from fbdam_xr.errors import Problems, did_you_mean, quote, some_of
+from fbdam_xr.files.dates import read_date
+from fbdam_xr.files.grid import UNSTORED, Column
+from fbdam_xr.files.numbers import POINT, Readings, read_numbers
+from fbdam_xr.files.settings import ReadSettings
 
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
-_YES, _NO = {"yes", "y", "true", "1", "x"}, {"no", "n", "false", "0", ""}
+_YES = {"yes", "y", "true", "1", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"}
+_NO = {"no", "n", "false", "0", "", "-", "nein", "non", "falsch", "faux"}
+_NO_BOUND = {"inf", "infinity", "∞"}
 
 
 @dataclass
 class Table:
-    """Cells as text, indexed by their row in the file. Checks report to `problems`."""
+    """Columns by name, and `headings` as they were written. Checks report to `problems`."""
 
     name: str
-    cells: pd.DataFrame
+    rows: np.ndarray
     problems: Problems
+    settings: ReadSettings
+    point_by_default: bool
+    columns: dict[str, Column] = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)
+    known: set[str] = field(default_factory=set)
+    """The columns that the caller expects. Only their numbers say what the decimal mark is."""
+    _readings: dict[str, Readings] = field(default_factory=dict)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.cells
+        return column in self.columns
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self.rows)
+
+    @property
+    def others(self) -> list[str]:
+        return [name for name in self.columns if name not in self.known]
 
     def place(self, position: int) -> str:
-        return f"{self.name}, row {self.cells.index[position]}"
+        return f"{self.name}, row {self.rows[position]}"
 
     def has(self, *columns: str) -> bool:
         """Whether all `columns` are there. Reports those that are not."""
         missing = [column for column in columns if column not in self]
-        others = [column for column in self.cells if column not in columns]
         for column in missing:
-            found = ", ".join(map(quote, self.cells.columns[:10]))
-            hint = did_you_mean(column, others, "").replace("Did you mean", "Is it")
+            found = some_of([quote(heading) for heading in self.headings.values()], 10)
+            hint = did_you_mean(column, self.others, "").replace("Did you mean", " Is it")
             self.problems.add(
-                self.name,
-                f"no column {quote(column)} among {found}. Add it to the header. {hint}".strip(),
+                self.name, f"no column {quote(column)} among {found}. Add it to the header.{hint}"
             )
         return not missing
 
-    def text(self, column: str) -> np.ndarray:
-        return self.cells[column].to_numpy(dtype=object)
+    def refuse_near_misses(self, *columns: str) -> None:
+        """A misspelt optional column must not be dropped unseen."""
+        absent = [column for column in columns if column not in self]
+        for other in self.others:
+            if hint := did_you_mean(other, absent, "", closeness=0.85):
+                message = f"the column {quote(self.headings[other])} is not one that we read."
+                self.problems.add(self.name, f"{message} {hint} If not, give it another name.")
 
-    def labels(self, column: str) -> pd.Index:
-        """The labels that this table defines, one for each row."""
-        labels = self.text(column)
-        self.report(labels == "", lambda _: f"{column} is empty. Fill it in or remove the row.")
+    def text(self, column: str) -> np.ndarray:
+        """Empty cells, if there is no such column."""
+        return self.columns[column].text if column in self else np.full(len(self), "", object)
+
+    def labels(self, column: str, *, repeats: bool = False) -> pd.Index:
+        """The labels that this table defines, one for each row unless they may repeat."""
+        cells, labels = self.columns[column], self.text(column)
+        self.report(~cells.filled, lambda _: f"{column} is empty. Fill it in or remove the row.")
+        self.report(
+            (abs(cells.stored) >= 1e15)[cells.codes],
+            lambda _: f"{column} is a number too long for a spreadsheet to keep. Enter it as text.",
+        )
         if not len(labels):
             self.problems.add(self.name, "has no rows. Add at least one.")
-        codes = np.where(labels == "", -1, pd.factorize(labels)[0])
-        self.report_repeats(codes, [column])
+        if repeats:
+            return pd.Index(pd.unique(labels), dtype=object)
+        self.report_repeats(np.where(cells.filled, pd.factorize(labels)[0], -1), [column])
         return pd.Index(labels, dtype=object)
 
     def positions(self, column: str, known: pd.Index, defined_in: str) -> np.ndarray:
         """Where each row's label stands in `known`, or −1."""
-        labels = self.text(column)
-        first = np.flatnonzero(~known.duplicated())
-        found = known[first].get_indexer(pd.Index(labels, dtype=object))
-        noun = column.removesuffix("_id")
+        cells, noun = self.columns[column], column.removesuffix("_id")
+        found = find_labels(cells.cells, known)[cells.codes]
         self.report(
             found < 0,
             lambda at: (
-                f"{noun} {quote(labels[at])} is not in {defined_in}. "
-                + did_you_mean(labels[at], known, "Add it there, or remove this row.")
+                f"{noun} {quote(cells.at(at))} is not in {defined_in}. "
+                + did_you_mean(cells.at(at), known, "Add it there, or remove this row.")
             ),
         )
-        return np.append(first, -1)[found]
+        return found
 
     def numbers(self, column: str, *, empty: float | None = None) -> np.ndarray:
         """Finite numbers of at least 0. An empty cell is `empty`, or a problem if that is None."""
         if column not in self:
             return np.full(len(self), empty, dtype=float)
-        text = self.text(column)
-        codes, distinct = pd.factorize(text)
-        values = np.array([_to_float(cell) for cell in distinct], dtype=float)[codes]
-        blank = text == ""
-        if empty is None:
-            self.report(blank, lambda _: f"{column} is empty. Enter a number (0 for none).")
-        unreadable = ~np.isfinite(values) & ~blank & (values != empty)
-        self.report(
-            unreadable,
-            lambda at: f"{column} {quote(text[at])} is not a number. Write it like 1250.5.",
+        cells, heading, readings = self.columns[column], self.headings[column], self._read(column)
+        mark = self._decimal_mark(column) if readings.ambiguous.any() else None
+        values = readings.under(mark) + 0.0
+        blank = cells.cells == ""
+        if empty == np.inf:
+            blank |= np.array([cell.lower() in _NO_BOUND for cell in cells.cells], dtype=bool)
+        unreadable = ~np.isfinite(values) & ~blank
+
+        def report(wrong: np.ndarray, cause: Callable[[int], str]) -> None:
+            if wrong.any():
+                self.report(wrong[cells.codes], lambda at: f"{heading} {cause(cells.codes[at])}")
+                values[wrong] = np.nan
+
+        report(blank & (empty is None), lambda _: "is empty. Enter a number (0 for none).")
+        report(
+            unreadable & (cells.cells != UNSTORED),
+            lambda k: f"{quote(cells.cells[k])} is not a number. Write it like 1250.5.",
         )
-        self.report(
-            (values < 0) & ~unreadable,
-            lambda at: f"{column} {text[at]} is negative. Enter 0 or more.",
+        report(values < 0, lambda k: f"{cells.cells[k]} is negative. Enter 0 or more.")
+        report(
+            readings.ambiguous & (mark is None),
+            lambda k: (
+                f"{quote(cells.cells[k])} is {readings.point[k]:g} with a decimal point and "
+                f"{readings.comma[k]:g} with a decimal comma, and the table does not show which. "
+                "Say so with --set read.decimal=point or read.decimal=comma."
+            ),
         )
-        values[unreadable | (values < 0)] = np.nan
-        return np.where(blank, np.nan if empty is None else empty, values)
+        if len(readings.currencies) > 1:
+            currencies = " and ".join(sorted(readings.currencies))
+            self.problems.add(self.name, f"{heading} mixes {currencies}. Use one currency.")
+        values[blank] = np.nan if empty is None else empty
+        return values[cells.codes]
+
+    def _read(self, column: str) -> Readings:
+        if column not in self._readings:
+            self._readings[column] = read_numbers(self.columns[column])
+        return self._readings[column]
+
+    def _decimal_mark(self, column: str) -> str | None:
+        """From the column's other cells, or else the table's. A setting never overrules those."""
+        figures = [c for c in self.known & self.columns.keys() if not c.endswith(("_id", "name"))]
+        clues = self._read(column).clues or set().union(*(self._read(c).clues for c in figures))
+        if len(clues) == 1:
+            return clues.pop()
+        readings = self._read(column)
+        with_commas = any("," in cell for cell in self.columns[column].cells[readings.ambiguous])
+        plain = self.point_by_default and not clues and not with_commas
+        return self.settings.decimal or (POINT if plain else None)
+
+    def has_figures(self, column: str) -> bool:
+        return bool(np.isfinite(self._read(column).under(None)).any())
 
     def flags(self, column: str) -> np.ndarray:
-        words = self.cells[column].astype(str).str.casefold()
+        words = pd.Index([cell.casefold() for cell in self.text(column)], dtype=object)
         self.report(
-            ~words.isin(_YES | _NO).to_numpy(),
-            lambda at: f"{column} {quote(words.iloc[at])} is neither yes nor no. Write one.",
+            ~words.isin(_YES | _NO),
+            lambda at: f"{column} {quote(words[at])} is neither yes nor no. Write one of those.",
         )
-        return words.isin(_YES).to_numpy()
+        return words.isin(_YES)
+
+    def dates(self, column: str) -> list[datetime.date | None]:
+        """None where a cell is empty or was reported."""
+        cells = self.columns[column]
+        readings = [read_date(cell) for cell in cells.cells]
+        clues = {order for found in readings if len(found) == 1 for order in found}
+        order = clues.pop() if len(clues) == 1 else self.settings.date_order
+        dates = [
+            found[order] if order in found else next(iter(found.values()), None)
+            for found in readings
+        ]
+        unreadable = np.array([not found for found in readings], dtype=bool) & (cells.cells != "")
+        unsure = np.array([len(set(f.values())) > 1 and not order for f in readings], dtype=bool)
+        self.report(
+            unreadable[cells.codes],
+            lambda at: (
+                f"{column} {quote(cells.at(at))} is not a date with a year of four digits. "
+                "Write it like 2019-03-25."
+            ),
+        )
+        self.report(
+            unsure[cells.codes],
+            lambda at: (
+                f"{column} {quote(cells.at(at))} could have the day or the month first. "
+                "Say which with --set read.date_order=dmy or read.date_order=mdy."
+            ),
+        )
+        return [None if unsure[code] else dates[code] for code in cells.codes]
 
     def report(self, wrong: np.ndarray, describe: Callable[[int], str]) -> None:
         self.problems.add_each(
@@ -114,62 +199,41 @@ class Table:
         """Report rows whose key an earlier row has. A negative key is no key."""
 
         def describe(at: int) -> str:
-            labels = " with ".join(f"{c} {quote(self.cells[c].iloc[at])}" for c in columns)
-            first = self.cells.index[np.argmax(keys == keys[at])]
+            labels = " with ".join(f"{c} {quote(self.columns[c].at(at))}" for c in columns)
+            first = self.rows[np.argmax(keys == keys[at])]
             return f"{labels} is already in row {first}. Keep one of the two rows."
 
-        self.report(pd.Index(keys).duplicated() & (keys >= 0), describe)
+        if len(keys) and np.bincount(keys + 1)[1:].max(initial=0) > 1:
+            self.report(pd.Index(keys).duplicated() & (keys >= 0), describe)
 
 
-def read_table(path: Path, problems: Problems) -> Table:
-    reader = csv.reader(io.StringIO(read_text(path), newline=""), strict=True)
+def find_labels(labels: np.ndarray, known: pd.Index) -> np.ndarray:
+    """Positions in `known`, or −1. A spreadsheet may have made `7` of `007`, on either side."""
+    first = np.arange(len(known)) if known.is_unique else np.flatnonzero(~known.duplicated())
+    distinct = known if known.is_unique else known[first]
+    found = np.append(first, -1)[distinct.get_indexer(pd.Index(labels, dtype=object))]
+    lost = {
+        at: value for at in np.flatnonzero(found < 0) if (value := _value(labels[at])) is not None
+    }
+    if lost:
+        by_value: dict[Decimal | None, int] = {}
+        for position, label in zip(first.tolist(), distinct, strict=True):
+            by_value[_value(label)] = -1 if _value(label) in by_value else position
+        for at, value in lost.items():
+            position = by_value.get(value, -1)
+            if position >= 0 and (_is_number_like(labels[at]) or _is_number_like(known[position])):
+                found[at] = position
+    return found
+
+
+def _value(label: str) -> Decimal | None:
     try:
-        rows = {
-            n: [_unescaped(c.strip()) for c in row] for n, row in enumerate(reader, 1) if any(row)
-        }
-    except csv.Error as error:
-        raise InputError(
-            f"{path.name}, line {reader.line_num}: {error}. Check the quotation marks."
-        ) from error
-    if not rows:
-        raise InputError(f"{path.name}: is empty. Add a header and rows.")
-    header = rows.pop(next(iter(rows)))
-    for name in {name for name in header if header.count(name) > 1}:
-        raise InputError(f"{path.name}: two columns are named {quote(name)}. Rename one.")
-    for number, row in rows.items():
-        if any(row[len(header) :]):
-            problems.add(
-                f"{path.name}, row {number}",
-                "has more cells than the header. Put quotation marks around text with a comma.",
-            )
-        row[:] = (row + [""] * len(header))[: len(header)]
-    cells = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
-    return Table(path.name, cells, problems)
+        value = Decimal(label.replace(",", "."))
+    except InvalidOperation:
+        return None
+    return value if value.is_finite() and "_" not in label and value.adjusted() < 15 else None
 
 
-def is_table_file(path: Path) -> bool:
-    return path.suffix.lower() == ".csv"
-
-
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, which we read back off."""
-    frame = frame.rename(columns=_as_text)
-    for column in frame.columns[[kind.kind not in "fiub" for kind in frame.dtypes]]:
-        codes, distinct = pd.factorize(frame[column].fillna(""))
-        frame[column] = np.array([_as_text(cell) for cell in distinct], dtype=object)[codes]
-    frame.to_csv(path, index=False, lineterminator="\n")
-
-
-def _as_text(cell: str) -> str:
-    return "'" + cell if _FORMULA.match(cell) else cell
-
-
-def _unescaped(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
-
-
-def _to_float(text: str) -> float:
-    try:
-        return np.nan if "_" in text else float(text)
-    except ValueError:
-        return np.nan
+def _is_number_like(label: str) -> bool:
+    """Whether a spreadsheet could have written it. `07` and `007` are two different labels."""
+    return not label.startswith("0") or not label[1:2].isdigit()

@@ -7,7 +7,8 @@ from typing import Any
 import yaml
 
 from fbdam_xr.errors import InputError, Problems, quote
-from fbdam_xr.files.text import read_text
+from fbdam_xr.files.settings import MOST_YAML_BYTES
+from fbdam_xr.files.text import clean, read_text
 
 MOST_NESTING = 20
 MOST_ALIASED_VALUES = 1_000_000
@@ -98,6 +99,8 @@ class Document:
         inherited: dict[str, Any] = {}
         before = None
         for key, value in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                key.value = clean(key.value)
             place = f"{self.source}, line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
                 self._problems.add(place, "a key must be one name, not a list or a mapping.")
@@ -124,7 +127,7 @@ class Document:
 
 def read_mapping(path: Path) -> Document:
     """A YAML file whose top level is `key: value` lines. An empty file is an empty mapping."""
-    document = Document(read_text(path), path.name)
+    document = Document(read_text(path, MOST_YAML_BYTES), path.name)
     if document.value is None:
         document.value = {}
     if not isinstance(document.value, dict):

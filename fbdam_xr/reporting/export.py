@@ -8,12 +8,12 @@ import xarray as xr
 from fbdam_xr import api
 from fbdam_xr.allocation import sources
 from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING
+from fbdam_xr.allocation.reading.frames import label_frame, long_frame
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Location, Source
-from fbdam_xr.allocation.tables import label_frame, long_frame
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic
-from fbdam_xr.files.tables import write_csv
+from fbdam_xr.files.writing import write_csv
 
 _BY_LABEL = {
     "item": ["stock", "cost", "purchase", "available", "leftover", "item_deviation"],
@@ -55,8 +55,7 @@ def export(run: Source, target: Location) -> None:
 
 
 def _allocation(run: xr.Dataset) -> pd.DataFrame:
-    share = run.available * run.weight
-    return long_frame({"allocation": run.allocation.T, "fair_share": share})
+    return long_frame({"allocation": run.allocation.T, "fair_share": run.fair_share})
 
 
 def _frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:

@@ -23,7 +23,7 @@ def select(run: xr.Dataset, chosen: dict[str, list[str]]) -> xr.Dataset:
 
 def household(run: xr.Dataset, position: int) -> list[str]:
     one = run.isel(household=position)
-    share = one.available * one.weight
+    share = one.fair_share
     relevant = (one.allocation > 0) | (share > 0) | (one.sizes["item"] == 1)
     basket = zip(
         one["item"].values,
@@ -75,7 +75,7 @@ def item(run: xr.Dataset, position: int) -> list[str]:
     rows = zip(
         one.household.values,
         map(amount, one.allocation.values),
-        map(amount, (one.available * one.weight).values),
+        map(amount, one.fair_share.values),
         strict=True,
     )
     stock, bought, left = (amount(float(one[name])) for name in ("stock", "purchase", "leftover"))

@@ -15,7 +15,7 @@ from fbdam_xr.allocation.indicators import INDICATORS, MISSED_BY, ROUNDING, floo
 from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Source
-from fbdam_xr.allocation.verify import caps_broken_by_rounding
+from fbdam_xr.allocation.verify import broken_by_rounding
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.reporting import slices
 from fbdam_xr.reporting.layout import amount, counted, paragraph, percent, table
@@ -125,6 +125,8 @@ def _policy(policy: Policy) -> str:
         parts.append(f"{'.'.join(keys)} {'by label' if isinstance(dial, dict) else f'{dial:g}'}")
     if policy.equity.household is not None or policy.equity.pair is not None:
         parts.append(f"basis {policy.equity.basis}")
+    if policy.equity.among == "eligible":
+        parts.append("shares among the eligible")
     if policy.adequacy.penalty is not None:
         parts.append(f"penalty {policy.adequacy.penalty:g}")
     return ", ".join(parts)
@@ -160,7 +162,9 @@ def _rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
         "Stock, bounds and budget hold exactly."
     )
     before = floor_shortfalls(run, plans.coverage(run, run.fractional_allocation), policy)
-    lost = [breach.rule for breach in caps_broken_by_rounding(run)] + [
+    broken = broken_by_rounding(run)
+    yield from (f"In whole packs, a limit is {b.message}." for b in broken if b.rule == "limit")
+    lost = [breach.rule for breach in broken if breach.rule != "limit"] + [
         name.replace("_", ".")
         for name, shortfall in floor_shortfalls(run, run.coverage, policy).items()
         if ((shortfall > MISSED_BY) & (before[name] <= MISSED_BY)).any()

@@ -72,7 +72,7 @@ class Elimination:
         np.subtract(of.claims * held * on_z[1], pulled * on_d[1], out=on_d[2])
         sides = (of.claims + of.pair_cap) ** 2 * above + (of.claims - of.pair_cap) ** 2 * below
         t_stiffness = (
-            kink * (of.pair_cap * pulled + of.claims * held) + sides * cap * held
+            kink * (of.pair_cap * pulled + of.claims**2 * held) + sides * cap * held
         ) * inverse
 
         once, twice = of.mass * of.size, of.mass * of.size**2
@@ -113,16 +113,16 @@ class Elimination:
         self, on_z: np.ndarray, on_d: np.ndarray, on_u: np.ndarray, on_c: np.ndarray
     ) -> np.ndarray:
         """The lower triangle of M."""
-        of, at, n = self._of, self._at, self._at.nutrients
+        of, at, n, nutrients = self._of, self._at, self._at.sums, self._at.nutrients
         matrix = np.zeros((n + 2, n + 2, len(of.mass)))
         products = (at.content_products @ on_z[0]).reshape(n, n, -1)
         products *= of.per_need
         np.multiply(products, of.per_need[:, None], out=matrix[:n, :n])
-        matrix[n, :n] = -on_c[0] / n
+        matrix[n, :nutrients] = -on_c[0] / nutrients
         matrix[n + 1, :n] = -of.per_need * ((at.content * at.bulk) @ on_z[1])
         diagonal = np.einsum("iik->ik", matrix)
-        diagonal[:n] += on_c[1]
-        diagonal[n] = on_u[0].sum(axis=0) / n**2
+        diagonal[:nutrients] += on_c[1]
+        diagonal[n] = on_u[0].sum(axis=0) / nutrients**2
         diagonal[n + 1] = at.bulk**2 @ on_d[1]
         self._softness = 1 / self._stiffness[at.spanning] + ROUNDING * diagonal
         diagonal += self._softness
@@ -132,10 +132,10 @@ class Elimination:
         self, on_z: np.ndarray, on_d: np.ndarray, on_u: np.ndarray, on_c: np.ndarray
     ) -> None:
         """schur −= WᵀW, where W = L⁻¹·B and B is how the border moves the spanning rows."""
-        of, at, n = self._of, self._at, self._at.nutrients
+        of, at, n = self._of, self._at, self._at.sums
         root = self._inverse_root.transpose(1, 0, 2) * np.sqrt(of.mass)
-        by_nutrient, by_floor, by_cap = root[:n], root[n], root[n + 1, n + 1]
-        by_item = -at.content.T @ (by_nutrient * of.per_need[:, None]).reshape(n, -1)
+        by_nutrient, by_floor, by_cap = root[: at.nutrients], root[n], root[n + 1, n + 1]
+        by_item = -at.content.T @ (root[:n] * of.per_need[:, None]).reshape(n, -1)
         by_item = by_item.reshape(at.items, n + 2, -1)
         columns = [
             part.start + items for part, items in zip((at.z, at.d, at.t), at.linked, strict=True)
@@ -146,17 +146,18 @@ class Elimination:
         ]
         w = np.empty((sum(map(len, columns)), n + 2, len(of.mass)))
         *for_items, for_utility, for_rest = np.split(w, np.cumsum([len(c) for c in columns[:-1]]))
+        bulk = at.bulk[:, None]
         pushes = [
-            (on_z[0] * of.size, on_d[0] * of.size),
-            (on_z[1] * of.size, on_d[1] * of.size),
-            (on_z[2], on_d[2] + of.basket_cap),
+            (on_z[0] * of.size, bulk * on_d[0] * of.size),
+            (on_z[1] * of.size, bulk * on_d[1] * of.size),
+            (on_z[2], bulk * on_d[2] + of.basket_cap),
         ]
         for out, linked, (z, d) in zip(for_items, at.linked, pushes, strict=True):
             items = slice(None) if len(linked) == at.items else linked
             np.multiply(by_item[items], z[items, None], out=out)
-            out[:, -1] += at.bulk[items, None] * d[items] * by_cap  # the cap is the last row of L
+            out[:, -1] += d[items] * by_cap  # the cap is the last row of L
         np.multiply(by_nutrient, on_c[0][:, None], out=for_utility)
-        for_utility -= by_floor * (on_u[0] / n)[:, None]
+        for_utility -= by_floor * (on_u[0] / at.nutrients)[:, None]
         on_floor = on_u[1:].mean(axis=1)
         on_floor[1:] += of.basket_floor
         np.einsum("njk,cnk->cjk", by_nutrient, on_c[1:], out=for_rest)

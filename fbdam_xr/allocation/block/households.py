@@ -24,8 +24,8 @@ class Households:
     layout: Layout
     mass: np.ndarray
     size: np.ndarray
-    claims: np.ndarray  # 1, or 0 for a household whose fair share is nothing
-    per_need: np.ndarray
+    claims: np.ndarray  # the target, in multiples of t
+    per_need: np.ndarray  # negative for a limit
     lower: np.ndarray
     upper: np.ndarray
     pinned: np.ndarray  # where they are equal
@@ -42,7 +42,9 @@ class Households:
         target = shared[: at.items, None] * self.claims
         v[at.z] = np.clip(target, self.lower, self.upper)
         v[at.d] = abs(v[at.z] - target) + 0.2
-        v[at.u] = v[at.c] = 0.8 * np.minimum(self.per_need * (at.content @ v[at.z]), 1)
+        v[at.u] = v[at.c] = (
+            0.8 * np.minimum(self.per_need * (at.content @ v[at.z]), 1)[: at.nutrients]
+        )
         return v
 
     def rows(self, v: np.ndarray, shared: np.ndarray) -> np.ndarray:
@@ -69,10 +71,11 @@ class Households:
 
     def spanning_rows(self, v: np.ndarray, shared: np.ndarray) -> np.ndarray:
         at = self.layout
-        out = np.empty((at.nutrients + 2, len(self.mass)))
-        np.subtract(v[at.c], self.per_need * (at.content @ v[at.z]), out=out[:-2])
+        out = np.empty((at.sums + 2, len(self.mass)))
+        np.multiply(self.per_need, -at.content @ v[at.z], out=out[:-2])
+        out[: at.nutrients] += v[at.c]
         out[-2] = shared[at.items :] @ self.basket_floor - v[at.u].sum(axis=0) / at.nutrients
-        out[-1] = at.bulk @ v[at.d] - (at.bulk @ shared[: at.items]) * self.basket_cap
+        out[-1] = at.bulk @ v[at.d] - shared[: at.items] @ self.basket_cap
         return out
 
     def totals(self, v: np.ndarray) -> np.ndarray:
@@ -112,13 +115,13 @@ class Households:
             c -= y[at.understated]
 
     def spanning_forces(self, multipliers: np.ndarray) -> np.ndarray:
-        """Gᵀ·multipliers of the nutrition rows, the basket's floor and its cap."""
+        """Gᵀ·multipliers of the nutrition and limit rows, the basket's floor and its cap."""
         at = self.layout
         out = np.empty((at.variables, len(self.mass)))
         np.matmul(-at.content.T, self.per_need * multipliers[:-2], out=out[at.z])
         np.multiply(at.bulk[:, None], multipliers[-1], out=out[at.d])
         out[at.u] = multipliers[-2] / -at.nutrients
-        out[at.c] = multipliers[:-2]
+        out[at.c] = multipliers[: at.nutrients]
         return out
 
     def shared_forces(
@@ -127,10 +130,9 @@ class Households:
         """`spanning` replaces the multipliers of those rows."""
         at, y = self.layout, multipliers
         *_, on_floor, on_cap = y[at.spanning] if spanning is None else spanning
-        claiming = self.mass * self.claims
-        on_items = y[at.below] @ claiming - y[at.above] @ claiming
-        on_items -= (y[at.pair_cap] * self.pair_cap) @ self.mass
-        on_items -= at.bulk * ((on_cap * self.basket_cap) @ self.mass)
+        on_cells = (y[at.below] - y[at.above]) * self.claims
+        on_cells -= y[at.pair_cap] * self.pair_cap
+        on_items = on_cells @ self.mass - self.basket_cap @ (on_cap * self.mass)
         on_floors = (y[at.pair_floor] * self.pair_floor).sum(axis=1)
         on_floors += on_floor * self.basket_floor
         return np.concatenate([on_items, on_floors @ self.mass])

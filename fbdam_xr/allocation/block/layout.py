@@ -11,12 +11,14 @@ class Layout:
     by nutrient   full: c              pair_floor: κ·μ − ε − u
                   nonnegative: −u      understated: u − c
     spanning      nutrition: c − content·z / need, by nutrient
-                  basket_floor: ω·μ − ε − mean u            basket_cap: bulk·d − β·bulk·t
+                  limit: load·z / most, by limit
+                  basket_floor: ω·μ − ε − mean u            basket_cap: bulk·d − β·t
     """
 
     def __init__(
         self,
         content: np.ndarray,
+        nutrients: int,
         bulk: np.ndarray,
         most_supply: np.ndarray,
         *,
@@ -26,10 +28,14 @@ class Layout:
         understated: bool,
         linked: list[np.ndarray],
     ) -> None:
-        """`linked` marks, for each of z, d and t, the items that the border needs it for."""
+        """`content` has a row for each nutrient and then each limit: these are the `sums`.
+
+        `linked` marks, for each of z, d and t, the items that the border needs it for.
+        """
         self.content, self.bulk, self.most_supply = content, bulk, most_supply
-        self.nutrients, self.items = nutrients, items = content.shape
-        self.content_products = (content[:, None] * content).reshape(nutrients**2, items)
+        self.nutrients, (self.sums, items) = nutrients, content.shape
+        self.items = items
+        self.content_products = (content[:, None] * content).reshape(self.sums**2, items)
         self.linked = [np.flatnonzero(marks) for marks in linked]
 
         self._next = 0
@@ -43,6 +49,7 @@ class Layout:
         self.nonnegative = self._take(nutrients) if nonnegative else None
         self.understated = self._take(nutrients) if understated else None
         self.nutrition = self._take(nutrients)
+        self.limit = self._take(self.sums - nutrients)
         self.basket_floor, self.basket_cap, self.rows = self._next, self._next + 1, self._next + 2
         self.spanning = slice(self.nutrition.start, self.rows)
 

@@ -48,7 +48,7 @@ class Program:
     def plainly_infeasible(self) -> bool:
         lower, upper = self.case.lower.values, self.case.upper.values
         overspent = self.spare_money < -1e-9 * self.case.attrs["budget"]
-        return bool(overspent or lower[self.absent].any() or (lower > upper).any())
+        return bool(overspent or lower[self._ruled_out()].any() or (lower > upper).any())
 
     def _dial(self, name: str) -> np.ndarray:
         dims = DIAL_DIMS[name]
@@ -56,6 +56,21 @@ class Program:
             return np.full([self.case.sizes[dim] for dim in dims], np.nan)
         values = self.case[name].values
         return np.where(self.absent, np.nan, values.T).T if dims[0] == "item" else values
+
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """By limit: each item's load, and each household's most. A most of 0 is in `_ruled_out`."""
+        if "limit_amount" not in self.case:
+            return np.empty((0, len(self.unit))), np.empty((0, len(self.scale)))
+        most = self.case.limit_amount.values
+        return self.case.limit_content.values.T, np.where(most > 0, most, np.inf)
+
+    def _ruled_out(self) -> np.ndarray:
+        ruled_out = np.broadcast_to(self.absent[:, None], self.case.lower.shape)
+        if "limit_amount" not in self.case:
+            return ruled_out
+        return ruled_out | (
+            (self.case.limit_content.values > 0) @ (self.case.limit_amount.values == 0)
+        )
 
     def _floor(self, name: str) -> np.ndarray:
         """The coefficients of μ and of ε."""
@@ -65,20 +80,25 @@ class Program:
 
     def _households(self) -> tuple[Layout, list[Households]]:
         case, scale, need = self.case, self.scale, self.case.requirement.values
-        claims = 1.0 * (case.weight.values > 0)
+        claims = case.share.values / scale
         cell = self._divisor[:, None] * scale
         lower = case.lower.values / cell
-        upper = np.where(self.absent[:, None], 0.0, case.upper.values / cell)
+        upper = np.where(self._ruled_out(), 0.0, case.upper.values / cell)
         pinned = lower >= upper
         # Nobody can be further from a share than the whole supply, so twice that is no cap.
         basis, no_cap = case.basis.values / scale, 2 / scale
         pair_cap = np.fmin(self._dial("equity_pair") * basis, no_cap)
-        pair_cap[(upper == 0) & (pair_cap >= claims)] = 2  # it holds anyway, so leave it room
+        pair_cap = np.where(
+            (upper == 0) & (pair_cap >= claims), claims + 1, pair_cap
+        )  # it holds anyway
         most = np.minimum(claims + pair_cap, 1 / scale) * self.most_t[:, None]
         pair_floor = self._floor("adequacy_pair")
+        bulk = self.unit / (self.unit.sum() or 1.0)
+        load, most_load = self._limits()
         at = Layout(
-            case.content.values.T * self.unit,
-            self.unit / (self.unit.sum() or 1.0),
+            np.vstack([case.content.values.T, load]) * self.unit,
+            len(need),
+            bulk,
             self.most_t,
             lower=bool((~pinned & ((lower > 0) | (pair_cap > claims))).any()),
             upper=bool((~pinned & (upper < most)).any()),
@@ -94,17 +114,18 @@ class Program:
             limits[at.upper] = np.minimum(upper, 2 * np.maximum(most, lower) + 1) + pinned
         limits[at.full] = 1
         limits[at.nutrition] = 2 * (need == 0)
+        limits[at.limit] = 1
         limits[at.basket_floor] = np.isnan(self._dial("adequacy_household"))
         arrays = {
             "mass": case["count"].values / self.households,
             "size": scale * self.households,
             "claims": claims,
-            "per_need": scale / np.where(need > 0, need, np.inf),
+            "per_need": scale / np.vstack([np.where(need > 0, need, np.inf), -most_load]),
             "lower": lower,
             "upper": np.maximum(np.minimum(upper, most), lower),
             "pinned": pinned,
             "pair_cap": pair_cap,
-            "basket_cap": np.fmin(self._dial("equity_household") * basis, no_cap),
+            "basket_cap": np.fmin(self._dial("equity_household") * basis, no_cap) * bulk[:, None],
             "pair_floor": pair_floor,
             "basket_floor": self._floor("adequacy_household"),
             "most_deviation": pair_cap * self.most_t[:, None],

@@ -1,0 +1,85 @@
+"""Figures that are valid, and too odd to be likely."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation.inputs import attributes_of, claims
+from fbdam_xr.allocation.reading.units import GRAMS, KILOCALORIES, split_name, unit_of
+from fbdam_xr.errors import quote, some_of
+
+MOST_KCAL_IN_100_G = 905  # pure fat
+FAR_FROM_OTHERS = 50
+FAR_FROM_SUPPLY = 300
+
+
+def implausible(inputs: xr.Dataset) -> Iterator[str]:
+    items, nutrients = inputs["item"].values, inputs.nutrient.values
+    if (empty := (inputs.content == 0).all("nutrient").values).any():
+        yield f"These items have no nutrient content, so they feed nobody: {some_of(items[empty])}."
+    needed = (inputs.requirement > 0).any("household").values
+    if (absent := (inputs.content == 0).all("item").values & needed).any():
+        yield f"No item supplies {some_of(nutrients[absent])}, so every household will lack it."
+    yield from _contents(inputs)
+    yield from _needs(inputs)
+    diets = attributes_of(inputs, "household").keys() & {
+        "diet",
+        "allergy",
+        "allergies",
+        "allergens",
+    }
+    if diets and np.isinf(inputs.upper).all():
+        yield f"The column {min(diets)} rules out no food. To apply it, name it exclusions."
+
+
+def _contents(inputs: xr.Dataset) -> Iterator[str]:
+    if "pack_g" not in inputs:
+        return
+    stated = attributes_of(inputs, "nutrient").get("unit")
+    per_100_g = (100 * inputs.content / inputs.pack_g).values
+    found = []
+    for at, nutrient in enumerate(inputs.nutrient.values):
+        unit = (unit_of(str(stated.values[at])) if stated is not None else "") or split_name(
+            nutrient
+        )[1]
+        # What is counted in mg or µg is a small part of any food. The most is sodium in salt.
+        most_grams = {"mg": 40.0, "ug": 0.1}.get(unit, 100.5)
+        most = (
+            most_grams / GRAMS[unit]
+            if unit in GRAMS
+            else MOST_KCAL_IN_100_G / KILOCALORIES.get(unit, 1e-300)
+        )
+        found += [
+            f"{per_100_g[item, at]:,.4g} {unit} of {nutrient} in {quote(inputs['item'].values[item])}"
+            for item in np.flatnonzero(per_100_g[:, at] > most)
+        ]
+    if found:
+        yield f"These are too much for 100 g of food: {some_of(found)}. Check units and weights."
+
+
+def _needs(inputs: xr.Dataset) -> Iterator[str]:
+    size = inputs.get("members", claims(inputs)).values
+    supply = inputs.stock.values @ inputs.content.values
+    odd, mismatched = [], []
+    for nutrient, needs, supplied in zip(
+        inputs.nutrient.values, inputs.requirement.values, supply, strict=True
+    ):
+        counted = np.flatnonzero((needs > 0) & (size > 0))
+        if not len(counted):
+            continue
+        each = needs[counted] / size[counted]
+        times = each / np.quantile(each, 0.5, method="lower")
+        odd += [
+            f"{nutrient} of {quote(inputs.household.values[counted[at]])} ({times[at]:,.4g} times)"
+            for at in np.flatnonzero(abs(np.log(times)) > np.log(FAR_FROM_OTHERS))
+        ]
+        if supplied > FAR_FROM_SUPPLY * needs.sum():
+            mismatched.append(nutrient)
+    if odd:
+        yield f"These needs are far from the usual per person: {some_of(odd)}. Check their units."
+    if mismatched:
+        yield (
+            f"The stock holds over {FAR_FROM_SUPPLY} times the need of {some_of(mismatched)}. "
+            "Check that contents and needs are in the same unit."
+        )

@@ -1,0 +1,66 @@
+"""The least and the most of each item for each household: bounds, and what exclusions rule out."""
+
+import numpy as np
+
+from fbdam_xr.allocation.reading import exclusions
+from fbdam_xr.allocation.reading.layout import BOUNDS
+from fbdam_xr.errors import quote, some_of
+from fbdam_xr.files import wide
+from fbdam_xr.files.tables import Table, find_labels
+
+
+def read_bounds(
+    tables: dict[str, Table], items: wide.Axis, households: wide.Axis, shipped_tags: list[str]
+) -> dict[str, np.ndarray]:
+    """Where several tables bound one amount, the tightest holds."""
+    axes, shape = (items, households), (len(items.labels), len(households.labels))
+    lower, upper = np.zeros(shape), np.full(shape, np.inf)
+    if (table := tables.get(BOUNDS)) is not None:
+        if table.others or not ("lower" in table or "upper" in table):
+            table.has("lower", "upper")  # a misspelt heading must not drop its bounds unseen
+        least, most = table.numbers("lower", empty=0.0), table.numbers("upper", empty=np.inf)
+        table.report(
+            least > most,
+            lambda at: f"lower {least[at]:g} is above upper {most[at]:g}. Swap or correct them.",
+        )
+        if (cells := wide.long_cells(table, axes)) is not None:
+            known = (cells[0] >= 0) & (cells[1] >= 0)
+            where = cells[0][known], cells[1][known]
+            lower[where], upper[where] = least[known], most[known]
+    for name, bound, tightest in (("lower", lower, np.fmax), ("upper", upper, np.fmin)):
+        if (table := tables.get(f"{name}_bounds")) is not None:
+            for entries in wide.entries(table, axes, name):
+                bound[entries.positions] = tightest(bound[entries.positions], entries.values)
+    with_exclusions = [
+        t for n in ("households", "roster") if (t := tables.get(n)) and "exclusions" in t
+    ]
+    if with_exclusions:
+        tables["items"].refuse_near_misses(*({"tags"} - tables["items"].columns.keys()))
+        tags = exclusions.item_tags(tables["items"].text("tags"), shipped_tags)
+        exclusions.check_tags(tables["items"], tags)
+        for table in with_exclusions:
+            _exclude(table, exclusions.excluded(table, items.labels, tags), axes, lower, upper)
+    return {"lower": lower, "upper": upper}
+
+
+def _exclude(
+    table: Table,
+    ruled_out: np.ndarray,
+    axes: tuple[wide.Axis, wide.Axis],
+    lower: np.ndarray,
+    upper: np.ndarray,
+) -> None:
+    if (ids := table.columns.get("household_id")) is None or not upper.size:
+        return
+    household = find_labels(ids.cells, axes[1].labels)[ids.codes]
+    ruled_out &= household >= 0
+    promised = ruled_out & (lower[:, household] > 0)
+    table.report(
+        promised.any(axis=0),
+        lambda at: (
+            f"{quote(table.columns['exclusions'].at(at))} rules out "
+            f"{some_of(axes[0].labels[promised[:, at]])}, which has a lower bound. Remove one."
+        ),
+    )
+    item, row = np.nonzero(ruled_out)
+    upper[item, household[row]] = 0

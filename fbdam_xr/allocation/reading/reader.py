@@ -1,0 +1,299 @@
+"""The tables of a case as a Dataset of inputs.
+
+It reads all that it can, so that one broken table does not hide the problems of another.
+"""
+
+import datetime
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.allocation import inputs
+from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.allocation.reading import bounds, weights
+from fbdam_xr.allocation.reading.composition import (
+    PER_100_G,
+    PER_UNIT,
+    pack_grams,
+    read_composition,
+)
+from fbdam_xr.allocation.reading.intakes import Intakes, intake_table
+from fbdam_xr.allocation.reading.layout import COLUMNS, LIMITS
+from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
+from fbdam_xr.allocation.reading.roster import daily_needs
+from fbdam_xr.errors import Problems, quote, some_of
+from fbdam_xr.files.sources import TableSource
+from fbdam_xr.files.tables import Table
+from fbdam_xr.files.wide import Axis
+
+log = logging.getLogger("fbdam_xr")
+
+CARRY = "carry_kg"
+DEFAULT_DAYS = 7
+
+
+def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) -> xr.Dataset:
+    problems = Problems()
+    _require_tables(sources, place, policy, problems)
+    tables = {}
+    for name in filter(sources.__contains__, COLUMNS):
+        with problems.gathering():
+            tables[name] = sources[name].read(problems, COLUMNS[name], policy.read)
+    with problems.gathering():
+        data = _Reader(tables, problems, policy, complete=tables.keys() == sources.keys()).dataset()
+    problems.raise_if_any()
+    return inputs.validated(data, place)
+
+
+def _require_tables(
+    sources: Mapping[str, TableSource], place: str, policy: Policy, problems: Problems
+) -> None:
+    needed = {"items": "item_id, stock"}
+    if "roster" not in sources:
+        needed["households"] = "household_id, members"
+    if "roster" not in sources and not policy.intakes and "intakes" not in sources:
+        needed["nutrients"] = "nutrient_id"
+        needed["requirements"] = "household_id, nutrient_id, requirement"
+        if PER_100_G not in sources:
+            needed[PER_UNIT] = "item_id, nutrient_id, qty_per_unit"
+    for name, columns in needed.items():
+        if name not in sources:
+            other = "" if name == "items" else " Or add a roster, which makes it optional."
+            problems.add(
+                place, f"has no {name}.csv or sheet. Add it, with the columns {columns}.{other}"
+            )
+
+
+class _Reader:
+    def __init__(
+        self, tables: dict[str, Table], problems: Problems, policy: Policy, *, complete: bool
+    ) -> None:
+        self.tables, self.problems, self.policy, self.complete = tables, problems, policy, complete
+        self.values: dict[str, np.ndarray] = {}
+        self.attrs: dict[str, float | str] = {}
+        self.items, self.households = self._axis("item", "items"), self._household_axis()
+        self.intakes = self._intake_table()
+        self.nutrients = self._nutrients()
+
+    def dataset(self) -> xr.Dataset:
+        sizes = len(self.items.labels), len(self.nutrients.labels), len(self.households.labels)
+        inputs.check_size(sizes, self.households.defined_in)
+        self._read_items()
+        self._read_households()
+        needs, stated = self._read_needs()
+        limits = self._read_limits()
+        if "items" not in self.tables or "item_id" not in self.tables["items"]:
+            self.problems.raise_if_any()
+        found = read_composition(self.tables, self.items, self.nutrients, self.values["pack_g"])
+        self.values |= bounds.read_bounds(
+            self.tables, self.items, self.households, found.shipped_tags
+        )
+        needed = self._needed(stated, limits, found.content)
+        limit_labels = self._add_limits(limits, found.content)
+        self.problems.raise_if_any()
+
+        self.values |= {
+            "content": np.nan_to_num(found.content[needed].T),
+            "requirement": needs[needed],
+        }
+        if np.isnan(self.values["pack_g"]).all():
+            del self.values["pack_g"]
+        variables = {name: (inputs.VARIABLES[name][0], v) for name, v in self.values.items()}
+        labels = {"item": self.items.labels, "household": self.households.labels} | limit_labels
+        data = xr.Dataset(
+            variables, labels | {"nutrient": self.nutrients.labels[needed]}, self.attrs
+        )
+        return data.assign_coords(self._attributes(needed))
+
+    def _axis(self, dim: str, name: str) -> Axis:
+        """Without its own table, from the labels in use, so that those tables can be checked."""
+        column, table = f"{dim}_id", self.tables.get(name)
+        if table is not None and table.has(column):
+            return Axis(column, table.labels(column), table.name)
+        used = [t.columns[column].cells for t in self.tables.values() if column in t]
+        return Axis(column, pd.Index(pd.unique(np.concatenate([[], *used])), dtype=object), name)
+
+    def _household_axis(self) -> Axis:
+        roster = self.tables.get("roster")
+        if "households" in self.tables or roster is None or "household_id" not in roster:
+            return self._axis("household", "households")
+        return Axis("household_id", roster.labels("household_id", repeats=True), roster.name)
+
+    def _intake_table(self) -> Table | None:
+        if "intakes" in self.tables and not self.policy.intakes:
+            return self.tables["intakes"]
+        if "roster" in self.tables or self.policy.intakes:
+            return intake_table(self.policy.intakes or "us-dri", self.problems, self.policy.read)
+        return None
+
+    def _nutrients(self) -> Nutrients:
+        table = self.tables.get("nutrients")
+        if table is not None and "nutrient_id" in table:
+            return Nutrients.from_table(table)
+        if table is not None or self.intakes is None:
+            axis = self._axis("nutrient", "nutrients")
+            return Nutrients(axis.labels, [""] * len(axis.labels), axis.defined_in)
+        naming = [self.tables.get(name) for name in ("requirements", LIMITS, PER_UNIT, PER_100_G)]
+        names = [name for table in (self.intakes, *naming) if table for name in names_in(table)]
+        return Nutrients.from_names(
+            names, "the nutrients that we know (add the unit, as in iron_mg)"
+        )
+
+    def _read_items(self) -> None:
+        if (table := self.tables.get("items")) is None:
+            return
+        table.refuse_near_misses("cost", "divisible")
+        if table.has("stock"):
+            self.values["stock"] = table.numbers("stock")
+        self.values["cost"] = table.numbers("cost", empty=np.nan)
+        self.values["divisible"] = table.flags("divisible")
+        self.values["pack_g"] = pack_grams(table)
+
+    def _read_households(self) -> None:
+        if (table := self.tables.get("households")) is None:
+            return
+        table.refuse_near_misses("fairshare_weight", "exclusions")
+        if "fairshare_weight" in table:
+            self.values["fairshare_weight"] = table.numbers("fairshare_weight")
+        optional = "fairshare_weight" in table or "roster" in self.tables
+        if "members" in table or (not optional and table.has("members")):
+            self.values["members"] = table.numbers(
+                "members", empty=np.nan if "roster" in self.tables else None
+            )
+
+    def _days(self) -> float:
+        if "days" not in self.attrs and self.policy.days is None:
+            log.warning(f"The policy has no `days`, so the food is planned to last {DEFAULT_DAYS}.")
+        return float(self.attrs.setdefault("days", self.policy.days or float(DEFAULT_DAYS)))
+
+    def _read_needs(self) -> tuple[np.ndarray, np.ndarray]:
+        """By nutrient and household: the need, and whether it is known. Stated needs come first."""
+        needs = np.full((len(self.nutrients.labels), len(self.households.labels)), np.nan)
+        if self.intakes is not None:
+            self.attrs["intakes"] = self.intakes.name
+            needs = self._derived_needs(Intakes(self.intakes, self.nutrients)) * self._days()
+        known = ~np.isnan(needs)
+        if (table := self.tables.get("requirements")) is not None:
+            values, given = self.nutrients.read(table, self.households, "requirement")
+            needs, known = np.where(given, values, needs), known | given
+        return needs, known
+
+    def _derived_needs(self, intakes: Intakes) -> np.ndarray:
+        labels, roster = self.households.labels, self.tables.get("roster")
+        stated = self.values.get("members", np.full(len(labels), np.nan))
+        if roster is None:
+            if len(intakes.needs) != 1 or "members" not in self.values:
+                self.problems.add(
+                    intakes.name,
+                    "needs a roster. Without one it must have one row, for any member.",
+                )
+            return intakes.needs[:1].T * stated
+        if not roster.has("household_id"):
+            return np.zeros((len(self.nutrients.labels), len(labels)))
+        rows = roster.positions("household_id", labels, self.households.defined_in)
+        today = self.policy.date or datetime.date.today()
+        if "birth_date" in roster:
+            self.attrs["date"] = today.isoformat()
+        people, needs = daily_needs(roster, rows, len(labels), intakes, today)
+        listed = np.bincount(rows[rows >= 0], minlength=len(labels)) > 0
+        if (table := self.tables.get("households")) is not None and len(table) == len(labels):
+            table.report(
+                listed & (abs(stated - people) > 1e-9),
+                lambda at: (
+                    f"has {stated[at]:g} members, and {roster.name} lists {people[at]:g}. "
+                    "Correct one, or remove the column members."
+                ),
+            )
+            table.report(
+                ~listed & (np.isnan(stated) | ("requirements" not in self.tables)),
+                lambda _: f"has nobody in {roster.name}. Add its people there.",
+            )
+        self.values["members"] = np.where(listed, people, stated)
+        return np.where(listed | ("requirements" not in self.tables), needs, np.nan)
+
+    def _read_limits(self) -> np.ndarray:
+        """By nutrient and household, with infinity where there is none."""
+        limits = np.full((len(self.nutrients.labels), len(self.households.labels)), np.inf)
+        table = self.tables.get("nutrients")
+        if table is not None and "daily_limit" in table and "nutrient_id" in table:
+            daily = table.numbers("daily_limit", empty=np.inf)
+            if "members" not in self.values:
+                self.problems.add(table.name, "daily_limit is per person. Give households members.")
+            elif (limited := np.isfinite(daily)).any():
+                limits[limited] = daily[limited, None] * self.values["members"] * self._days()
+        if (table := self.tables.get(LIMITS)) is not None:
+            values, given = self.nutrients.read(table, self.households, "limit")
+            limits[given] = values[given]
+        return limits
+
+    def _needed(self, known: np.ndarray, limits: np.ndarray, content: np.ndarray) -> np.ndarray:
+        """The nutrients that count toward coverage. One that only has a limit does not."""
+        labels, households = self.nutrients.labels, self.households.labels
+        needed = np.asarray(known.any(axis=1))
+        if "nutrients" in self.tables:
+            needed |= ~np.isfinite(limits).any(axis=1)
+        elif not self.problems.found:
+            if (unknown := needed & np.isnan(content).all(axis=1)).any():
+                log.warning(f"No food has figures for {some_of(labels[unknown])}: left out.")
+            if (unused := ~needed & ~np.isfinite(limits).any(axis=1)).any():
+                log.warning(f"There is no need or limit for {some_of(labels[unused])}: left out.")
+            needed &= ~unknown
+        if PER_UNIT not in self.tables and (gaps := np.isnan(content[needed]).any(axis=0)).any():
+            log.warning(
+                f"Nutrients with no figure count as 0 in {some_of(self.items.labels[gaps])}."
+            )
+        source = self.tables.get("requirements", self.intakes)
+        if source is not None and self.complete:
+            missing = ~known & (needed & ~labels.duplicated() & (labels != ""))[:, None]
+            missing[:, households.duplicated() | (households == "")] = False
+            self.problems.add_each(
+                source.name,
+                np.flatnonzero(missing.any(axis=0) & known.any()),
+                lambda h: (
+                    f"{source.name}: no requirement of {some_of(labels[missing[:, h]])} for "
+                    f"household {quote(households[h])}. Add each, with 0 if it needs none."
+                ),
+            )
+            if not known.any() and not self.problems.found:
+                self.problems.add(source.name, "gives no need for any nutrient. Add them.")
+        return needed
+
+    def _add_limits(self, limits: np.ndarray, content: np.ndarray) -> dict[str, pd.Index]:
+        """Nutrients' limits and what a household can carry are one kind of rule."""
+        limited = np.flatnonzero(np.isfinite(limits).any(axis=1))
+        rules = {self.nutrients.labels[at]: (content[at], limits[at]) for at in limited}
+        if PER_UNIT in self.tables:  # where a pair that is left out means none
+            rules = {name: (np.nan_to_num(load), most) for name, (load, most) in rules.items()}
+        table = self.tables.get("households")
+        if table and (column := weights.weight_column(table, "carry", "carrylimit", "maxcarry")):
+            most = np.nan_to_num(weights.grams(table, column) / 1000, nan=np.inf, posinf=np.inf)
+            if np.isfinite(most).any():
+                rules[CARRY] = (self.values["pack_g"] / 1000, most)
+        for name, (load, _) in rules.items():
+            figure = "pack weight" if name == CARRY else f"figure for {name}"
+            message = f"has no {figure}, which has a limit. Enter it."
+            self.tables["items"].report(np.isnan(load), lambda _, message=message: message)  # type: ignore[misc]
+        if not rules or self.problems.found:
+            return {}
+        names = sorted(rules)
+        self.values["limit_content"] = np.array([rules[name][0] for name in names]).T
+        self.values["limit_amount"] = np.array([rules[name][1] for name in names])
+        return {"limit": pd.Index(names, dtype=object)}
+
+    def _attributes(self, needed: np.ndarray) -> dict[str, xr.Variable]:
+        """Further columns, as text."""
+        attributes: dict[str, xr.Variable] = {}
+        for dim in inputs.DIMS:
+            table = self.tables.get(f"{dim}s")
+            for column in table.others if table else ():
+                assert table is not None
+                text = table.text(column)[needed if dim == "nutrient" else slice(None)]
+                name = inputs.coordinate_name(column, dim, attributes)
+                attributes[name] = xr.Variable(dim, text, {"column": column})
+        if "nutrients" not in self.tables:
+            units = np.array(self.nutrients.units, dtype=object)[needed]
+            attributes["nutrient_unit"] = xr.Variable("nutrient", units, {"column": "unit"})
+        return attributes

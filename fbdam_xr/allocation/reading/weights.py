@@ -1,0 +1,40 @@
+"""Weights in a column such as `pack_g`, `Pack weight (kg)`, or `pack_weight` with `500 g`."""
+
+import re
+
+import numpy as np
+
+from fbdam_xr.allocation.reading.units import GRAMS, split_name, unit_of
+from fbdam_xr.errors import quote
+from fbdam_xr.files.grid import Column
+from fbdam_xr.files.tables import Table
+
+_AMOUNT_AND_UNIT = re.compile(r"(.*?[0-9.]) ?([^\W\d]+)\.?")
+
+
+def weight_column(table: Table, *names: str) -> str | None:
+    """The first of `names` is so short that it counts only with a unit, as in `pack_g`."""
+    found = [c for c in table.columns if split_name(c)[0] in names and c != names[0]]
+    if len(found) > 1:
+        table.problems.add(table.name, f"{' and '.join(found)} are the same thing. Keep one.")
+    return found[0] if found else None
+
+
+def grams(table: Table, column: str) -> np.ndarray:
+    """NaN where a cell is empty."""
+    cells, heading, own = table.columns[column], table.headings[column], split_name(column)[1]
+    parts = [_AMOUNT_AND_UNIT.fullmatch(cell) for cell in cells.cells]
+    units = np.array([unit_of(part[2]) if part else own for part in parts], dtype=object)
+    amounts = [part[1] if part else cell for part, cell in zip(parts, cells.cells, strict=True)]
+    table.columns[column] = Column(cells.codes, np.array(amounts, dtype=object), cells.stored)
+    table.known.add(column)
+    values = table.numbers(column, empty=np.nan)
+    scale = np.array([GRAMS.get(unit, np.nan) for unit in units], dtype=float)[cells.codes]
+    table.report(
+        np.isnan(scale) & ~np.isnan(values),
+        lambda at: (
+            f"{heading} {quote(cells.at(at))} has no unit of weight. Write it like 500 g, "
+            "or put g or kg in the heading."
+        ),
+    )
+    return values * scale

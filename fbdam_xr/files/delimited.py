@@ -1,0 +1,94 @@
+"""CSV and TSV in any dialect."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from fbdam_xr.errors import InputError
+from fbdam_xr.files.grid import Column, Grid
+from fbdam_xr.files.settings import (
+    MOST_COLUMNS,
+    MOST_TABLE_BYTES,
+    MOST_TABLE_CELLS,
+    ReadSettings,
+    check_limit,
+)
+from fbdam_xr.files.text import read_text
+
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_HEAD_CHARACTERS, _HEAD_ROWS = 100_000, 60
+
+
+def read_delimited(path: Path, settings: ReadSettings, is_heading: Callable[[str], bool]) -> Grid:
+    text = read_text(path, MOST_TABLE_BYTES, settings.encoding)
+    if not text or text.isspace():
+        raise InputError(f"{path.name}: is empty. Add a header and rows.")
+    first_row = 1
+    if declared := _DECLARED.match(text):
+        text, first_row = text[declared.end() :], 2
+    head = text[:_HEAD_CHARACTERS]
+    delimiter = declared[1] if declared else max(",;\t|", key=lambda d: _fit(head, d, is_heading))
+    lines = text.count("\n") + 1
+    width = max(
+        [len(row) for row in _rows(head, delimiter)] + [head.split("\n")[0].count(delimiter) + 1]
+    )
+    while True:
+        check_limit(path.name, width, MOST_COLUMNS, "columns", "Use the long layout.")
+        check_limit(path.name, width * lines, MOST_TABLE_CELLS, "cells", "Split it.")
+        try:
+            frame = _parse(text, delimiter, width)
+            break
+        except pd.errors.ParserError as error:
+            if not (wider := re.search(r"saw (\d+)", str(error))):
+                row = re.search(r"row (\d+)", str(error))
+                place = f"{path.name}, row {int(row[1]) + first_row}" if row else path.name
+                raise InputError(f"{place}: {_UNCLOSED}") from error
+            width = max(int(wider[1]), min(2 * width, MOST_COLUMNS))
+    if lines > len(frame) + 1:
+        _check_quotes(frame, delimiter, path.name, first_row)
+    columns = [Column.of(frame[at].to_numpy()) for at in frame]
+    return Grid(path.name, columns, first_row, point_by_default=delimiter == ",")
+
+
+_UNCLOSED = "a quotation mark opens here and is not closed in its cell. Remove it, or close it."
+
+
+def _parse(text: str, delimiter: str, width: int) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep=delimiter,
+        names=range(width),
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        engine="c",
+    )
+
+
+def _rows(head: str, delimiter: str) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(head), delimiter=delimiter, skipinitialspace=True)
+    return list(islice(filter(any, reader), _HEAD_ROWS))
+
+
+def _fit(head: str, delimiter: str, is_heading: Callable[[str], bool]) -> tuple[int, int, bool]:
+    """Known headings count first. Next, how many rows have the commonest width."""
+    rows = _rows(head, delimiter)
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    headings = max((sum(map(is_heading, row)) for row in rows), default=0)
+    # Decimal commas can split rows as evenly as the real delimiter, but never the reverse.
+    return headings, max(widths.values(), default=0), bool(widths) == (delimiter != ",")
+
+
+def _check_quotes(frame: pd.DataFrame, delimiter: str, name: str, first_row: int) -> None:
+    """Two stray quotation marks would swallow the rows between them."""
+    for at in frame:
+        for row, cell in frame[at][frame[at].str.contains("\n", regex=False)].items():
+            if cell.count(delimiter) >= max(frame.shape[1] - 1, 1):
+                raise InputError(f"{name}, row {row + first_row}: {_UNCLOSED}")

@@ -1,0 +1,64 @@
+"""The cells of a file or a sheet, before anything is known of their meaning."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fbdam_xr.files.text import cleaned
+
+# Stands for a formula with no stored value. No text can hold it.
+UNSTORED = "\0formula"
+
+
+@dataclass
+class Column:
+    """Each distinct cell once, as long tables repeat theirs, and for each row which one it has."""
+
+    codes: np.ndarray
+    cells: np.ndarray
+    stored: np.ndarray
+    """The number that a spreadsheet stored in the cell, or NaN where it is text."""
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Column":
+        """From text and floats."""
+        codes, distinct = pd.factorize(values)
+        stored = np.full(len(distinct), np.nan)
+        if pd.api.types.infer_dtype(distinct) != "string":
+            numeric = np.array([not isinstance(cell, str) for cell in distinct], dtype=bool)
+            stored[numeric] = distinct[numeric]
+            distinct[numeric] = [number_text(value) for value in stored[numeric].tolist()]
+        return cls(codes, cleaned(distinct), stored)
+
+    @property
+    def text(self) -> np.ndarray:
+        return self.cells[self.codes]
+
+    @property
+    def filled(self) -> np.ndarray:
+        return (self.cells != "")[self.codes]
+
+    def at(self, row: int) -> str:
+        return self.cells[self.codes[row]]
+
+    def rows(self, which: np.ndarray) -> "Column":
+        codes = self.codes[which]
+        used = np.zeros(len(self.cells), dtype=bool)
+        used[codes] = True
+        return Column((np.cumsum(used) - 1)[codes], self.cells[used], self.stored[used])
+
+
+@dataclass
+class Grid:
+    """`point_by_default` is for comma-separated text, where 1.250 can only be a decimal."""
+
+    name: str
+    columns: list[Column]
+    first_row: int = 1
+    point_by_default: bool = False
+
+
+def number_text(value: float) -> str:
+    """As a spreadsheet shows it: the id 17 is stored as 17.0."""
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)

@@ -1,0 +1,104 @@
+"""One reader for every table: a text file or a sheet, alone, in a workbook or in a folder."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from fbdam_xr.errors import InputError, Problems, did_you_mean, printable
+from fbdam_xr.files import workbooks
+from fbdam_xr.files.delimited import read_delimited
+from fbdam_xr.files.grid import Grid
+from fbdam_xr.files.settings import ReadSettings
+from fbdam_xr.files.structure import find_table
+from fbdam_xr.files.tables import Table
+from fbdam_xr.files.text import squeezed
+
+log = logging.getLogger("fbdam_xr")
+
+TEXT_ENDINGS = (".csv", ".tsv", ".tab", ".txt")
+Names = Iterable[str]
+"""Each entry is a name and its other spellings, such as `cost price`."""
+
+
+@dataclass
+class TableSource:
+    """A table that has been found and not yet read. `title` is its file's or its sheet's name."""
+
+    title: str
+    place: str
+    _grid: Callable[[ReadSettings, Callable[[str], bool]], Grid]
+
+    def read(
+        self, problems: Problems, columns: Names = (), settings: ReadSettings | None = None
+    ) -> Table:
+        settings, headings = settings or ReadSettings(), spellings(columns)
+        grid = self._grid(settings, lambda cell: squeezed(cell) in headings)
+        return find_table(grid, headings, settings, problems)
+
+
+def spellings(names: Names) -> dict[str, str]:
+    return {squeezed(word): entry.split()[0] for entry in names for word in entry.split()}
+
+
+def is_table_file(path: Path) -> bool:
+    return path.suffix.lower() in TEXT_ENDINGS + workbooks.ENDINGS
+
+
+def tables_in_file(path: Path) -> list[TableSource]:
+    if path.suffix.lower() not in workbooks.ENDINGS:
+        return [TableSource(path.stem, path.name, lambda s, known: read_delimited(path, s, known))]
+    book = workbooks.Workbook(path)
+    return [
+        TableSource(
+            sheet,
+            f"{path.name}, sheet {printable(sheet)}",
+            lambda settings, _, sheet=sheet: book.grid(sheet, settings),  # type: ignore[misc]
+        )
+        for sheet in book.sheets
+    ]
+
+
+def find_tables(path: Path, names: Names) -> dict[str, TableSource]:
+    """The tables of these names in a workbook, or in the files and workbooks of a folder."""
+    known, problems = spellings(names), Problems()
+    found: dict[str, TableSource] = {}
+    unused = []
+    for source in _candidates(path, known, problems):
+        if (name := known.get(squeezed(source.title))) is None:
+            unused.append(source)
+        elif name in found:
+            problems.add(
+                str(path), f"{found[name].place} and {source.place} are both {name}. Keep one."
+            )
+        else:
+            found[name] = source
+    problems.raise_if_any()
+    for source in unused:
+        absent = set(known.values()) - found.keys()
+        if hint := did_you_mean(source.title, absent, "", closeness=0.8):
+            log.warning(f"{source.place} is not read, as no table has that name. {hint}")
+    return found
+
+
+def _candidates(path: Path, known: Mapping[str, str], problems: Problems) -> list[TableSource]:
+    if not path.is_dir():
+        return tables_in_file(path)
+    try:  # hidden files and the locks of open workbooks are not tables
+        files = sorted(f for f in path.iterdir() if is_table_file(f) and f.name[0] not in ".~")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    named = [file for file in files if squeezed(file.stem) in known]
+    sources = []
+    for file in files:
+        # Beside tables in files of their own, another workbook is likely a copy or a report.
+        if named and file not in named and file.suffix.lower() in workbooks.ENDINGS:
+            log.warning(f"{file.name} is not read, as the folder has its tables in other files.")
+            continue
+        with problems.gathering():
+            sheets = tables_in_file(file)
+            own = [sheet for sheet in sheets if squeezed(sheet.title) in known]
+            if file in named and not own:
+                sheets = [TableSource(file.stem, sheets[0].place, sheets[0]._grid)]
+            sources += sheets
+    return sources

@@ -1,0 +1,154 @@
+"""Find the table in a grid: its header, and its rows without titles, tags or a total."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from fbdam_xr.errors import InputError, Problems, quote
+from fbdam_xr.files.grid import UNSTORED, Column, Grid
+from fbdam_xr.files.numbers import read_number, read_numbers
+from fbdam_xr.files.settings import ReadSettings
+from fbdam_xr.files.tables import Table
+from fbdam_xr.files.text import key_of, squeezed
+
+ROWS_TO_SEARCH = 40
+_TOTAL = (
+    r"(?i:(?:grand ?|sub ?)?(?:totals?|totale|totaal|totalt|sum|summe|suma|summa|gesamt(?:summe)?|"
+    r"razem|итого)(?: g[eé]n[eé]ral)? ?:?)"
+)
+_HXL = re.compile(r"#[A-Za-z]\w*(?: ?\+\w+)*")
+# Text that a spreadsheet would run, or that we would take for a tag or a total, is written with an
+# apostrophe in front. That comes off again here.
+NEEDS_APOSTROPHE = re.compile(rf"'*(?:\s*[=+\-@#]|{_TOTAL}$)")
+_ERRORS = {"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"}
+
+
+def find_table(
+    grid: Grid, headings: Mapping[str, str], settings: ReadSettings, problems: Problems
+) -> Table:
+    """`headings` maps each squeezed spelling that the caller knows to the column's name."""
+    filled = np.zeros(len(grid.columns[0].codes) if grid.columns else 0, dtype=bool)
+    for column in grid.columns:
+        filled |= column.filled
+    rows = np.flatnonzero(filled)
+    if not len(rows):
+        raise InputError(f"{grid.name}: is empty. Add a header and rows.")
+    head = [[column.at(row) for column in grid.columns] for row in rows[:ROWS_TO_SEARCH]]
+    at = _header(head, headings)
+    rows = rows[at + 1 + (at + 1 < len(head) and _is_tags(head[at + 1])) :]
+    if len(rows) and _is_total(grid, rows, settings):
+        rows = rows[:-1]
+    table = Table(grid.name, rows + grid.first_row, problems, settings, grid.point_by_default)
+    table.known = set(headings.values())
+    for heading, whole in zip(head[at], grid.columns, strict=True):
+        column = whole.rows(rows)
+        if heading or column.filled.any():
+            _report_faults(table, heading, column)
+            heading = _plain(heading)
+            name = headings.get(squeezed(heading), key_of(heading))
+            if squeezed(name) != squeezed(heading) and squeezed(name) in map(squeezed, head[at]):
+                name = key_of(heading)  # beside `cost`, a `price` is only a further column
+            _add_column(table, heading, name, _unescaped(column))
+    return table
+
+
+def _header(head: list[list[str]], headings: Mapping[str, str]) -> int:
+    """The row with the most known headings. Of equals, the first that is about as full as any."""
+    counts = [sum(map(bool, row)) for row in head]
+
+    def rank(at: int) -> tuple[bool, bool, int]:
+        known = {headings[key] for key in map(squeezed, head[at]) if key in headings}
+        full = 2 * counts[at] > max(counts)
+        return not _is_tags(head[at]), (full and counts[at] > 1) or len(known) > 1, len(known)
+
+    best = max(range(len(head)), key=rank)
+    # A lone heading, as in a list of ids, is the header if nothing fuller has a known heading.
+    lone = [at for at in range(best) if rank(at)[0] and rank(at)[2]]
+    return lone[-1] if lone and not rank(best)[2] and max(counts) <= 2 else best
+
+
+def _is_tags(row: list[str]) -> bool:
+    return all(_HXL.fullmatch(cell) and cell not in _ERRORS for cell in row if cell)
+
+
+def _is_total(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> bool:
+    """A last row that is named Total or has no name, if a figure in it is the sum of its column."""
+    used = [column for column in grid.columns if column.filled[rows].any()]
+    last = [column.at(rows[-1]) for column in used]
+    figures = [at for at, cell in enumerate(last) if not np.isnan(read_number(cell)[:2]).all()]
+    words = [
+        cell for at, cell in enumerate(last) if cell and cell != UNSTORED and at not in figures
+    ]
+    named = bool(words) and re.fullmatch(_TOTAL, words[0]) is not None
+    if not named and (words or last[0] not in ("", UNSTORED)):
+        return False
+    if named and settings.total_row == "keep":
+        return False
+    if _adds_up(used, figures, rows) or (named and not figures and len(words) == 1):
+        return True
+    if named and not settings.total_row:
+        raise InputError(
+            f"{grid.name}, row {rows[-1] + grid.first_row}: {quote(words[0])} may be a row of "
+            "totals, but it is not the sum of the rows above. Remove it, or set read.total_row to "
+            "drop or keep."
+        )
+    return named
+
+
+def _adds_up(columns: list[Column], figures: list[int], rows: np.ndarray) -> bool:
+    for at in figures:
+        column = columns[at].rows(rows)
+        readings = read_numbers(column)
+        for mark in ("point", "comma"):
+            values = readings.under(mark)[column.codes]
+            if values[-1] and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4, atol=0.011):
+                return True
+    return False
+
+
+def _plain(cell: str) -> str:
+    if cell[:1] == "'" and NEEDS_APOSTROPHE.match(cell):
+        return cell[1:]
+    return cell[2:-1] if re.fullmatch('="[^"]*"', cell) else cell  # Excel's way to keep 007 as text
+
+
+def _unescaped(column: Column) -> Column:
+    joined = "\n" + "\n".join(column.cells.tolist())
+    if "\n'" in joined or '\n="' in joined:
+        column.cells = np.array([_plain(cell) for cell in column.cells], dtype=object)
+    return column
+
+
+def _report_faults(table: Table, heading: str, column: Column) -> None:
+    cells = set(column.cells.tolist())
+    if UNSTORED in cells or heading == UNSTORED:
+        message = (
+            "a formula has no stored value. Open the file in a spreadsheet and save it again, or "
+            "set read.empty_formulas=blank to take such cells as empty."
+        )
+        if heading == UNSTORED:
+            raise InputError(f"{table.name}: in the header, {message}")
+        table.report(column.text == UNSTORED, lambda _: f"in {quote(heading)}, {message}")
+    if not _ERRORS.isdisjoint(cells):
+        table.report(
+            np.isin(column.text, list(_ERRORS)),
+            lambda at: f"{quote(heading)} holds the error {column.at(at)}. Mend its formula.",
+        )
+
+
+def _add_column(table: Table, heading: str, name: str, column: Column) -> None:
+    if not heading and table.columns:
+        table.report(
+            column.filled,
+            lambda at: (
+                f"has more cells than the header: {quote(column.at(at))} has no heading. "
+                "Add one, or put quotation marks around text that has a separator in it."
+            ),
+        )
+        return
+    if name in table.columns and name not in table.known and heading not in table.headings.values():
+        name = f"{name}_{len(table.columns) + 1}"  # as labels in a wide table, the two differ
+    if name in table.columns:
+        raise InputError(f"{table.name}: two columns are named {quote(name)}. Rename one.")
+    table.columns[name], table.headings[name] = column, heading
