@@ -7,10 +7,12 @@ The cases are synthetic, from ../shared/tools/make_case.py. Each figure has a pr
 
 import multiprocessing
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -169,7 +171,28 @@ def rounding() -> None:
     table(f"{header} | engine, s | continuous solve, s | rounding adds, s", rows)
 
 
-PARTS = {part.__name__: part for part in (algorithms, overhead, scale, rounding)}
+def _reading_seconds(folder: Path) -> list[float]:
+    import pandas as pd
+
+    import fbdam_xr as fx
+
+    readers = (
+        lambda: [pd.read_csv(path) for path in folder.glob("*.csv")],
+        lambda: fx.load(folder),
+    )
+    return [statistics.median(timeit.repeat(read, number=1, repeat=7)) for read in readers]
+
+
+def reading() -> None:
+    rows = []
+    for flags in ((), ("--distinct",)):
+        bare, ours = apart(_reading_seconds, case(100_000, *flags))
+        name = "100,000" + " distinct" * bool(flags)
+        rows.append([name, f"{bare:.2f}", f"{ours:.2f}", f"{ours / bare:.1f}"])
+    table("households | pandas.read_csv, s | fx.load, s | times", rows)
+
+
+PARTS = {part.__name__: part for part in (algorithms, overhead, scale, rounding, reading)}
 
 if __name__ == "__main__":
     if not MAKE_CASE.exists():

@@ -72,6 +72,14 @@ def random_inputs(seed, items=3, nutrients=2, households=4, bounds=True):
     )
 
 
+def with_limits(inputs):
+    """Two limits for a case of three items and four households, one of them 0."""
+    return inputs.assign(
+        limit_content=(("item", "limit"), [[1, 0], [2, 0], [0.5, 3]]),
+        limit_amount=(("limit", "household"), [[4, np.inf, 6, 5], [np.inf, 4, np.inf, 0]]),
+    ).assign_coords(limit=["carry_kg", "sodium"])
+
+
 def random_policy(seed):
     rng = np.random.default_rng(seed + 1_000_003)
 

@@ -43,7 +43,7 @@ def _contents(inputs: xr.Dataset) -> Iterator[str]:
         unit = (unit_of(str(stated.values[at])) if stated is not None else "") or split_name(
             nutrient
         )[1]
-        # What is counted in mg or µg is a small part of any food. The most is sodium in salt.
+        # What is counted in mg or µg is a small part of any food: at most, sodium in salt.
         most_grams = {"mg": 40.0, "ug": 0.1}.get(unit, 100.5)
         most = (
             most_grams / GRAMS[unit]

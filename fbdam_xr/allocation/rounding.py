@@ -16,6 +16,7 @@ from fbdam_xr.allocation import plans
 from fbdam_xr.solvers.control import Control
 
 WHOLE = 1e-7
+OVER_LIMIT = 1 + 2e-7
 SWEEPS = 3
 MOST_PAIRS_IN_A_SWEEP = 3_000
 
@@ -47,6 +48,9 @@ def round_allocation(
                 if not control.interrupted:
                     packs.swap(first, second)
             packs.favour_missed_nutrients()
+        if "limit_amount" in case:
+            handed_out = amounts[in_packs].sum(axis=1)
+            packs.shed(np.flatnonzero(handed_out < case.stock.values[in_packs] + 0.5))
         amounts[in_packs] = packs.base + packs.up[:-1]
     return fractional.copy(data=amounts)
 
@@ -114,7 +118,7 @@ class _Packs:
         over: np.ndarray | float = 0.0
         if ratio.shape[1] > len(self.ones):
             ratio, loads = np.hsplit(ratio, [len(self.ones)])
-            excess = np.clip(loads - (1 + 2e-7), 0, 10)
+            excess = np.clip(loads - OVER_LIMIT, 0, 10)
             over = (excess + 0.1 * np.sign(excess)).sum(axis=1)
         coverage = np.minimum(ratio, 1)
         below = np.maximum(self.pair_floor.take(households, axis=0) - ratio, 0)
@@ -164,6 +168,16 @@ class _Packs:
         if count := int(np.count_nonzero(gains > 1e-5)):
             self._move(first, second, there, count)
             self._move(second, first, back, count)
+
+    def shed(self, unbought: np.ndarray) -> None:
+        """A household still over a limit gives back a pack, where no waste does not forbid it."""
+        spare = len(self.up) - 1
+        for item in unbought:
+            order, _, who, ratio, _ = offers = self._offers(item, spare)
+            loads = slice(len(self.ones), None)
+            before = self.ratio[who, loads]
+            relieved = ((before > OVER_LIMIT) & (ratio[:, loads] < before)).any(axis=1)
+            self._move(item, spare, (order[relieved[order]], *offers[1:]), len(who))
 
     def pairs(self, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
         movable = np.flatnonzero(self.up.any(axis=1) & self.down.any(axis=1))

@@ -31,6 +31,8 @@ def guess_code_page(data: bytes) -> str | None:
             continue
         scores[page] = _oddness(sample.decode(page))
     best = [page for page, score in scores.items() if score == min(scores.values())]
+    if best[:1] == ["cp1252"] and "cp1254" in best and re.search(b"[\xf0\xfd\xfe]", sample):
+        return "cp1254"  # Turkish has these bytes where the far rarer Icelandic has its own letters
     if len(best) == 1 or (best and best[0] in _LATIN):
         return best[0]
     from charset_normalizer import from_bytes

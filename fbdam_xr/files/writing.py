@@ -1,5 +1,6 @@
 """CSV and xlsx in which text stays text, and which read back unchanged."""
 
+import io
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -35,12 +36,10 @@ def _escaped(cell: str) -> str:
 def new_workbook(path: Path) -> Iterator[Any]:
     import xlsxwriter
 
-    book = xlsxwriter.Workbook(path, {"in_memory": True})
-    yield book
-    try:
-        book.close()
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise OSError(str(error)) from error
+    packed = io.BytesIO()  # on a full disk, XlsxWriter would leave its archive open
+    with xlsxwriter.Workbook(packed, {"in_memory": True}) as book:
+        yield book
+    path.write_bytes(packed.getvalue())
 
 
 def write_xlsx(frames: Mapping[str, pd.DataFrame], path: Path) -> None:

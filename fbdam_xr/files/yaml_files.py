@@ -32,6 +32,8 @@ class Document:
             self._check_size(text)
             root = yaml.compose(text, Loader=_LOADER)
         except yaml.YAMLError as error:
+            if "nesting depth" in str(error):  # libyaml looks ahead, and may get there first
+                self._check_nesting(MOST_NESTING + 1)
             mark = getattr(error, "problem_mark", None)
             place = f"{source}, line {mark.line + 1}" if mark else source
             raise InputError(

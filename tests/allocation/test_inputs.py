@@ -26,7 +26,7 @@ def test_tables_become_labelled_arrays(folder):
 
 
 BAD = [
-    ({"nutrients": None}, "has no nutrients.csv. Add it, with the columns nutrient_id"),
+    ({"nutrients": None}, "has no nutrients.csv or sheet. Add it, with the columns nutrient_id"),
     (edited("items", "stock", "stok"), 'items.csv: no column "stock"'),
     (edited("households", "members", "people_"), 'households.csv: no column "members"'),
     (edited("household_item_bounds", "upper", "uper"), 'no column "upper"'),

@@ -61,7 +61,7 @@ def test_a_named_policy_replaces_the_folders_and_set_comes_last(folder):
     assert cli("solve", folder, "-o", "run.nc", *arguments).exit_code == 0
     policy = json.loads(fx.open_run("run.nc").policy)
     assert policy["budget"] == 1
-    assert policy["equity"] == {"basis": "supply", "item": 0.3, "household": 0.2, "pair": None}
+    assert policy["equity"] == fx.Policy(equity={"item": 0.3, "household": 0.2}).equity.model_dump()
 
 
 @pytest.mark.parametrize(

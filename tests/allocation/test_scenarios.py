@@ -48,6 +48,7 @@ def test_translation(scenario, caplog):
     assert (policy["units"], policy["budget"]) == ("whole", 7)
     assert policy["equity"] == {
         "basis": "share",
+        "among": "all",
         "item": {"default": 0, "oats": 1.5},
         "household": None,  # has a dial, but is not listed
         "pair": 0,  # is listed, but has no dial

@@ -6,7 +6,7 @@ import pytest
 
 import fbdam_xr as fx
 from fbdam_xr.allocation import plans
-from tests.support import cli, dataset
+from tests.support import cli, dataset, random_inputs, with_limits
 
 RULES = {
     "budget": 4,
@@ -81,6 +81,11 @@ def test_tampering_is_caught(sound, rule):
 )
 def test_false_claims_are_caught(sound, rule, attrs):
     assert rule in [breach.rule for breach in fx.verify(sound.assign_attrs(attrs))]
+
+
+def test_a_limit_is_checked():
+    run = fx.solve(with_limits(random_inputs(1, bounds=False)))
+    assert "limit" in [breach.rule for breach in fx.verify(changed(run, "allocation", (0, 0), 5))]
 
 
 def test_a_false_indicator_is_caught(sound):

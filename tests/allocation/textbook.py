@@ -26,7 +26,13 @@ class Textbook:
         at = {name: array.to_series().to_dict() for name, array in data.items()}
         weight = {h: at["members"][h] / sum(at["members"].values()) for h in homes}
         equity, adequacy = policy.get("equity", {}), policy.get("adequacy", {})
-        basis = weight if equity.get("basis") == "share" else dict.fromkeys(homes, 1)
+        takes = {
+            cell: most > 0 or equity.get("among") != "eligible"
+            for cell, most in at["upper"].items()
+        }
+        claimed = {i: sum(weight[h] * takes[i, h] for h in homes) or 1 for i in items}
+        share = {(i, h): weight[h] * takes[i, h] / claimed[i] for i, h in takes}
+        basis = share if equity.get("basis") == "share" else dict.fromkeys(share, 1)
         budget, penalty = policy.get("budget") or 0, adequacy.get("penalty")
         stock, whole = at["stock"], policy.get("units") == "whole"
         cost = {i: np.nan_to_num(at["cost"][i]) for i in items}
@@ -41,10 +47,14 @@ class Textbook:
                 self.column(("x", i, h), at["lower"][i, h], at["upper"][i, h], integer)
                 self.column(("d", i, h), 0, np.inf)
                 for sign in (1, -1):
-                    terms = [(sign, ("x", i, h)), (-sign * weight[h], ("y", i)), (-1, ("d", i, h))]
-                    self.at_most(terms, sign * weight[h] * stock[i])
+                    terms = [
+                        (sign, ("x", i, h)),
+                        (-sign * share[i, h], ("y", i)),
+                        (-1, ("d", i, h)),
+                    ]
+                    self.at_most(terms, sign * share[i, h] * stock[i])
                 if (rho := dial_at(equity.get("pair"), i, h)) is not None:
-                    cap = rho * basis[h]
+                    cap = rho * basis[i, h]
                     self.at_most([(1, ("d", i, h)), (-cap, ("y", i))], cap * stock[i])
             self.at_most([(1, ("x", i, h)) for h in homes] + [(-1, ("y", i))], stock[i])
             self.at_most([(1, ("y", i)), (-most, ("active", i))], 0)
@@ -56,9 +66,11 @@ class Textbook:
         self.at_most([(cost[i], ("y", i)) for i in items], budget)
         for h in homes:
             if (beta := dial_at(equity.get("household"), h)) is not None:
-                cap = beta * basis[h]
-                terms = [(1, ("d", i, h)) for i in items] + [(-cap, ("y", i)) for i in items]
-                self.at_most(terms, cap * sum(stock.values()))
+                terms = [(1, ("d", i, h)) for i in items]
+                terms += [(-beta * basis[i, h], ("y", i)) for i in items]
+                self.at_most(terms, beta * sum(basis[i, h] * stock[i] for i in items))
+        for (limit, h), most in at.get("limit_amount", {}).items():
+            self.at_most([(at["limit_content"][i, limit], ("x", i, h)) for i in items], most)
 
         pairs = list(product(nutrients, homes))
         for n, h in pairs:

@@ -14,7 +14,7 @@ from fbdam_xr.solvers.bordered import method
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.settings import SolverSettings
 from tests.allocation.textbook import assert_lexicographic_optimum
-from tests.support import dataset, random_inputs, random_policy
+from tests.support import dataset, random_inputs, random_policy, with_limits
 
 seeds = st.integers(0, 10**6)
 CAPS, FLOORS = ("item", "household", "pair"), ("household", "nutrient", "pair")
@@ -32,6 +32,8 @@ DEGENERATE = {
         d.assign(requirement=d.requirement * [0, 1, 1, 1], members=d.members * [1, 1, 1, 0]),
         p,
     ),
+    "among the eligible": lambda d, p: (d, p | {"equity": p["equity"] | {"among": "eligible"}}),
+    "limits": lambda d, p: (with_limits(d), p),
     "high penalty": lambda d, p: (d, p | {"adequacy": p["adequacy"] | {"penalty": 1e4}}),
 }
 
