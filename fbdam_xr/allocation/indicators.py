@@ -88,6 +88,11 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     return found[list(texts)]
 
 
+def loads(run: xr.Dataset) -> xr.DataArray:
+    """What each basket holds of each thing that has a limit."""
+    return xr.dot(run.limit_content, run.allocation, dim="item", optimize=True)
+
+
 def floor_shortfalls(
     data: xr.Dataset, coverage: xr.DataArray, policy: Policy
 ) -> dict[str, xr.DataArray]:

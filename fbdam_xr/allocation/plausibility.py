@@ -23,12 +23,11 @@ def implausible(inputs: xr.Dataset) -> Iterator[str]:
         yield f"No item supplies {some_of(nutrients[absent])}, so every household will lack it."
     yield from _contents(inputs)
     yield from _needs(inputs)
-    diets = attributes_of(inputs, "household").keys() & {
-        "diet",
-        "allergy",
-        "allergies",
-        "allergens",
-    }
+    for dim in ("item", "household"):
+        labels = inputs.indexes[dim]
+        if (twins := labels.str.casefold().duplicated(keep=False)).any():
+            yield f"These {dim}s differ only in letter case: {some_of(labels[twins])}."
+    diets = attributes_of(inputs, "household").keys() & {"diet", "dietary_needs"}
     if diets and np.isinf(inputs.upper).all():
         yield f"The column {min(diets)} rules out no food. To apply it, name it exclusions."
 
@@ -38,7 +37,13 @@ def _contents(inputs: xr.Dataset) -> Iterator[str]:
         return
     stated = attributes_of(inputs, "nutrient").get("unit")
     per_100_g = (100 * inputs.content / inputs.pack_g).values
-    found = []
+    units = attributes_of(inputs, "item").get("unit")
+    in_grams = np.array(
+        [unit_of(str(u)) in GRAMS for u in (() if units is None else units.values)] or False
+    )
+    items, found = inputs["item"].values, []
+    if (tiny := (inputs.pack_g < 5) & ~in_grams).any():
+        yield f"A pack of {some_of(items[tiny.values])} weighs under 5 g. Check its unit."
     for at, nutrient in enumerate(inputs.nutrient.values):
         unit = (unit_of(str(stated.values[at])) if stated is not None else "") or split_name(
             nutrient
@@ -50,10 +55,9 @@ def _contents(inputs: xr.Dataset) -> Iterator[str]:
             if unit in GRAMS
             else MOST_KCAL_IN_100_G / KILOCALORIES.get(unit, 1e-300)
         )
-        found += [
-            f"{per_100_g[item, at]:,.4g} {unit} of {nutrient} in {quote(inputs['item'].values[item])}"
-            for item in np.flatnonzero(per_100_g[:, at] > most)
-        ]
+        too_rich = per_100_g[:, at] > most
+        for item, amount in zip(items[too_rich], per_100_g[too_rich, at], strict=True):
+            found.append(f"{amount:,.4g} {unit} of {nutrient} in {quote(item)}")
     if found:
         yield f"These are too much for 100 g of food: {some_of(found)}. Check units and weights."
 

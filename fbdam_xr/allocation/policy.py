@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
 from fbdam_xr.allocation import dials
 from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.schema import Amount, AnyCase, KeyPath, Section, explain
 from fbdam_xr.solvers.settings import SolverSettings
@@ -131,6 +132,15 @@ class Policy(Section):
             super().__init__(**{key: value for key, value in keys.items() if value is not None})
         except ValidationError as error:
             raise InputError(*explain(error, Policy, lambda _: "policy")) from error
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _any_clear_spelling(cls, value: Any) -> Any:
+        if value is None or isinstance(value, datetime.date):
+            return value
+        if len(dates := set(read_date(str(value)).values())) != 1:
+            raise ValueError(f"{quote(value)} is not clearly one date. Write it like 2027-01-31.")
+        return dates.pop()
 
     @classmethod
     def preset(cls, name: str) -> Self:

@@ -176,7 +176,7 @@ class _Packs:
             order, _, who, ratio, _ = offers = self._offers(item, spare)
             loads = slice(len(self.ones), None)
             before = self.ratio[who, loads]
-            relieved = ((before > OVER_LIMIT) & (ratio[:, loads] < before)).any(axis=1)
+            relieved = ((before > OVER_LIMIT) & (ratio[:, loads] < before)).sum(axis=1) > 0
             self._move(item, spare, (order[relieved[order]], *offers[1:]), len(who))
 
     def pairs(self, rng: np.random.Generator) -> Iterator[tuple[int, int]]:

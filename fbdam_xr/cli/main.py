@@ -187,6 +187,8 @@ def verify(run: Path) -> None:
         click.echo(f"{run} is intact, and has no plan to verify: it is {status}.")
         sys.exit(EXIT_STATUS[status])
     click.echo(f"{run} is verified: every rule holds, and every figure follows from the plan.")
+    if "fractional_allocation" in data:
+        click.echo("Its dials and limits hold before rounding. `show` says which rounding broke.")
 
 
 @main.command()

@@ -27,7 +27,7 @@ class ReadSettings(Section):
         None, description="`dmy` or `mdy`: the order in dates, where a column gives no clue."
     )
     total_row: Annotated[Literal["drop", "keep"], AnyCase] | None = Field(
-        None, description="`drop` or `keep` a last row that is named Total but does not add up."
+        None, description="`drop` or `keep` a row named Total that is not plainly one."
     )
     empty_formulas: Annotated[Literal["refuse", "blank"], AnyCase] = Field(
         "refuse", description="`blank` reads a formula with no stored value as an empty cell."

@@ -17,10 +17,11 @@ _TOTAL = (
     r"(?i:(?:grand ?|sub ?)?(?:totals?|totale|totaal|totalt|sum|summe|suma|summa|gesamt(?:summe)?|"
     r"razem|итого)(?: g[eé]n[eé]ral)? ?:?)"
 )
+_MAYBE_TOTAL = r"(?i:all|totals? .*|.* totals?)"  # which counts only if the row adds up
 _HXL = re.compile(r"#[A-Za-z]\w*(?: ?\+\w+)*")
 # Text that a spreadsheet would run, or that we would take for a tag or a total, is written with an
 # apostrophe in front. That comes off again here.
-NEEDS_APOSTROPHE = re.compile(rf"'*(?:\s*[=+\-@#]|{_TOTAL}$)")
+NEEDS_APOSTROPHE = re.compile(rf"'*(?:\s*[=+\-@#]|{_TOTAL}$|{_MAYBE_TOTAL}$)")
 _ERRORS = {"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!"}
 
 
@@ -39,6 +40,7 @@ def find_table(
     rows = rows[at + 1 + (at + 1 < len(head) and _is_tags(head[at + 1])) :]
     if len(rows) and _is_total(grid, rows, settings):
         rows = rows[:-1]
+    rows = _without_subtotals(grid, rows, settings)
     table = Table(grid.name, rows + grid.first_row, problems, settings, grid.point_by_default)
     table.known = set(headings.values())
     for heading, whole in zip(head[at], grid.columns, strict=True):
@@ -81,9 +83,10 @@ def _is_total(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> bool:
         cell for at, cell in enumerate(last) if cell and cell != UNSTORED and at not in figures
     ]
     named = bool(words) and re.fullmatch(_TOTAL, words[0]) is not None
-    if not named and (words or last[0] not in ("", UNSTORED)):
+    loosely_named = len(words) == 1 and re.fullmatch(_MAYBE_TOTAL, words[0]) is not None
+    if not (named or loosely_named) and (words or last[0] not in ("", UNSTORED)):
         return False
-    if named and settings.total_row == "keep":
+    if words and settings.total_row == "keep":
         return False
     if _adds_up(used, figures, rows) or (named and not figures and len(words) == 1):
         return True
@@ -94,6 +97,27 @@ def _is_total(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> bool:
             "drop or keep."
         )
     return named
+
+
+def _without_subtotals(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> np.ndarray:
+    first = next((column for column in grid.columns if column.filled[rows].any()), None)
+    if first is None or settings.total_row == "keep":
+        return rows
+    totals = set(re.findall(f"(?m)^{_TOTAL}$", "\n".join(first.cells.tolist())))
+    named = (
+        np.isin(first.codes[rows], np.flatnonzero(np.isin(first.cells, list(totals))))
+        if totals
+        else None
+    )
+    if named is None or not named.any():
+        return rows
+    if settings.total_row is None:
+        row = rows[named][0]
+        raise InputError(
+            f"{grid.name}, row {row + grid.first_row}: {quote(first.at(row))} may be a row of "
+            "totals. Remove it, or set read.total_row to drop or keep."
+        )
+    return rows[~named]
 
 
 def _adds_up(columns: list[Column], figures: list[int], rows: np.ndarray) -> bool:

@@ -56,13 +56,19 @@ def _decode(data: bytes, name: str, code_page: str | None) -> str:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
     try:
         return data.decode()
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if code_page or b"\0" in data:
             return data.decode(code_page or "latin-1")
+        lenient = data[: 2**24].decode(errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{name}, line {line}: has a character that is not UTF-8 like the rest. Retype it."
+            ) from error
     if (guess := guess_code_page(data)) is None:
         raise InputError(
-            f"{name}: is not UTF-8, and its code page cannot be told. Save it as CSV UTF-8, or "
-            "name the code page, as in --set read.encoding=cp1251."
+            f"{name}: is not UTF-8, and its code page cannot be told. Save it as UTF-8, or for a "
+            "table name the code page, as in --set read.encoding=cp1251."
         )
     text = data.decode(guess)
     sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fbdam_xr import api
 from fbdam_xr.allocation import sources
-from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING
+from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING, loads
 from fbdam_xr.allocation.reading.frames import label_frame, long_frame
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Location, Source
@@ -61,6 +61,9 @@ def _allocation(run: xr.Dataset) -> pd.DataFrame:
 def _frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:
     nutrition = {name: run[name].T for name in ("requirement", "delivered", "coverage", "utility")}
     frames = {"allocation": _allocation(run), "coverage": long_frame(nutrition)}
+    if "limit_amount" in run:
+        loaded = {"received": loads(run).T, "limit": run.limit_amount}
+        frames["limits"] = long_frame(loaded, run.limit_amount < float("inf"))
     for dim, names in _BY_LABEL.items():
         figures = {name: run[name].values for name in names if name in run.data_vars}
         labels = label_frame(run, dim).rename(columns={name: f"{dim}_{name}" for name in figures})

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation.indicators import loads
 from fbdam_xr.allocation.inputs import attributes_of
 from fbdam_xr.errors import InputError, did_you_mean, printable, quote
 from fbdam_xr.reporting.layout import amount, percent, table
@@ -18,7 +19,7 @@ def select(run: xr.Dataset, chosen: dict[str, list[str]]) -> xr.Dataset:
     ]
     if problems:
         raise InputError(*problems)
-    return run.sel({dim: list(dict.fromkeys(labels)) for dim, labels in chosen.items()})
+    return run.sel(chosen)
 
 
 def household(run: xr.Dataset, position: int) -> list[str]:
@@ -51,6 +52,13 @@ def household(run: xr.Dataset, position: int) -> list[str]:
         ),
         table(["Nutrient", "Unit", "Receives", "Needs", "Coverage"], needs, text_columns=2),
     ]
+
+
+def limits(one: xr.Dataset) -> str:
+    """For a run of one household."""
+    held, most = loads(one).values.ravel(), one.limit_amount.values.ravel()
+    rows = zip(one.limit.values, map(amount, held), map(amount, most), strict=True)
+    return table(["Limited", "Receives", "Limit"], rows)
 
 
 def nutrient(run: xr.Dataset, position: int) -> list[str]:

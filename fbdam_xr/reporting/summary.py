@@ -11,7 +11,7 @@ import xarray as xr
 from fbdam_xr import api
 from fbdam_xr.allocation import plans
 from fbdam_xr.allocation.audit import policy_of
-from fbdam_xr.allocation.indicators import INDICATORS, MISSED_BY, ROUNDING, floor_shortfalls
+from fbdam_xr.allocation.indicators import INDICATORS, MISSED_BY, ROUNDING, floor_shortfalls, loads
 from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Source
@@ -43,7 +43,8 @@ def show(
     if lost := [name for name in INDICATORS if name not in data]:
         raise InputError(f"The run lacks {some_of(lost)}. Use the file as `solve` wrote it.")
     asked = {"household": household, "nutrient": nutrient, "item": item}
-    chosen = {d: [v] if isinstance(v, str) else list(v) for d, v in asked.items() if v}
+    listed = {dim: _as_list(labels) for dim, labels in asked.items()}
+    chosen = {dim: labels for dim, labels in listed.items() if labels}
     part = slices.select(data, chosen)
     if not chosen or not has_plan(data):
         return "\n\n".join(_summary(data))
@@ -51,6 +52,10 @@ def show(
     for dim in ["household"] if "household" in chosen else chosen:
         for position in range(part.sizes[dim]):
             blocks += getattr(slices, dim)(part, position)
+            if dim == "household" and "limit_amount" in data:
+                blocks.append(
+                    slices.limits(data.sel(household=chosen[dim][position : position + 1]))
+                )
     return "\n\n".join(blocks)
 
 
@@ -67,6 +72,15 @@ def as_json(run: xr.Dataset, path: str) -> str:
 
 def sizes(data: xr.Dataset) -> str:
     return ", ".join(counted(data.sizes[dim], dim) for dim in ("household", "item", "nutrient"))
+
+
+def _as_list(labels: Any) -> list[str]:
+    one = isinstance(labels, str) or not isinstance(labels, Iterable)
+    return (
+        []
+        if labels is None
+        else [str(label) for label in dict.fromkeys([labels] if one else labels)]
+    )
 
 
 def _without_nan(values: dict[str, Any]) -> dict[str, Any]:
@@ -163,7 +177,12 @@ def _rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
     )
     before = floor_shortfalls(run, plans.coverage(run, run.fractional_allocation), policy)
     broken = broken_by_rounding(run)
-    yield from (f"In whole packs, a limit is {b.message}." for b in broken if b.rule == "limit")
+    if any(breach.rule == "limit" for breach in broken):
+        over = (loads(run) > run.limit_amount * (1 + MISSED_BY)).values
+        for limit, households in zip(run.limit.values, over, strict=True):
+            if households.any():
+                names = some_of(run.household.values[households], 10)
+                yield f"In whole packs, {limit} is over its limit for {names}. See their baskets."
     lost = [breach.rule for breach in broken if breach.rule != "limit"] + [
         name.replace("_", ".")
         for name, shortfall in floor_shortfalls(run, run.coverage, policy).items()

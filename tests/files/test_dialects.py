@@ -285,6 +285,13 @@ def test_a_number_that_fits_two_ids_is_refused(tmp_path):
         fx.load(write(tmp_path / "x", tables))
 
 
+def test_one_stray_byte_does_not_make_a_file_another_code_page(tmp_path):
+    path = write(tmp_path / "x", case()) / "items.csv"
+    path.write_bytes(path.read_bytes().replace(b"vert", b"v\xe9rt"))
+    with pytest.raises(fx.InputError, match="line 3: has a character that is not UTF-8"):
+        fx.load(path.parent)
+
+
 def test_stray_quotes_do_not_swallow_rows(tmp_path):
     folder = write(tmp_path / "x", case())
     (folder / "households.csv").write_text('household_id,members,name\n007,1,"A\n12,2,B"\n')

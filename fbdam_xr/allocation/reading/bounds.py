@@ -4,13 +4,13 @@ import numpy as np
 
 from fbdam_xr.allocation.reading import exclusions
 from fbdam_xr.allocation.reading.layout import BOUNDS
-from fbdam_xr.errors import quote, some_of
+from fbdam_xr.errors import some_of
 from fbdam_xr.files import wide
 from fbdam_xr.files.tables import Table, find_labels
 
 
 def read_bounds(
-    tables: dict[str, Table], items: wide.Axis, households: wide.Axis, shipped_tags: list[str]
+    tables: dict[str, Table], items: wide.Axis, households: wide.Axis, foods: list[str]
 ) -> dict[str, np.ndarray]:
     """Where several tables bound one amount, the tightest holds."""
     axes, shape = (items, households), (len(items.labels), len(households.labels))
@@ -31,15 +31,17 @@ def read_bounds(
         if (table := tables.get(f"{name}_bounds")) is not None:
             for entries in wide.entries(table, axes, name):
                 bound[entries.positions] = tightest(bound[entries.positions], entries.values)
-    with_exclusions = [
-        t for n in ("households", "roster") if (t := tables.get(n)) and "exclusions" in t
+    columns = [
+        (table, name)
+        for table in (tables.get("households"), tables.get("roster"))
+        for name in exclusions.COLUMNS
+        if table and name in table and table.columns[name].filled.any()
     ]
-    if with_exclusions:
-        tables["items"].refuse_near_misses(*({"tags"} - tables["items"].columns.keys()))
-        tags = exclusions.item_tags(tables["items"].text("tags"), shipped_tags)
-        exclusions.check_tags(tables["items"], tags)
-        for table in with_exclusions:
-            _exclude(table, exclusions.excluded(table, items.labels, tags), axes, lower, upper)
+    if columns:
+        tables["items"].refuse_near_misses("tags", "allergens")
+        tags = exclusions.Tags(tables["items"], foods)
+        for table, name in columns:
+            _exclude(table, tags.excluded(table, name), axes, lower, upper)
     return {"lower": lower, "upper": upper}
 
 
@@ -58,7 +60,7 @@ def _exclude(
     table.report(
         promised.any(axis=0),
         lambda at: (
-            f"{quote(table.columns['exclusions'].at(at))} rules out "
+            "its exclusions rule out "
             f"{some_of(axes[0].labels[promised[:, at]])}, which has a lower bound. Remove one."
         ),
     )

@@ -30,7 +30,7 @@ class Composition:
     """`content` is by nutrient and item, with NaN where nothing is known."""
 
     content: np.ndarray
-    shipped_tags: list[str]
+    foods: list[str]  # the shipped food of each item, or nothing
 
 
 def pack_grams(items: Table) -> np.ndarray:
@@ -68,7 +68,7 @@ def read_composition(
         )
         (per_100_g if by_weight else per_unit)[given] = values[given]
         listed |= given
-    tags = _add_shipped(items, nutrients, per_100_g, listed, by_name=PER_UNIT not in tables)
+    foods = _add_shipped(items, nutrients, per_100_g, listed, by_name=PER_UNIT not in tables)
     items.report(
         np.isnan(grams) & ~np.isnan(per_100_g).all(axis=0),
         lambda _: (
@@ -76,7 +76,7 @@ def read_composition(
             "pack_g, or make its unit kg."
         ),
     )
-    return Composition(np.where(np.isnan(per_unit), per_100_g * grams / 100, per_unit), tags)
+    return Composition(np.where(np.isnan(per_unit), per_100_g * grams / 100, per_unit), foods)
 
 
 def _is_by_weight(table: Table, *, default: bool) -> bool:
@@ -95,7 +95,7 @@ def _is_by_weight(table: Table, *, default: bool) -> bool:
 def _add_shipped(
     items: Table, nutrients: Nutrients, per_100_g: np.ndarray, listed: np.ndarray, *, by_name: bool
 ) -> list[str]:
-    """Fill what the user's tables leave out, for items that are one of our foods. Returns tags."""
+    """Fill what the user's tables leave out, for items that are one of our foods. Returns those."""
     foods = shipped_foods()
     rows = {squeezed(food).removesuffix("s"): at for at, food in enumerate(foods.index)}
     stated = items.text("food")
@@ -123,4 +123,4 @@ def _add_shipped(
                 f"{quote(nutrients.labels[at])}. Give it the unit {split_name(column)[1]}.",
             )
         per_100_g[at, wanted] = foods[column].to_numpy(float)[row[wanted]] * (scale or 1.0)
-    return [foods.tags.iloc[at] if at >= 0 else "" for at in row]
+    return [foods.index[at] if at >= 0 else "" for at in row]

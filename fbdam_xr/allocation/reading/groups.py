@@ -56,7 +56,7 @@ _FILLERS = {
     "year",
     "years",
 }
-_FILLERS |= {"average", "avg", "day", "number"}
+_FILLERS |= {"average", "avg", "day", "number", "s"}
 _OPEN_ENDED, _BELOW = {"+", "up", "plus", "over", ">"}, {"under", "below", "<", "u"}
 _MONTHS = {"mo", "month", "months"}
 

@@ -7,21 +7,34 @@ BOUNDS, LIMITS = "household_item_bounds", "nutrient_limits"
 
 _ITEM, _NUTRIENT, _HOUSEHOLD = "item_id item", "nutrient_id nutrient", "household_id household"
 _EXCLUSIONS, _MEMBERS = "exclusions exclusion exclude excludes", "members size household_size"
+_ALLERGIES = "allergies allergy allergens"
 _CONTENT = [_ITEM, _NUTRIENT, "qty_per_unit", "qty_per_100g per_100g"]
 
 TABLES: dict[str, list[str]] = {
     "items stock": [_ITEM, "stock", "cost price", "divisible"],
-    "nutrients": [_NUTRIENT, "daily_limit"],
-    "households": [_HOUSEHOLD, _MEMBERS, "fairshare_weight", _EXCLUSIONS],
+    "nutrients": [_NUTRIENT, "daily_limit limit"],
+    "households": [
+        _HOUSEHOLD,
+        _MEMBERS,
+        "fairshare_weight",
+        _EXCLUSIONS,
+        _ALLERGIES,
+        "dietary_requirements",
+    ],
     "roster people": [
-        *(_HOUSEHOLD, "age", "birth_date date_of_birth dob birthday born", "sex gender"),
         *(
-            "pregnant pregnancy",
-            "breastfeeding lactating",
+            _HOUSEHOLD,
+            "age age_years",
+            "birth_date date_of_birth dob birthday born",
+            "sex gender m_f",
+        ),
+        *(
+            "pregnant pregnancy is_pregnant",
+            "breastfeeding lactating is_breastfeeding",
             "group age_group",
             "count people number",
         ),
-        *(f"{_MEMBERS} total", _EXCLUSIONS),
+        *(f"{_MEMBERS} total", _EXCLUSIONS, _ALLERGIES, "dietary_requirements diet dietary_needs"),
     ],
     PER_UNIT: _CONTENT,
     f"{PER_100_G} composition": _CONTENT,

@@ -58,6 +58,7 @@ class Nutrients:
         axes = (self.axis, other)
         if not wide.is_long(table, axes, value):
             wide.orient(table, axes)
+            self._drop_second_energy(table)
         by_row = self._units_of_rows(table) if "nutrient_id" in table else None
         values = np.full((len(self.labels), len(other.labels)), np.nan)
         given = np.zeros(values.shape, dtype=bool)
@@ -70,6 +71,14 @@ class Nutrients:
                 continue
             values[entries.positions], given[entries.positions] = entries.values * scale, True
         return values, given
+
+    def _drop_second_energy(self, table: Table) -> None:
+        """Labels give energy in both kJ and kcal."""
+        energy = {
+            split_name(h)[1]: c for c, h in table.headings.items() if split_name(h)[0] == "energy"
+        }
+        if {"kj", "kcal"} <= energy.keys() and table.columns[energy["kcal"]].filled.all():
+            del table.columns[energy["kj"]]
 
     def _units_of_rows(self, table: Table) -> tuple[np.ndarray, list[tuple[str, str]]]:
         """Each row's units, from its label and its `unit`. Labels become the ones that we use."""

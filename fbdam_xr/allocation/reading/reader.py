@@ -26,7 +26,7 @@ from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
 from fbdam_xr.allocation.reading.roster import daily_needs
 from fbdam_xr.errors import Problems, quote, some_of
 from fbdam_xr.files.sources import TableSource
-from fbdam_xr.files.tables import Table
+from fbdam_xr.files.tables import Table, find_labels
 from fbdam_xr.files.wide import Axis
 
 log = logging.getLogger("fbdam_xr")
@@ -76,6 +76,7 @@ class _Reader:
         self.attrs: dict[str, float | str] = {}
         self.items, self.households = self._axis("item", "items"), self._household_axis()
         self.intakes = self._intake_table()
+        self.nutrients_are_listed = False
         self.nutrients = self._nutrients()
 
     def dataset(self) -> xr.Dataset:
@@ -83,14 +84,13 @@ class _Reader:
         inputs.check_size(sizes, self.households.defined_in)
         self._read_items()
         self._read_households()
+        self.carry = self._read_carry()
         needs, stated = self._read_needs()
         limits = self._read_limits()
         if "items" not in self.tables or "item_id" not in self.tables["items"]:
             self.problems.raise_if_any()
         found = read_composition(self.tables, self.items, self.nutrients, self.values["pack_g"])
-        self.values |= bounds.read_bounds(
-            self.tables, self.items, self.households, found.shipped_tags
-        )
+        self.values |= bounds.read_bounds(self.tables, self.items, self.households, found.foods)
         needed = self._needed(stated, limits, found.content)
         limit_labels = self._add_limits(limits, found.content)
         self.problems.raise_if_any()
@@ -132,7 +132,21 @@ class _Reader:
     def _nutrients(self) -> Nutrients:
         table = self.tables.get("nutrients")
         if table is not None and "nutrient_id" in table:
-            return Nutrients.from_table(table)
+            table.refuse_near_misses("daily_limit")
+            listed = Nutrients.from_table(table)
+            usual = names_in(self.intakes) if self.intakes else []
+            unlisted = [name for name in usual if listed.find(name) < 0]
+            if not usual or len(unlisted) < len(usual) or "requirements" in self.tables:
+                if unlisted:
+                    log.warning(
+                        f"{table.name} leaves out {some_of(unlisted)}, so the plan does too."
+                    )
+                self.nutrients_are_listed = True
+                return listed
+            more = Nutrients.from_names(usual, table.name)  # the table only sets limits
+            return Nutrients(
+                listed.labels.append(more.labels), listed.units + more.units, table.name
+            )
         if table is not None or self.intakes is None:
             axis = self._axis("nutrient", "nutrients")
             return Nutrients(axis.labels, [""] * len(axis.labels), axis.defined_in)
@@ -151,6 +165,8 @@ class _Reader:
         self.values["cost"] = table.numbers("cost", empty=np.nan)
         self.values["divisible"] = table.flags("divisible")
         self.values["pack_g"] = pack_grams(table)
+        if unread := [table.headings[c] for c in table.others if self.nutrients.find(c) >= 0]:
+            log.warning(f"{table.name}: {some_of(unread)} is not read. Put it in {PER_100_G}.")
 
     def _read_households(self) -> None:
         if (table := self.tables.get("households")) is None:
@@ -163,6 +179,16 @@ class _Reader:
             self.values["members"] = table.numbers(
                 "members", empty=np.nan if "roster" in self.tables else None
             )
+
+    def _read_carry(self) -> np.ndarray:
+        most = np.full(len(self.households.labels), np.inf)
+        for table in (self.tables.get("households"), self.tables.get("roster")):
+            column = table and weights.weight_column(table, "carry", "carrylimit", "maxcarry")
+            if table and column and (ids := table.columns.get("household_id")):
+                rows = find_labels(ids.cells, self.households.labels)[ids.codes]
+                kilograms = weights.grams(table, column) / 1000
+                np.fmin.at(most, rows[rows >= 0], kilograms[rows >= 0])
+        return most
 
     def _days(self) -> float:
         if "days" not in self.attrs and self.policy.days is None:
@@ -222,7 +248,7 @@ class _Reader:
             daily = table.numbers("daily_limit", empty=np.inf)
             if "members" not in self.values:
                 self.problems.add(table.name, "daily_limit is per person. Give households members.")
-            elif (limited := np.isfinite(daily)).any():
+            elif len(limited := np.flatnonzero(np.isfinite(daily))):
                 limits[limited] = daily[limited, None] * self.values["members"] * self._days()
         if (table := self.tables.get(LIMITS)) is not None:
             values, given = self.nutrients.read(table, self.households, "limit")
@@ -233,7 +259,7 @@ class _Reader:
         """The nutrients that count toward coverage. One that only has a limit does not."""
         labels, households = self.nutrients.labels, self.households.labels
         needed = np.asarray(known.any(axis=1))
-        if "nutrients" in self.tables:
+        if self.nutrients_are_listed:
             needed |= ~np.isfinite(limits).any(axis=1)
         elif not self.problems.found:
             if (unknown := needed & np.isnan(content).all(axis=1)).any():
@@ -241,13 +267,19 @@ class _Reader:
             if (unused := ~needed & ~np.isfinite(limits).any(axis=1)).any():
                 log.warning(f"There is no need or limit for {some_of(labels[unused])}: left out.")
             needed &= ~unknown
-        if PER_UNIT not in self.tables and (gaps := np.isnan(content[needed]).any(axis=0)).any():
+        gaps = np.isnan(content[needed]).any(axis=0)
+        if gaps.any() and PER_UNIT not in self.tables and not self.problems.found:
             log.warning(
                 f"Nutrients with no figure count as 0 in {some_of(self.items.labels[gaps])}."
             )
         source = self.tables.get("requirements", self.intakes)
         if source is not None and self.complete:
             missing = ~known & (needed & ~labels.duplicated() & (labels != ""))[:, None]
+            if self.intakes is not None and (lacking := missing.all(axis=1)).any():
+                message = f"no need or limit is known for {some_of(labels[lacking])}."
+                remedy = "Give it a daily_limit, add it to your own intakes, or remove it."
+                self.problems.add(self.nutrients.defined_in, f"{message} {remedy}")
+                missing[lacking] = False
             missing[:, households.duplicated() | (households == "")] = False
             self.problems.add_each(
                 source.name,
@@ -267,11 +299,8 @@ class _Reader:
         rules = {self.nutrients.labels[at]: (content[at], limits[at]) for at in limited}
         if PER_UNIT in self.tables:  # where a pair that is left out means none
             rules = {name: (np.nan_to_num(load), most) for name, (load, most) in rules.items()}
-        table = self.tables.get("households")
-        if table and (column := weights.weight_column(table, "carry", "carrylimit", "maxcarry")):
-            most = np.nan_to_num(weights.grams(table, column) / 1000, nan=np.inf, posinf=np.inf)
-            if np.isfinite(most).any():
-                rules[CARRY] = (self.values["pack_g"] / 1000, most)
+        if np.isfinite(self.carry).any():
+            rules[CARRY] = (self.values["pack_g"] / 1000, self.carry)
         for name, (load, _) in rules.items():
             figure = "pack weight" if name == CARRY else f"figure for {name}"
             message = f"has no {figure}, which has a limit. Enter it."
@@ -287,13 +316,17 @@ class _Reader:
         """Further columns, as text."""
         attributes: dict[str, xr.Variable] = {}
         for dim in inputs.DIMS:
-            table = self.tables.get(f"{dim}s")
+            table = (
+                self.tables.get(f"{dim}s")
+                if dim != "nutrient" or self.nutrients_are_listed
+                else None
+            )
             for column in table.others if table else ():
                 assert table is not None
                 text = table.text(column)[needed if dim == "nutrient" else slice(None)]
                 name = inputs.coordinate_name(column, dim, attributes)
                 attributes[name] = xr.Variable(dim, text, {"column": column})
-        if "nutrients" not in self.tables:
+        if not self.nutrients_are_listed:
             units = np.array(self.nutrients.units, dtype=object)[needed]
             attributes["nutrient_unit"] = xr.Variable("nutrient", units, {"column": "unit"})
         return attributes

@@ -1,6 +1,7 @@
 """Who lives in each household, and so what it needs in a day."""
 
 import datetime
+import logging
 import re
 from dataclasses import replace
 
@@ -10,14 +11,17 @@ import pandas as pd
 from fbdam_xr.allocation.reading import groups
 from fbdam_xr.allocation.reading.groups import Group, parse_group
 from fbdam_xr.allocation.reading.intakes import Intakes
-from fbdam_xr.errors import quote
+from fbdam_xr.errors import quote, some_of
 from fbdam_xr.files.numbers import read_number
 from fbdam_xr.files.tables import Table
+
+log = logging.getLogger("fbdam_xr")
 
 _SEXES = dict.fromkeys(("f", "w", "female", "woman", "girl"), groups.FEMALE)
 _SEXES |= dict.fromkeys(("m", "male", "man", "boy"), groups.MALE)
 _SEXES |= dict.fromkeys(("", "x", "d", "other", "unknown", "nonbinary", "non-binary"), "")
 _AGE = re.compile(r"(.*?) ?(mo|months?|y|yrs?|years?)?", re.IGNORECASE)
+_PERSONAL = re.compile("name|person|note|comment|phone|mail|address|^id$")
 _EXAMPLES = "Write it like `girls 9-13`, `adults`, `men 65+` or `pregnant`."
 
 
@@ -28,6 +32,7 @@ def daily_needs(
     table.refuse_near_misses("pregnant", "breastfeeding", "exclusions", "birth_date", "count")
     if any(column in table for column in ("age", "birth_date", "group")):
         people, needs = _by_row(table, intakes, today)
+        _point_out_unread(table, table.others)
     else:
         people, needs = _by_column(table, intakes)
     known = household >= 0
@@ -35,6 +40,12 @@ def daily_needs(
         np.bincount(household[known], column[known], households) for column in (people, *needs.T)
     ]
     return totals[0], np.array(totals[1:])
+
+
+def _point_out_unread(table: Table, columns: list[str]) -> None:
+    """Names and the like are left out on purpose. Any other column may have been meant to count."""
+    if unread := [table.headings[c] for c in columns if not _PERSONAL.search(c)]:
+        log.warning(f"{table.name}: these columns are not read: {some_of(unread, 10)}.")
 
 
 def _by_column(table: Table, intakes: Intakes) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +64,9 @@ def _by_column(table: Table, intakes: Intakes) -> tuple[np.ndarray, np.ndarray]:
         if need is None and group is None:
             if table.has_figures(column):  # it may be people, who must not be dropped unseen
                 remedy = f"{_EXAMPLES} Other figures belong in the households table."
-                table.problems.add(place, f"is not a group of people. {remedy}")
+                table.problems.add(place, f"is not `age` or a group of people. {remedy}")
+            else:
+                _point_out_unread(table, [column])
         elif need is None and group and (need := intakes.of(group)) is None:
             table.problems.add(place, f"has ages that {intakes.name} lacks. Add them there.")
         if need is not None:
@@ -137,7 +150,7 @@ _UNKNOWN, _REPORTED = -1, -2
 
 
 def _months(table: Table, today: datetime.date) -> np.ndarray:
-    """A birth date counts before an age, which may have been typed long ago."""
+    """A birth date counts before an age, which may have been typed some years ago."""
     months = np.full(len(table), _UNKNOWN)
     if "age" in table:
         ages = table.columns["age"]
@@ -157,6 +170,13 @@ def _months(table: Table, today: datetime.date) -> np.ndarray:
             impossible, lambda at: f"nobody alive on {today} was born on {dates[at]}. Correct it."
         )
         born[impossible | pd.isna(np.array(dates, dtype=object))] = _REPORTED
+        table.report(
+            filled & (born >= 0) & (months >= 0) & (abs(born - months) > 5 * 12),
+            lambda at: (
+                f"the age is {months[at] // 12}, and the birth date gives {born[at] // 12}. "
+                "Correct one, or leave it empty."
+            ),
+        )
         months = np.where(filled, born, months)
     return months
 

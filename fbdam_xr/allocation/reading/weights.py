@@ -13,8 +13,9 @@ _AMOUNT_AND_UNIT = re.compile(r"(.*?[0-9.]) ?([^\W\d]+)\.?")
 
 
 def weight_column(table: Table, *names: str) -> str | None:
-    """The first of `names` is so short that it counts only with a unit, as in `pack_g`."""
-    found = [c for c in table.columns if split_name(c)[0] in names and c != names[0]]
+    """The first of `names` is a bare word such as `pack`, which may also head a column of text."""
+    found = [c for c in table.columns if split_name(c)[0] in names]
+    found = [c for c in found if c != names[0] or re.search(r"\d", "".join(table.columns[c].cells))]
     if len(found) > 1:
         table.problems.add(table.name, f"{' and '.join(found)} are the same thing. Keep one.")
     return found[0] if found else None

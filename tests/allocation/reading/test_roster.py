@@ -10,7 +10,7 @@ import xarray as xr
 import fbdam_xr as fx
 from fbdam_xr.allocation.reading.composition import DATA
 from tests.files.dialects import write_workbook
-from tests.support import ROOT, SHARED, cli, needs_shared
+from tests.support import ROOT, SHARED, cli, needs_shared, one_line
 
 STOCK = "item,stock,pack_g,cost\nlentils,10,500,1\nham,4,200,2\nmilk,9,1000,1\n"
 
@@ -92,7 +92,8 @@ def test_a_day_and_month_that_cannot_be_told(load):
         ("household,age,pregant\nA,30,yes\n", 'Did you mean "pregnant"?'),
         ("household,birth_date\nA,2031-01-01\n", "nobody alive on 2026-06-01"),
         ("household,birth_date\nA,13/01/12\n", "a year of four digits"),
-        ("household,adults,chidren\nA,1,2\n", 'column "chidren": is not a group of people'),
+        ("household,adults,chidren\nA,1,2\n", 'column "chidren": is not `age` or a group'),
+        ("household,age,birth_date\nA,3,1980-01-01\n", "the birth date gives 46"),
         ("household,adults,total\nA,1,2\n", "add up to 1, not 2"),
         ("household,age,exclusions\nA,30,no prok\n", 'Did you mean "pork"?'),
     ],
@@ -187,6 +188,67 @@ def test_exclusions_rule_items_out(load):
         [1, 0, 0],
         [0, 0, 0],
     ]
+
+
+@pytest.mark.parametrize(
+    ("exclusion", "food", "tags", "ruled_out"),
+    [
+        ("halal", "chicken", "", True),
+        ("halal", "chicken", "halal", False),
+        ("no wheat", "bread", "", True),
+        ("no poultry", "chicken_soup", "", True),
+        ("nut allergy", "sugar", "may contain tree nuts", True),
+        ("no nuts", "sugar", "nuts / gluten", True),
+        ("vegan", "sugar", "cheese", True),
+        ("no pork or fish", "tuna", "", True),
+        ("coeliac", "bread", "gluten-free", False),
+        ("no spicy", "sugar", "spicy", True),
+    ],
+)
+@pytest.mark.parametrize("column", ["exclusions", "Allergies", "Diet"])
+def test_exclusions_and_tags_in_natural_words(load, column, exclusion, food, tags, ruled_out):
+    stock = f"item,stock,pack_g,food,tags\nx,1,200,{food},{tags}\n"
+    inputs = load(f"household,age,{column}\nA,30,{exclusion}\n", stock=stock)
+    assert (inputs.upper.item() == 0) == ruled_out
+
+
+def test_a_bare_word_that_could_mean_only_is_refused(load):
+    with pytest.raises(fx.InputError, match="could mean only such items"):
+        load(
+            "household,age,exclusions\nA,30,organic\n",
+            stock="item,stock,pack_g,tags\nham,1,9,organic",
+        )
+
+
+def test_what_is_not_read_or_not_tagged_is_pointed_out(load, caplog):
+    load(
+        "household,age,first name,expecting,exclusions\nA,30,x,yes,no pork\n",
+        stock="item,stock,pack_g,iron_mg\nham,1,200,3\nsausages,1,200,1\n",
+        composition="item,Energy (kJ),Energy (kcal)\nsausages,1255,300\n",
+    )
+    assert "these columns are not read: expecting." in caplog.text
+    assert "iron_mg is not read" in caplog.text
+    assert "every diet gets them: sausages" in caplog.text
+
+
+def test_limits_from_the_roster_and_from_a_table_of_limits_alone(load):
+    inputs = load(
+        "household,age,carry_kg\nA,30,5\nA,4,\n",
+        nutrients="nutrient,daily_limit\nsodium_mg,2300\n",
+        composition="item,sodium (g)\nham,1\nmilk,0.04\nlentils,0\n",
+    )
+    assert inputs.sizes["nutrient"] == 12
+    assert inputs.limit_amount.values.ravel().tolist() == [5, 2300 * 2 * 2]
+    run = fx.solve(inputs)
+    assert "carry_kg 5 5" in one_line(fx.show(run, household="A"))
+    fx.export(run, "out")
+    assert pd.read_csv("out/limits.csv").received[0] == pytest.approx(5)
+
+
+def test_a_row_of_totals_is_never_a_household(load):
+    assert load("household,adults\nA,2\nB,1\nTotal households,3\n").sizes["household"] == 2
+    with pytest.raises(fx.InputError, match=r"row 2: .*read\.total_row"):
+        load("household,adults\nTotal,3\nA,2\nB,1\n")
 
 
 def test_a_misspelt_tag_does_not_let_an_item_through(load):
