@@ -180,7 +180,8 @@ def _reading_seconds(folder: Path) -> list[float]:
         lambda: [pd.read_csv(path) for path in folder.glob("*.csv")],
         lambda: fx.load(folder),
     )
-    return [statistics.median(timeit.repeat(read, number=1, repeat=7)) for read in readers]
+    turns = [[timeit.timeit(read, number=1) for read in readers] for _ in range(9)]
+    return [statistics.median(seconds) for seconds in zip(*turns, strict=True)]
 
 
 def reading() -> None:

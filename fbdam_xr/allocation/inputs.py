@@ -35,7 +35,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], Any, str, str]] = {
 MOST = {"items": 5_000, "nutrients": 500, "households": 2_000_000}
 
 
-def validated(data: xr.Dataset, source: str = "Dataset") -> xr.Dataset:
+def validated(data: xr.Dataset, source: str = "Dataset", *, copy: bool = True) -> xr.Dataset:
     """The inputs in `data`, complete and in standard form. Results in a run are left behind."""
     problems = Problems()
     check_size([data.sizes.get(dim, 0) for dim in DIMS], source)
@@ -47,7 +47,7 @@ def validated(data: xr.Dataset, source: str = "Dataset") -> xr.Dataset:
     for name, (dims, empty, long_name, units) in VARIABLES.items():
         with problems.gathering():
             if name in data.variables or empty not in (REQUIRED, OPTIONAL):
-                values = _values(data, name, source)
+                values = _values(data, name, source, copy=copy)
                 inputs[name] = xr.Variable(dims, values, {"long_name": long_name, "units": units})
                 _check_range(inputs[name], source, problems)
             elif empty is REQUIRED:
@@ -132,7 +132,7 @@ def _text(values: np.ndarray) -> np.ndarray:
     return cleaned(values.astype(object))
 
 
-def _values(data: xr.Dataset, name: str, source: str) -> np.ndarray:
+def _values(data: xr.Dataset, name: str, source: str, *, copy: bool) -> np.ndarray:
     dims, empty, *_ = VARIABLES[name]
     given = data.variables.get(name, xr.Variable((), empty))
     complete = empty in (REQUIRED, OPTIONAL)
@@ -141,8 +141,10 @@ def _values(data: xr.Dataset, name: str, source: str) -> np.ndarray:
     if given.dtype.kind not in "fiub":
         raise InputError(f"{source}: {name} does not hold numbers. Convert it with astype(float).")
     values = given.set_dims({dim: data.sizes[dim] for dim in dims}).values
-    values = np.array(values, dtype=float, order="C")
-    if not complete:
+    values = np.array(
+        values, dtype=float, order="C", copy=copy or not values.flags.writeable or None
+    )
+    if not complete and np.isnan(values.min()):
         values[np.isnan(values)] = empty
     return values
 

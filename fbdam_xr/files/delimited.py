@@ -22,6 +22,8 @@ from fbdam_xr.files.settings import (
 from fbdam_xr.files.text import read_text
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_UNCLOSED = "a quotation mark opens here and is not closed in its cell. Remove it, or close it."
+LARGE = 1_000_000  # characters
 _HEAD_CHARACTERS, _HEAD_ROWS = 100_000, 60
 
 
@@ -38,25 +40,39 @@ def read_delimited(path: Path, settings: ReadSettings, is_heading: Callable[[str
     width = max(
         [len(row) for row in _rows(head, delimiter)] + [head.split("\n")[0].count(delimiter) + 1]
     )
+    _check_size(path.name, width, lines)
+    columns = None
+    if len(text) > LARGE:
+        from fbdam_xr.files.large_text import read_columns
+
+        columns = read_columns(text, delimiter, width, lines)
+    if columns is None:
+        frame = _parse_any_width(text, delimiter, width, path.name, first_row)
+        if lines > len(frame) + 1:
+            _check_quotes(frame, delimiter, path.name, first_row)
+        columns = [Column.of(frame[at].to_numpy()) for at in frame]
+    plain = not any(mark in text for mark in "#'=")
+    return Grid(path.name, columns, first_row, point_by_default=delimiter == ",", plain=plain)
+
+
+def _check_size(name: str, width: int, lines: int) -> None:
+    check_limit(name, width, MOST_COLUMNS, "columns", "Use the long layout.")
+    check_limit(name, width * lines, MOST_TABLE_CELLS, "cells", "Split it.")
+
+
+def _parse_any_width(
+    text: str, delimiter: str, width: int, name: str, first_row: int
+) -> pd.DataFrame:
     while True:
-        check_limit(path.name, width, MOST_COLUMNS, "columns", "Use the long layout.")
-        check_limit(path.name, width * lines, MOST_TABLE_CELLS, "cells", "Split it.")
         try:
-            frame = _parse(text, delimiter, width)
-            break
+            return _parse(text, delimiter, width)
         except pd.errors.ParserError as error:
             if not (wider := re.search(r"saw (\d+)", str(error))):
                 row = re.search(r"row (\d+)", str(error))
-                place = f"{path.name}, row {int(row[1]) + first_row}" if row else path.name
+                place = f"{name}, row {int(row[1]) + first_row}" if row else name
                 raise InputError(f"{place}: {_UNCLOSED}") from error
             width = max(int(wider[1]), min(2 * width, MOST_COLUMNS))
-    if lines > len(frame) + 1:
-        _check_quotes(frame, delimiter, path.name, first_row)
-    columns = [Column.of(frame[at].to_numpy()) for at in frame]
-    return Grid(path.name, columns, first_row, point_by_default=delimiter == ",")
-
-
-_UNCLOSED = "a quotation mark opens here and is not closed in its cell. Remove it, or close it."
+            _check_size(name, width, text.count("\n") + 1)
 
 
 def _parse(text: str, delimiter: str, width: int) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The cells of a file or a sheet, before anything is known of their meaning."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ class Column:
     codes: np.ndarray
     cells: np.ndarray
     stored: np.ndarray
-    """The number that a spreadsheet stored in the cell, or NaN where it is text."""
+    """The number that the cell is already known to hold, or NaN."""
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Column":
@@ -35,28 +36,45 @@ class Column:
     def text(self) -> np.ndarray:
         return self.cells[self.codes]
 
-    @property
+    @cached_property
+    def blank(self) -> np.ndarray:
+        """By distinct cell."""
+        blank = np.isnan(self.stored)
+        blank[blank] = self.cells[blank] == ""
+        return blank
+
+    @cached_property
     def filled(self) -> np.ndarray:
-        return (self.cells != "")[self.codes]
+        """By row."""
+        return ~self.blank[self.codes] if self.blank.any() else np.ones(len(self.codes), bool)
 
     def at(self, row: int) -> str:
         return self.cells[self.codes[row]]
 
     def rows(self, which: np.ndarray) -> "Column":
-        codes = self.codes[which]
+        unbroken = len(which) and which[-1] - which[0] == len(which) - 1
+        codes = self.codes[which[0] : which[-1] + 1] if unbroken else self.codes[which]
         used = np.zeros(len(self.cells), dtype=bool)
         used[codes] = True
+        # Usually only the heading goes, which came first, so no row needs looking up.
+        first = len(used) - np.count_nonzero(used)
+        if used[first:].all():
+            return Column(codes - first, self.cells[first:].copy(), self.stored[first:])
         return Column((np.cumsum(used) - 1)[codes], self.cells[used], self.stored[used])
 
 
 @dataclass
 class Grid:
-    """`point_by_default` is for comma-separated text, where 1.250 can only be a decimal."""
+    """`point_by_default` is for comma-separated text, where 1.250 can only be a decimal.
+
+    A `plain` grid is known to have no error values and no escapes, which saves looking for them.
+    """
 
     name: str
     columns: list[Column]
     first_row: int = 1
     point_by_default: bool = False
+    plain: bool = False
 
 
 def number_text(value: float) -> str:

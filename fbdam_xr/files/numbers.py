@@ -52,7 +52,7 @@ class Readings:
 
 
 def read_numbers(column: Column) -> Readings:
-    typed = np.isnan(column.stored) & (column.cells != "")
+    typed = np.isnan(column.stored) & ~column.blank
     point, comma = column.stored.copy(), column.stored.copy()
     cells, currencies = column.cells[typed], set()
     if (plain := _plain_numbers(cells)) is not None:

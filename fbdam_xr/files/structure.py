@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,12 +47,14 @@ def find_table(
     for heading, whole in zip(head[at], grid.columns, strict=True):
         column = whole.rows(rows)
         if heading or column.filled.any():
-            _report_faults(table, heading, column)
+            if not grid.plain:
+                _report_faults(table, heading, column)
+                column = _unescaped(column)
             heading = _plain(heading)
             name = headings.get(squeezed(heading), key_of(heading))
             if squeezed(name) != squeezed(heading) and squeezed(name) in map(squeezed, head[at]):
                 name = key_of(heading)  # beside `cost`, a `price` is only a further column
-            _add_column(table, heading, name, _unescaped(column))
+            _add_column(table, heading, name, column)
     return table
 
 
@@ -76,7 +79,7 @@ def _is_tags(row: list[str]) -> bool:
 
 def _is_total(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> bool:
     """A last row that is named Total or has no name, if a figure in it is the sum of its column."""
-    used = [column for column in grid.columns if column.filled[rows].any()]
+    used = [column for column in grid.columns if column.filled[rows[0] :].any()]
     last = [column.at(rows[-1]) for column in used]
     figures = [at for at, cell in enumerate(last) if not np.isnan(read_number(cell)[:2]).all()]
     words = [
@@ -100,16 +103,15 @@ def _is_total(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> bool:
 
 
 def _without_subtotals(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> np.ndarray:
-    first = next((column for column in grid.columns if column.filled[rows].any()), None)
+    first = next((column for column in grid.columns if column.filled[rows[:100]].any()), None)
     if first is None or settings.total_row == "keep":
         return rows
-    totals = set(re.findall(f"(?m)^{_TOTAL}$", "\n".join(first.cells.tolist())))
-    named = (
-        np.isin(first.codes[rows], np.flatnonzero(np.isin(first.cells, list(totals))))
-        if totals
-        else None
-    )
-    if named is None or not named.any():
+    joined = "\n" + "\n".join(first.cells.tolist())
+    # Searching for the line break first is several times quicker than for the start of a line.
+    if not (totals := re.findall(f"\n(?=[gGsStTrRиИ])({_TOTAL})(?=\n|$)", joined)):
+        return rows
+    named = np.isin(first.cells, totals)[first.codes[rows]]
+    if not named.any():
         return rows
     if settings.total_row is None:
         row = rows[named][0]
@@ -140,7 +142,7 @@ def _plain(cell: str) -> str:
 def _unescaped(column: Column) -> Column:
     joined = "\n" + "\n".join(column.cells.tolist())
     if "\n'" in joined or '\n="' in joined:
-        column.cells = np.array([_plain(cell) for cell in column.cells], dtype=object)
+        return replace(column, cells=np.array(list(map(_plain, column.cells)), dtype=object))
     return column
 
 

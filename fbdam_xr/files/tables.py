@@ -82,8 +82,9 @@ class Table:
             self.problems.add(self.name, "has no rows. Add at least one.")
         if repeats:
             return pd.Index(pd.unique(labels), dtype=object)
-        self.report_repeats(np.where(cells.filled, pd.factorize(labels)[0], -1), [column])
-        return pd.Index(labels, dtype=object)
+        if not (index := pd.Index(labels, dtype=object)).is_unique:
+            self.report_repeats(np.where(cells.filled, pd.factorize(labels)[0], -1), [column])
+        return index
 
     def positions(self, column: str, known: pd.Index, defined_in: str) -> np.ndarray:
         """Where each row's label stands in `known`, or −1."""
@@ -105,7 +106,7 @@ class Table:
         cells, heading, readings = self.columns[column], self.headings[column], self._read(column)
         mark = self._decimal_mark(column) if readings.ambiguous.any() else None
         values = readings.under(mark) + 0.0
-        blank = cells.cells == ""
+        blank = cells.blank.copy()
         if empty == np.inf:
             blank |= np.array([cell.lower() in _NO_BOUND for cell in cells.cells], dtype=bool)
         unreadable = ~np.isfinite(values) & ~blank
@@ -117,7 +118,7 @@ class Table:
 
         report(blank & (empty is None), lambda _: "is empty. Enter a number (0 for none).")
         report(
-            unreadable & (cells.cells != UNSTORED),
+            unreadable & (cells.cells != UNSTORED) if unreadable.any() else unreadable,
             lambda k: f"{quote(cells.cells[k])} is not a number. Write it like 1250.5.",
         )
         report(values < 0, lambda k: f"{cells.cells[k]} is negative. Enter 0 or more.")
@@ -203,8 +204,14 @@ class Table:
             first = self.rows[np.argmax(keys == keys[at])]
             return f"{labels} is already in row {first}. Keep one of the two rows."
 
-        if len(keys) and np.bincount(keys + 1)[1:].max(initial=0) > 1:
+        if len(keys) and np.count_nonzero(_seen(keys)) < np.count_nonzero(keys >= 0):
             self.report(pd.Index(keys).duplicated() & (keys >= 0), describe)
+
+
+def _seen(keys: np.ndarray) -> np.ndarray:
+    seen = np.zeros(max(keys.max(), 0) + 2, dtype=bool)
+    seen[keys] = True
+    return seen[:-1]
 
 
 def find_labels(labels: np.ndarray, known: pd.Index) -> np.ndarray:

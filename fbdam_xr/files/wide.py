@@ -63,7 +63,8 @@ def entries(table: Table, axes: tuple[Axis, Axis], value: str) -> Iterator[Entri
     values = table.numbers(value) if table.has(value) else np.full(len(table), np.nan)
     if (cells := long_cells(table, axes)) is not None:
         rows = np.flatnonzero((cells[0] >= 0) & (cells[1] >= 0))
-        yield Entries(value, (cells[0][rows], cells[1][rows]), values[rows], rows)
+        known = slice(None) if len(rows) == len(table) else rows
+        yield Entries(value, (cells[0][known], cells[1][known]), values[known], rows)
 
 
 def orient(table: Table, axes: tuple[Axis, Axis]) -> int:

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import fbdam_xr as fx
 from fbdam_xr.errors import Problems
+from fbdam_xr.files import delimited
 from fbdam_xr.files.sources import tables_in_file
 from tests.files.dialects import csv_bytes, write_workbook
 from tests.support import SHARED, needs_shared
@@ -61,7 +62,10 @@ def each_text(change):
 
 def with_total(rows, label="Total"):
     columns = list(zip(*rows[1:], strict=True))
-    return [*rows, [label, *("" if isinstance(c[0], str) else sum(c) for c in columns[1:])]]
+    return [
+        *rows,
+        [label, *("" if isinstance(c[0], str) else sum(filter(None, c)) for c in columns[1:])],
+    ]
 
 
 def widened(tables, swap):
@@ -150,6 +154,21 @@ def test_layout(clean, tmp_path, layout, ending):
         else write_workbook(tmp_path / f"x{ending}", tables)
     )
     xr.testing.assert_identical(fx.load(path), clean)
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_the_quick_way_for_large_files_reads_the_same(tmp_path, monkeypatch, dialect):
+    tables = case()
+    tables["households"] = [row[:2] for row in tables["households"]]
+    tables["items"] += [[f"i{n}", n * 1.37, 1 + n / 8] for n in range(200)]
+    tables["items"][150][2] = ""
+    for number, layout in enumerate(sorted(LAYOUTS.keys() - {"ids as numbers"})):
+        if (number + len(dialect)) % 4 == 0 or layout == "as it is":
+            folder = write(tmp_path / layout, LAYOUTS[layout](tables), **DIALECTS[dialect])
+            monkeypatch.setattr(delimited, "LARGE", 10**9)
+            expected = fx.load(folder)
+            monkeypatch.setattr(delimited, "LARGE", 0)
+            xr.testing.assert_identical(fx.load(folder), expected)
 
 
 def test_another_normal_form_in_one_table(clean, tmp_path):

@@ -13,7 +13,7 @@ import xarray as xr
 
 from fbdam_xr.allocation import inputs
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.reading import bounds, weights
+from fbdam_xr.allocation.reading import basket_limits, bounds
 from fbdam_xr.allocation.reading.composition import (
     PER_100_G,
     PER_UNIT,
@@ -26,12 +26,11 @@ from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
 from fbdam_xr.allocation.reading.roster import daily_needs
 from fbdam_xr.errors import Problems, quote, some_of
 from fbdam_xr.files.sources import TableSource
-from fbdam_xr.files.tables import Table, find_labels
+from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
 log = logging.getLogger("fbdam_xr")
 
-CARRY = "carry_kg"
 DEFAULT_DAYS = 7
 
 
@@ -45,7 +44,7 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
     with problems.gathering():
         data = _Reader(tables, problems, policy, complete=tables.keys() == sources.keys()).dataset()
     problems.raise_if_any()
-    return inputs.validated(data, place)
+    return inputs.validated(data, place, copy=False)
 
 
 def _require_tables(
@@ -84,15 +83,21 @@ class _Reader:
         inputs.check_size(sizes, self.households.defined_in)
         self._read_items()
         self._read_households()
-        self.carry = self._read_carry()
+        carry = basket_limits.read_carry(self.tables, self.households)
         needs, stated = self._read_needs()
-        limits = self._read_limits()
+        limits = basket_limits.read_nutrient_limits(
+            self.tables, self.nutrients, self.households, self.values.get("members"), self._days
+        )
         if "items" not in self.tables or "item_id" not in self.tables["items"]:
             self.problems.raise_if_any()
         found = read_composition(self.tables, self.items, self.nutrients, self.values["pack_g"])
         self.values |= bounds.read_bounds(self.tables, self.items, self.households, found.foods)
         needed = self._needed(stated, limits, found.content)
-        limit_labels = self._add_limits(limits, found.content)
+        rules = {
+            name: (found.content[at], limits[at]) for at, name in enumerate(self.nutrients.labels)
+        }
+        weight = {basket_limits.CARRY: (self.values["pack_g"] / 1000, carry)}
+        limited = basket_limits.limit_variables(self.tables, weight | rules)
         self.problems.raise_if_any()
 
         self.values |= {
@@ -102,11 +107,11 @@ class _Reader:
         if np.isnan(self.values["pack_g"]).all():
             del self.values["pack_g"]
         variables = {name: (inputs.VARIABLES[name][0], v) for name, v in self.values.items()}
-        labels = {"item": self.items.labels, "household": self.households.labels} | limit_labels
+        labels = {"item": self.items.labels, "household": self.households.labels}
         data = xr.Dataset(
             variables, labels | {"nutrient": self.nutrients.labels[needed]}, self.attrs
         )
-        return data.assign_coords(self._attributes(needed))
+        return data.assign(limited).assign_coords(self._attributes(needed))
 
     def _axis(self, dim: str, name: str) -> Axis:
         """Without its own table, from the labels in use, so that those tables can be checked."""
@@ -180,16 +185,6 @@ class _Reader:
                 "members", empty=np.nan if "roster" in self.tables else None
             )
 
-    def _read_carry(self) -> np.ndarray:
-        most = np.full(len(self.households.labels), np.inf)
-        for table in (self.tables.get("households"), self.tables.get("roster")):
-            column = table and weights.weight_column(table, "carry", "carrylimit", "maxcarry")
-            if table and column and (ids := table.columns.get("household_id")):
-                rows = find_labels(ids.cells, self.households.labels)[ids.codes]
-                kilograms = weights.grams(table, column) / 1000
-                np.fmin.at(most, rows[rows >= 0], kilograms[rows >= 0])
-        return most
-
     def _days(self) -> float:
         if "days" not in self.attrs and self.policy.days is None:
             log.warning(f"The policy has no `days`, so the food is planned to last {DEFAULT_DAYS}.")
@@ -240,21 +235,6 @@ class _Reader:
         self.values["members"] = np.where(listed, people, stated)
         return np.where(listed | ("requirements" not in self.tables), needs, np.nan)
 
-    def _read_limits(self) -> np.ndarray:
-        """By nutrient and household, with infinity where there is none."""
-        limits = np.full((len(self.nutrients.labels), len(self.households.labels)), np.inf)
-        table = self.tables.get("nutrients")
-        if table is not None and "daily_limit" in table and "nutrient_id" in table:
-            daily = table.numbers("daily_limit", empty=np.inf)
-            if "members" not in self.values:
-                self.problems.add(table.name, "daily_limit is per person. Give households members.")
-            elif len(limited := np.flatnonzero(np.isfinite(daily))):
-                limits[limited] = daily[limited, None] * self.values["members"] * self._days()
-        if (table := self.tables.get(LIMITS)) is not None:
-            values, given = self.nutrients.read(table, self.households, "limit")
-            limits[given] = values[given]
-        return limits
-
     def _needed(self, known: np.ndarray, limits: np.ndarray, content: np.ndarray) -> np.ndarray:
         """The nutrients that count toward coverage. One that only has a limit does not."""
         labels, households = self.nutrients.labels, self.households.labels
@@ -292,25 +272,6 @@ class _Reader:
             if not known.any() and not self.problems.found:
                 self.problems.add(source.name, "gives no need for any nutrient. Add them.")
         return needed
-
-    def _add_limits(self, limits: np.ndarray, content: np.ndarray) -> dict[str, pd.Index]:
-        """Nutrients' limits and what a household can carry are one kind of rule."""
-        limited = np.flatnonzero(np.isfinite(limits).any(axis=1))
-        rules = {self.nutrients.labels[at]: (content[at], limits[at]) for at in limited}
-        if PER_UNIT in self.tables:  # where a pair that is left out means none
-            rules = {name: (np.nan_to_num(load), most) for name, (load, most) in rules.items()}
-        if np.isfinite(self.carry).any():
-            rules[CARRY] = (self.values["pack_g"] / 1000, self.carry)
-        for name, (load, _) in rules.items():
-            figure = "pack weight" if name == CARRY else f"figure for {name}"
-            message = f"has no {figure}, which has a limit. Enter it."
-            self.tables["items"].report(np.isnan(load), lambda _, message=message: message)  # type: ignore[misc]
-        if not rules or self.problems.found:
-            return {}
-        names = sorted(rules)
-        self.values["limit_content"] = np.array([rules[name][0] for name in names]).T
-        self.values["limit_amount"] = np.array([rules[name][1] for name in names])
-        return {"limit": pd.Index(names, dtype=object)}
 
     def _attributes(self, needed: np.ndarray) -> dict[str, xr.Variable]:
         """Further columns, as text."""

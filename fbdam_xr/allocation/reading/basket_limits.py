@@ -1,0 +1,78 @@
+"""Limits on a basket. Those on nutrients and the one on weight become one kind of rule."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.allocation.inputs import VARIABLES
+from fbdam_xr.allocation.reading import weights
+from fbdam_xr.allocation.reading.composition import PER_UNIT
+from fbdam_xr.allocation.reading.layout import LIMITS
+from fbdam_xr.allocation.reading.nutrients import Nutrients
+from fbdam_xr.files.tables import Table, find_labels
+from fbdam_xr.files.wide import Axis
+
+CARRY = "carry_kg"
+
+
+def read_carry(tables: dict[str, Table], households: Axis) -> np.ndarray:
+    """Kilograms by household, with infinity where there is no limit."""
+    most = np.full(len(households.labels), np.inf)
+    for table in (tables.get("households"), tables.get("roster")):
+        column = table and weights.weight_column(table, "carry", "carrylimit", "maxcarry")
+        if table and column and (ids := table.columns.get("household_id")):
+            rows = find_labels(ids.cells, households.labels)[ids.codes]
+            kilograms = weights.grams(table, column) / 1000
+            np.fmin.at(most, rows[rows >= 0], kilograms[rows >= 0])
+    return most
+
+
+def read_nutrient_limits(
+    tables: dict[str, Table],
+    nutrients: Nutrients,
+    households: Axis,
+    members: np.ndarray | None,
+    days: Callable[[], float],
+) -> np.ndarray:
+    """By nutrient and household, with infinity where there is none."""
+    limits = np.full((len(nutrients.labels), len(households.labels)), np.inf)
+    table = tables.get("nutrients")
+    if table is not None and "daily_limit" in table and "nutrient_id" in table:
+        daily = table.numbers("daily_limit", empty=np.inf)
+        if members is None:
+            table.problems.add(table.name, "daily_limit is per person. Give households members.")
+        elif len(limited := np.flatnonzero(np.isfinite(daily))):
+            limits[limited] = daily[limited, None] * members * days()
+    if (table := tables.get(LIMITS)) is not None:
+        values, given = nutrients.read(table, households, "limit")
+        limits[given] = values[given]
+    return limits
+
+
+def limit_variables(
+    tables: dict[str, Table], rules: dict[str, tuple[np.ndarray, np.ndarray]]
+) -> xr.Dataset:
+    """`rules` has each thing's load by item and its most by household."""
+    names = sorted(name for name, (_, most) in rules.items() if np.isfinite(most).any())
+    loads = []
+    for name in names:
+        load = rules[name][0]
+        if PER_UNIT in tables and name != CARRY:  # where a pair that is left out means none
+            load = np.nan_to_num(load)
+        tables["items"].report(np.isnan(load), partial(_unknown_load, name))
+        loads.append(load)
+    if not names or tables["items"].problems.found:
+        return xr.Dataset()
+    amounts = [rules[name][1] for name in names]
+    arrays = {"limit_content": np.transpose(loads), "limit_amount": np.array(amounts)}
+    variables = {name: (VARIABLES[name][0], values) for name, values in arrays.items()}
+    return xr.Dataset(variables, {"limit": pd.Index(names, dtype=object)})
+
+
+def _unknown_load(name: str, _: int) -> str:
+    if name == CARRY:
+        return "has no pack weight, and a household has a limit on what it can carry. Enter it."
+    return f"has no figure for {name}, which has a limit. Enter it."
