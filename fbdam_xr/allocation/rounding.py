@@ -17,7 +17,7 @@ from fbdam_xr.solvers.control import Control
 
 WHOLE = 1e-7
 OVER_LIMIT = 1 + 2e-7
-SWEEPS = 3
+SWEEPS = 2
 MOST_PAIRS_IN_A_SWEEP = 3_000
 
 # The score of a household is its total coverage, less these for what it loses.

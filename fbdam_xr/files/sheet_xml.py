@@ -122,9 +122,7 @@ class _OdsScan(_Scan):
                 name.startswith("office:") and name.endswith("value") for name in attributes
             ):
                 self.faults[cell], self.awaiting_text = UNSTORED, cell
-
-    def text(self, text: str) -> None:
-        if self.awaiting_text is not None and text.strip():
+        elif tag == "text:p" and self.awaiting_text is not None:  # its value is text, even if empty
             self.faults.pop(self.awaiting_text, None)
 
     def end(self, tag: str) -> None:

@@ -52,15 +52,16 @@ def add_sheet(book: Any, name: str, frame: pd.DataFrame) -> Any:
     check_limit(
         f"The table {name}", len(frame), _SHEET_ROWS, "rows", "Write a folder of CSV files."
     )
-    sheet, as_text = book.add_worksheet(name), book.add_format({"num_format": "@"})
-    header = book.add_format({"bold": True, "bg_color": "#E3EDE3", "bottom": 1})
+    sheet, as_text = book.add_worksheet(name), book.add_format({"num_format": "@", "indent": 1})
+    header = {"bold": True, "bg_color": "#E3EDE3", "bottom": 1}
     sheet.freeze_panes(1, 0)
     for column, (heading, values) in enumerate(frame.items()):
         is_text = values.dtype.kind not in "fiu"
         longest = max([len(str(heading)), *(len(str(cell)) for cell in values[:200] if is_text)])
         # The text format keeps a spreadsheet from turning a typed 007 into 7.
         sheet.set_column(column, column, min(longest + 4, 60), as_text if is_text else None)
-        sheet.write_string(0, column, _for_sheet(str(heading)), header)
+        style = book.add_format(header | ({"indent": 1} if is_text else {"align": "right"}))
+        sheet.write_string(0, column, _for_sheet(str(heading)), style)
         for row, cell in enumerate(values.tolist(), 1):
             if isinstance(cell, str) and cell:
                 sheet.write_string(row, column, _for_sheet(cell), as_text)

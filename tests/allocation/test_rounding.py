@@ -85,6 +85,14 @@ def test_rounding_gives_each_pack_where_it_feeds():
         assert run.allocation.values.tolist() == [[1, 0], [0, 1]]
 
 
+def test_a_fixed_amount_stays_fixed_when_purchases_are_rounded():
+    fixed = {"lower": [[1, 0]], "upper": [[1, np.inf]]}
+    inputs = dataset([0], [[1]], [[9, 9]], [1, 1], cost=[1], **fixed)
+    run = fx.solve(inputs, {"units": "rounded", "budget": 3.5, "solver": {"engine": "block"}})
+    assert run.fractional_allocation.values.ravel() == pytest.approx([1, 2])
+    assert run.objective == pytest.approx(3 / 9)
+
+
 def test_purchases_that_lower_bounds_need_are_rounded_up():
     inputs = dataset([0, 0], [[1], [9]], [[99]], [1], cost=[1, 1], lower=[[1.2], [0]])
     run = fx.solve(inputs, {"units": "rounded", "budget": 3.9})

@@ -349,6 +349,14 @@ def test_a_formula_with_a_stored_value_or_error(tmp_path, stored, expected):
             fx.load("b.xlsx")
 
 
+def test_a_formula_whose_value_is_empty_text(tmp_path):
+    tables = case()
+    tables["items"][1][2] = (
+        b'<table:table-cell table:formula="of:=T(1)"><text:p/></table:table-cell>'
+    )
+    assert np.isnan(fx.load(write_workbook(tmp_path / "x.ods", tables)).cost[0])
+
+
 @pytest.mark.parametrize("name", ["x.xlsx", "x.xls", "x.ods"])
 def test_a_workbook_cut_short(tmp_path, name):
     path = write_workbook(tmp_path / name, case())

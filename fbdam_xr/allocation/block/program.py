@@ -41,8 +41,8 @@ class Program:
         self.free = self.most_t > self.least_t
         self.price = cost * self.unit * self.free
         self.money_unit = max(self.price.max(), self.spare_money, 1e-300)
-        self.layout, parts = self._households()
-        self.problem = self._problem(parts)
+        self.layout, self.parts = self._households()
+        self.problem = self._problem()
 
     @property
     def plainly_infeasible(self) -> bool:
@@ -186,7 +186,7 @@ class Program:
             )
         return rows
 
-    def _problem(self, parts: list[Households]) -> Problem:
+    def _problem(self) -> Problem:
         """Also sets `applies`, and `worth` and `constant`, which turn its value into the goal's."""
         at, most_slack = self.layout, self.case.attrs["most_slack"]
         objective, self.constant = np.zeros(at.border), 0.0
@@ -207,7 +207,7 @@ class Program:
         on_shared = objective[at.totals :]  # the totals only ever add to the objective
         least = np.minimum(on_shared * lowest, on_shared * highest).sum()
         return Problem(
-            parts,
+            self.parts,
             objective,
             np.vstack(rows),
             np.concatenate(limits),

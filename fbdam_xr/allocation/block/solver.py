@@ -63,6 +63,8 @@ class BlockSolver:
         # Scaling an item's amounts with its supply keeps them within their caps.
         growth = np.tile(shared[: at.items] / point.v[-1][: at.items], 2)[:, None]
         v = [np.vstack([old[: 2 * at.items] * growth, old[2 * at.items :]]) for old in point.v[:-1]]
+        for batch, parts in zip(v, program.parts, strict=True):  # no step would move these back
+            batch[at.z] = np.where(parts.pinned, parts.lower, batch[at.z])
         kept = np.concatenate([now[before.applies[k]] for k, now in program.applies.items()])
         slack, dual = ([*parts[:-1], parts[-1][kept]] for parts in (point.slack, point.dual))
         return Point([*v, shared], slack, dual)

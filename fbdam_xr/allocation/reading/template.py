@@ -89,7 +89,9 @@ def write_template(path: Path) -> None:
     columns = ["item", "food", "stock", "pack_weight", "cost", "divisible"]
     foods = shipped_foods().reset_index()
     with new_workbook(path) as book:
-        notes = add_sheet(book, "read me", pd.DataFrame({"How to use this workbook": []}))
+        notes = add_sheet(
+            book, "read me", pd.DataFrame({"How to use this workbook": []}, dtype=object)
+        )
         notes.set_column(0, 0, 90)
         for row, note in enumerate(_NOTES, 1):
             notes.write_string(row, 0, note, book.add_format({"text_wrap": True, "valign": "top"}))
