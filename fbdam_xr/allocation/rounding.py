@@ -6,8 +6,7 @@ which keeps its total. Moves along paths of items then make the item totals righ
 says is always possible. Last, pairs of households make opposite moves wherever that feeds better.
 """
 
-from collections.abc import Iterator
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -17,7 +16,8 @@ from fbdam_xr.solvers.control import Control
 
 WHOLE = 1e-7
 OVER_LIMIT = 1 + 2e-7
-SWEEPS = 2
+SWEEPS_FOR_ALL, SWEEPS_FOR_THE_WORST_HIT = 2, 4
+HARD_HIT = 0.98  # of its total coverage
 MOST_PAIRS_IN_A_SWEEP = 3_000
 
 # The score of a household is its total coverage, less these for what it loses.
@@ -28,7 +28,7 @@ PER_COVERAGE_LOST = 8.0
 # households, which are cheaper to feed, and so undo the equity caps.
 WINDFALL = 0.8
 PER_LIMIT_EXCEEDED = 100.0
-PER_FLOOR_MISSED = 0.25
+PER_FLOOR_MISSED = 0.5
 PER_COVERAGE_BELOW_FLOOR = 2.0
 
 
@@ -42,9 +42,9 @@ def round_allocation(
         rng = np.random.default_rng(seed)
         packs = _Packs(case, fractional, rng)
         packs.balance()
-        for sweep in range(SWEEPS):
-            control.report(f"pass {sweep + 1} of {SWEEPS}")
-            for first, second in packs.pairs(rng):
+        for sweep in range(SWEEPS_FOR_ALL + SWEEPS_FOR_THE_WORST_HIT):
+            control.report(f"pass {sweep + 1}")
+            for first, second in packs.pairs(rng, worst_hit=sweep >= SWEEPS_FOR_ALL):
                 if not control.interrupted:
                     packs.swap(first, second)
             packs.favour_missed_nutrients()
@@ -179,10 +179,17 @@ class _Packs:
             relieved = ((before > OVER_LIMIT) & (ratio[:, loads] < before)).sum(axis=1) > 0
             self._move(item, spare, (order[relieved[order]], *offers[1:]), len(who))
 
-    def pairs(self, rng: np.random.Generator) -> Iterator[tuple[int, int]]:
-        movable = np.flatnonzero(self.up.any(axis=1) & self.down.any(axis=1))
-        pairs = list(combinations(movable.tolist(), 2))
-        return (pairs[at] for at in rng.permutation(len(pairs))[:MOST_PAIRS_IN_A_SWEEP])
+    def pairs(self, rng: np.random.Generator, *, worst_hit: bool) -> list[list[int]]:
+        """In random order, the pairs of items that any household, or a hard-hit one, can trade."""
+        who: slice | np.ndarray = slice(None)
+        if worst_hit:
+            nutrients = len(self.ones)
+            total = np.minimum(self.ratio[:, :nutrients], 1).sum(axis=1)
+            over = (self.ratio[:, nutrients:] > OVER_LIMIT).sum(axis=1) > 0
+            who = np.flatnonzero((total < HARD_HIT * self.planned) | over)
+        offers = self.up[:, who].astype(np.float32) @ self.down[:, who].T.astype(np.float32)
+        pairs = np.argwhere(np.triu(offers + offers.T))
+        return rng.permutation(pairs)[:MOST_PAIRS_IN_A_SWEEP].tolist()
 
     def balance(self) -> None:
         """Bring each item's total into its range, and then as high in it as it can go."""

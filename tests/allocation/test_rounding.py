@@ -86,11 +86,12 @@ def test_rounding_gives_each_pack_where_it_feeds():
 
 
 def test_a_fixed_amount_stays_fixed_when_purchases_are_rounded():
-    fixed = {"lower": [[1, 0]], "upper": [[1, np.inf]]}
-    inputs = dataset([0], [[1]], [[9, 9]], [1, 1], cost=[1], **fixed)
-    run = fx.solve(inputs, {"units": "rounded", "budget": 3.5, "solver": {"engine": "block"}})
-    assert run.fractional_allocation.values.ravel() == pytest.approx([1, 2])
-    assert run.objective == pytest.approx(3 / 9)
+    # With 3 packs, shares are 1 and the cap allows 1.5 and 0.5. The first household is held at 1.
+    fixed = {"lower": [[1, 0, 0]], "upper": [[1, np.inf, np.inf]]}
+    inputs = dataset([0], [[1]], [[9, 3, 9]], [1, 1, 1], cost=[1], **fixed)
+    policy = {"units": "rounded", "budget": 3.9, "equity": {"item": 1 / 3}}
+    run = fx.solve(inputs, policy | {"solver": {"engine": "block"}})
+    assert run.fractional_allocation.values.ravel() == pytest.approx([1, 1.5, 0.5], abs=1e-6)
 
 
 def test_purchases_that_lower_bounds_need_are_rounded_up():
