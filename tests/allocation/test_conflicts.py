@@ -23,10 +23,11 @@ def test_lower_bounds_above_the_stock():
 
 def test_an_exclusion_against_a_cap():
     policy = {"equity": {"basis": "share", "item": 0.9, "pair": 0.5}}
-    rules, detail = conflicts(policy, upper=[[np.inf, 0, np.inf]])
+    rules, detail, remedy = conflicts(policy, upper=[[np.inf, 0, np.inf]])
     assert rules.endswith("together: equity.pair, upper bounds.")
     assert 'item "i0" in household "h1"' in detail
     assert "at least 1." in detail
+    assert "equity.among=eligible" in remedy
 
 
 def test_a_scarce_item_in_whole_units():

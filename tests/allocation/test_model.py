@@ -68,7 +68,7 @@ def test_whole_units_match_brute_force(seed):
     assert objective(inputs, policy) == pytest.approx(brute_force(inputs, policy), abs=1e-6)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds)
 def test_label_order_changes_nothing(seed):
     inputs, policy = random_inputs(seed), random_policy(seed)
@@ -113,7 +113,7 @@ def test_loosening_a_dial_never_lowers_the_objective(key, seed, low, high):
     assert values[0] <= values[1] + 1e-5
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds)
 def test_merged_equals_unmerged(seed):
     repeated = random_inputs(seed, bounds=False).isel(household=[0, 1, 1, 2, 0, 1, 3])

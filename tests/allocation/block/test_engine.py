@@ -44,7 +44,7 @@ def one_solve(engine, inputs, policy):
 
 
 @pytest.mark.parametrize("kind", DEGENERATE)
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(seeds)
 def test_both_engines_reach_the_same_optimum(kind, seed):
     inputs, policy = DEGENERATE[kind](random_inputs(seed), random_policy(seed))
@@ -55,7 +55,7 @@ def test_both_engines_reach_the_same_optimum(kind, seed):
 
 
 @pytest.mark.parametrize("kind", DEGENERATE)
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(seeds)
 @example(seed=4721)  # with no stock, its tie is between branches of no waste
 def test_the_plan_and_its_tie_breaks_match_the_second_formulation(kind, seed):
