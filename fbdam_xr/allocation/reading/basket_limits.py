@@ -60,7 +60,8 @@ def limit_variables(
     loads = []
     for name in names:
         load = rules[name][0]
-        if PER_UNIT in tables and name != CARRY:  # where a pair that is left out means none
+        # A pair left out of that table means none, but with no figure at all nothing is limited.
+        if PER_UNIT in tables and name != CARRY and not np.isnan(load).all():
             load = np.nan_to_num(load)
         tables["items"].report(np.isnan(load), partial(_unknown_load, name))
         loads.append(load)
