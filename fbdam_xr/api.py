@@ -99,8 +99,7 @@ def convert(
     if ending in (".nc", ".nc4"):
         netcdf.write(inputs, target)
     elif ending == ".xlsx":
-        atomic.refuse_existing(target)
-        with atomic.replacing(target) as scratch:
+        with atomic.new_file(target) as scratch:
             write_xlsx(frames.to_frames(inputs) | {"policy": frames.policy_frame(keys)}, scratch)
     elif ending in (".csv", ".tsv", ".xls", ".ods", ".yaml", ".json"):
         raise InputError(f"{target}: cannot be written. Name a folder, or a .nc or .xlsx file.")
@@ -120,8 +119,7 @@ def init(target: Location, *, format: str | None = None) -> None:
     if format not in (None, "csv", "xlsx"):
         raise InputError(f"There is no format {format!r}. Write csv or xlsx.")
     if target.suffix.lower() == ".xlsx" and format != "csv":
-        atomic.refuse_existing(target)
-        with atomic.replacing(target) as scratch:
+        with atomic.new_file(target) as scratch:
             write_template(scratch)
         return
     package = Path(__file__).parent

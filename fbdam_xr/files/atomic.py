@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from fbdam_xr.errors import InputError
@@ -40,9 +40,11 @@ def new_folder(path: Path) -> Iterator[Path]:
             scratch.rename(path)
 
 
-def refuse_existing(path: Path) -> None:
+def new_file(path: Path) -> AbstractContextManager[Path]:
+    """As `replacing`, for a `path` that must be absent."""
     if path.exists():
         raise InputError(f"{path}: already exists. Remove it, or name a new file.")
+    return replacing(path)
 
 
 def check_writable(path: Path) -> None:

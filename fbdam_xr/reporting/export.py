@@ -32,17 +32,14 @@ def export(run: Source, target: Location) -> None:
     if ending in ("lp", "mps"):
         from fbdam_xr.allocation import model_file  # it needs linopy, which is slow to load
 
-        atomic.refuse_existing(target)
-        inputs, policy = sources.read(run)
-        with atomic.replacing(target) as scratch:
-            model_file.write_model(inputs, policy, scratch, ending)
+        with atomic.new_file(target) as scratch:
+            model_file.write_model(*sources.read(run), scratch, ending)
         return
     data = api.open_run(run)
     if not has_plan(data):
         raise InputError(f"The run is {data.attrs['status']}, so it has no plan to export.")
     if ending == "csv":
-        atomic.refuse_existing(target)
-        with atomic.replacing(target) as scratch:
+        with atomic.new_file(target) as scratch:
             write_csv(_allocation(data), scratch)
     elif ending in ("nc", "xlsx", "xls", "ods", "json", "html", "pdf", "tsv", "txt"):
         raise InputError(

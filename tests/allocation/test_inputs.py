@@ -58,6 +58,12 @@ def test_bad_tables_are_named_with_place_and_cause(tmp_path, changes, message):
     assert message in "\n".join(problems(write_tables(tmp_path / "case", **changes)))
 
 
+def test_a_column_of_notes_beside_one_bound_is_no_problem(tmp_path):
+    bounds = "household_id,item_id,upper,note\nH1,oats,3,no room to store more\n"
+    inputs = fx.load(write_tables(tmp_path / "case", household_item_bounds=bounds))
+    assert inputs.upper.sel(item="oats", household="H1") == 3
+
+
 def test_all_problems_come_at_once_with_exit_2(tmp_path):
     changes = edited("items", "kg,9", "kg,-9") | edited("item_nutrients", "fish,iron", "fsh,iron")
     folder = write_tables(tmp_path / "case", **changes, requirements=None, policy="budgett: 1")

@@ -16,8 +16,9 @@ def read_bounds(
     axes, shape = (items, households), (len(items.labels), len(households.labels))
     lower, upper = np.zeros(shape), np.full(shape, np.inf)
     if (table := tables.get(BOUNDS)) is not None:
-        if table.others or not ("lower" in table or "upper" in table):
-            table.has("lower", "upper")  # a misspelt heading must not drop its bounds unseen
+        # Figures under another heading may be bounds, which must not be dropped unseen.
+        if any(map(table.has_figures, table.others)) or not ("lower" in table or "upper" in table):
+            table.has("lower", "upper")
         least, most = table.numbers("lower", empty=0.0), table.numbers("upper", empty=np.inf)
         table.report(
             least > most,
