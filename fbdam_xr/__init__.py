@@ -3,37 +3,54 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from wrapt import when_imported
+
 from fbdam_xr.errors import InputError
 from fbdam_xr.version import __version__
 
 if TYPE_CHECKING:
     from fbdam_xr.allocation.policy import Policy
     from fbdam_xr.api import check, convert, init, load, open_run, save, solve, verify
+    from fbdam_xr.reporting.archive import open_runs
+    from fbdam_xr.reporting.comparison import compare
     from fbdam_xr.reporting.export import export
+    from fbdam_xr.reporting.html_report import report
     from fbdam_xr.reporting.summary import indicators, show
+    from fbdam_xr.studies.diagnosis import diagnose
+    from fbdam_xr.studies.sweeps import sweep
 
 __all__ = [
     "InputError",
     "Policy",
     "__version__",
     "check",
+    "compare",
     "convert",
+    "diagnose",
     "export",
     "indicators",
     "init",
     "load",
     "open_run",
+    "open_runs",
+    "report",
     "save",
     "show",
     "solve",
+    "sweep",
     "verify",
 ]
 
 _HOMES = {
     "Policy": "allocation.policy",
+    "compare": "reporting.comparison",
+    "diagnose": "studies.diagnosis",
     "export": "reporting.export",
     "indicators": "reporting.summary",
+    "open_runs": "reporting.archive",
+    "report": "reporting.html_report",
     "show": "reporting.summary",
+    "sweep": "studies.sweeps",
 }
 
 
@@ -46,3 +63,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+@when_imported("xarray")
+def _add_accessor(xarray: Any) -> None:
+    """Every Dataset has `.fbdam`, whether xarray is imported before this package or after it."""
+
+    @xarray.register_dataset_accessor("fbdam")
+    def accessor(data: Any) -> Any:
+        return import_module("fbdam_xr.accessor").Accessor(data)

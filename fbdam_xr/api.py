@@ -9,14 +9,14 @@ from typing import Any
 
 import xarray as xr
 
-from fbdam_xr.allocation import audit, sources
+from fbdam_xr.allocation import audit, sources, trade_offs
 from fbdam_xr.allocation import solve as allocation
 from fbdam_xr.allocation.reading import frames
 from fbdam_xr.allocation.reading.template import write_template
 from fbdam_xr.allocation.sources import Location, PolicySource, Source
 from fbdam_xr.allocation.verify import Breach
 from fbdam_xr.errors import InputError
-from fbdam_xr.files import atomic, netcdf, yaml_files
+from fbdam_xr.files import atomic, netcdf, stacks, yaml_files
 from fbdam_xr.files.writing import write_csv, write_xlsx
 
 
@@ -63,28 +63,72 @@ def solve(
     A run without a plan is returned too: look at `run.attrs["status"]`.
     """
     if output is not None:
-        _check_output(Path(output), source, policy)
+        check_output(Path(output), "run", source, policy)
     run = allocation.solve(*sources.read(source, policy, overrides, profile))
     if output is not None:
-        _save_or_rescue(run, Path(output))
+        save_or_rescue(run, Path(output))
     return run
 
 
-def open_run(run: Source) -> xr.Dataset:
-    """A stored run, whole and in memory."""
-    data = run if isinstance(run, xr.Dataset) else netcdf.read(Path(run))
-    audit.check_is_run(data, "Dataset" if isinstance(run, xr.Dataset) else str(run))
+def open_run(run: Source, *, at: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """A stored run, whole and in memory.
+
+    It may be one point of a sweep: a selection from it, or the point `at`, like `{"budget": 500}`.
+    """
+    return one_run(open_results(run), at or {}, name_of(run))
+
+
+def one_run(data: xr.Dataset, at: Mapping[str, Any], name: str) -> xr.Dataset:
+    if stacks.is_stack(data):
+        data = stacks.as_run(data.isel(stacks.position(data, at, name)))
+        audit.check_is_run(data, name)
+    elif at:
+        raise InputError(f"--at: {name} is one run and not a sweep. Leave the option out.")
     return data
 
 
+def open_results(source: Source) -> xr.Dataset:
+    """A run, or many in one Dataset."""
+    data = source if isinstance(source, xr.Dataset) else netcdf.read(Path(source))
+    check = stacks.check_is_whole if stacks.is_stack(data) else audit.check_is_run
+    check(data, name_of(source))
+    return data
+
+
+def run_or_many(source: Source) -> xr.Dataset:
+    """As `open_results`, but a selection of one point of a sweep is its run."""
+    data = open_results(source)
+    return open_run(data) if stacks.is_stack(data) and not stacks.varied(data) else data
+
+
+def name_of(source: Source) -> str:
+    return "Dataset" if isinstance(source, xr.Dataset) else str(source)
+
+
 def verify(run: Source) -> list[Breach]:
-    """Recompute every rule and figure of a run. An empty list means that all hold."""
-    return audit.audit(open_run(run))
+    """Recompute every rule and figure of a run or a sweep. An empty list means that all hold."""
+    data = run_or_many(run)
+    if not stacks.is_stack(data):
+        return audit.audit(data)
+    found = [
+        Breach(breach.rule, f"{breach.message} (at {stacks.point_name(point)})")
+        for point in stacks.points(data)
+        if point["status"] != stacks.FAILED
+        for breach in audit.audit(open_run(point))
+    ]
+    whole = data["status"].size == data.attrs["points"]  # a selection has other rivals
+    if whole and not trade_offs.pareto(data).equals(data.get("pareto", xr.DataArray())):
+        found.append(Breach("figures", "pareto: not what follows from the indicators"))
+    return found
 
 
 def save(data: xr.Dataset, path: Location) -> None:
-    """Write a run or inputs as NetCDF, atomically. Only a run is ever replaced, and by a run."""
-    netcdf.write(open_run(data) if netcdf.is_run(data) else load(data), Path(path))
+    """Write a run, many runs or inputs as NetCDF, atomically.
+
+    Only a run or a sweep is ever replaced, and by its own kind.
+    """
+    has_results = netcdf.is_run(data) or stacks.is_stack(data)
+    netcdf.write(run_or_many(data) if has_results else load(data), Path(path))
 
 
 def convert(
@@ -133,7 +177,7 @@ def init(target: Location, *, format: str | None = None) -> None:
                 shutil.copyfile(file, scratch / file.name)
 
 
-def _save_or_rescue(run: xr.Dataset, output: Path) -> None:
+def save_or_rescue(run: xr.Dataset, output: Path) -> None:
     """A full disk must not cost the whole solve."""
     try:
         netcdf.write(run, output)
@@ -146,9 +190,11 @@ def _save_or_rescue(run: xr.Dataset, output: Path) -> None:
         raise InputError(f"{error} The run was saved as {spare} instead.") from error
 
 
-def _check_output(output: Path, *given: Any) -> None:
+def check_output(output: Path, kind: str, *given: Any) -> None:
     for path in given:
         is_file = isinstance(path, str | Path) and Path(path).is_file()
         if is_file and output.exists() and output.samefile(path):
-            raise InputError(f"{output}: is an input of this solve. Name another file for the run.")
-    netcdf.check_target(output, replace_run=True)
+            raise InputError(
+                f"{output}: is an input of this solve. Name another file for the {kind}."
+            )
+    netcdf.check_target(output, kind)

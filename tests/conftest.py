@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fbdam_xr as fx
-from tests.support import write_tables
+from tests.support import PANTRY, write_tables
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -18,6 +18,22 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def folder(tmp_path):
     return write_tables(tmp_path / "case")
+
+
+@pytest.fixture(scope="session")
+def small_sweep(tmp_path_factory):
+    """The first row is infeasible, as H17 cannot take fish. Copy it before changing it."""
+    bounds = "household_id,item_id,lower,upper\nH17,fish,0,0\n"
+    households = "household_id,name,members,district\nH1,One,1,N\nH2,Two,2,S\nH17,Three,3,N\n"
+    folder = tmp_path_factory.mktemp("sweep")
+    write_tables(folder, household_item_bounds=bounds, households=households)
+    vary = {"equity.item": "0.1,0.7,null", "budget": [0, 4]}
+    return fx.sweep(folder, {"adequacy": {"household": 0.5}}, vary=vary, workers=1)
+
+
+@pytest.fixture(scope="session")
+def pantry_run():
+    return fx.solve(PANTRY)
 
 
 @pytest.fixture(scope="session")

@@ -117,3 +117,9 @@ def cli(*args):
 
 def one_line(text):
     return " ".join(text.split())
+
+
+def assert_same_run(first, second):
+    """In everything but the clock."""
+    clock = {"created": "", "solver_seconds": 0}
+    xr.testing.assert_identical(first.assign_attrs(clock), second.assign_attrs(clock))

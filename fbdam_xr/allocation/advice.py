@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import conflicts
 from fbdam_xr.allocation.case import FLOORS
+from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.plausibility import implausible
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.errors import some_of

@@ -16,12 +16,12 @@ import xarray as xr
 
 from fbdam_xr.allocation import dials
 from fbdam_xr.allocation.inputs import claims
-from fbdam_xr.allocation.policy import Policy, dials_of
+from fbdam_xr.allocation.policy import Policy, dial_array
 from fbdam_xr.allocation.shares import share_of_supply
 
 CAPS = ("equity_item", "equity_household", "equity_pair")
 FLOORS = ("adequacy_household", "adequacy_nutrient", "adequacy_pair")
-DIAL_DIMS = {"_".join(keys): dims for keys, dims in dials.DIMS.items()}
+DIAL_DIMS = {"_".join(keys): dials.DIMS[keys] for keys in dials.SIX}
 
 
 def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Dataset, np.ndarray]:
@@ -34,8 +34,9 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
     figures = ["stock", "content", "requirement", "lower", "upper", "limit_content", "limit_amount"]
     case = inputs[[name for name in figures if name in inputs]].drop_attrs()
     case["weight"] = (claims(inputs) / claims(inputs).sum()).drop_attrs()
-    for keys, dial in dials_of(policy):
-        if (array := dials.to_array(dial, dials.DIMS[keys], inputs)).notnull().any():
+    case["lower"], case["upper"] = loosened_bounds(case, policy)
+    for keys in dials.SIX:
+        if (array := dial_array(policy, keys, inputs)).notnull().any():
             case["_".join(keys)] = array
     kind = np.arange(inputs.sizes["household"])
     if merge:
@@ -50,6 +51,20 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
     _add_items(case, inputs, policy)
     _add_slack(case, policy)
     return as_rounded(case) if policy.units == "rounded" else case, kind
+
+
+def loosened_bounds(inputs: xr.Dataset, policy: Policy) -> tuple[xr.DataArray, xr.DataArray]:
+    """The lower and upper bounds, as `loosen` leaves them."""
+
+    def widened(name: str, sign: int) -> xr.DataArray:
+        fraction = dial_array(policy, ("loosen", name), inputs).fillna(0)
+        if not fraction.any():
+            return inputs[name]
+        wider = inputs[name] * (1 + sign * fraction).clip(min=0)
+        # 5 and a fifth must be 6, and not a hair less.
+        return wider.where(~np.isclose(wider, wider.round(), rtol=1e-12, atol=0), wider.round())
+
+    return widened("lower", -1), widened("upper", 1)
 
 
 def basket_basis(case: xr.Dataset, available: xr.DataArray) -> xr.DataArray:

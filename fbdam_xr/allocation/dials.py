@@ -1,7 +1,7 @@
 """A dial is a number, a mapping by label or a table. Here each becomes the next, then an array."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,10 @@ DIMS: dict[KeyPath, tuple[str, ...]] = {
     ("adequacy", "household"): ("household",),
     ("adequacy", "nutrient"): ("nutrient",),
     ("adequacy", "pair"): ("nutrient", "household"),
+    ("loosen", "lower"): ("item", "household"),
+    ("loosen", "upper"): ("item", "household"),
 }
+SIX = tuple(keys for keys in DIMS if keys[0] != "loosen")  # the specification's own
 
 
 def normalise(value: Any, dims: tuple[str, ...]) -> Any:
@@ -72,6 +75,13 @@ def _fractions(table: Table, column: str) -> list[float | None]:
     cells.cells = np.array([cell.removesuffix("%").strip() for cell in cells.cells], dtype=object)
     values = table.numbers(column, empty=np.nan) / np.where(in_percent, 100, 1)
     return [None if math.isnan(value) else value for value in values.tolist()]
+
+
+def mapped(dial: Any, change: Callable[[float], float]) -> Any:
+    """The dial with each of its numbers changed."""
+    if isinstance(dial, Mapping):
+        return {label: mapped(value, change) for label, value in dial.items()}
+    return None if dial is None else change(dial)
 
 
 def unknown_labels(

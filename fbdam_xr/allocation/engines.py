@@ -55,6 +55,12 @@ class Engine:
 
         return others.version(self.name)
 
+    def quickest(self) -> "Engine":
+        """For a side question, which any solver answers alike. It runs on the same clock."""
+        return Engine(
+            self.settings.model_copy(update={"engine": "auto", "options": {}}), self.control
+        )
+
     def solve(
         self,
         case: xr.Dataset,

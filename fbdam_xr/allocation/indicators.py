@@ -3,15 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import dials, plans
+from fbdam_xr.allocation import plans
 from fbdam_xr.allocation.case import FLOORS
-from fbdam_xr.allocation.inputs import claims
-from fbdam_xr.allocation.policy import Policy, dials_of
+from fbdam_xr.allocation.inputs import DIMS, claims
+from fbdam_xr.allocation.policy import Policy, dial_array, dials_of
 from fbdam_xr.allocation.shares import share_of_supply
 from fbdam_xr.fairness.indices import gini, jain
 
 MISSED_BY = 1e-6
 _FOOD = "item units"
+Figures = dict[str, xr.DataArray]  # not a Dataset, which would align them all at each addition
 
 # Long name and units.
 ARRAYS = {
@@ -69,11 +70,11 @@ ROUNDING = {
 def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     """`ARRAYS` and `INDICATORS` for the inputs and plan in `data`."""
     data = data.reset_coords(drop=True)
-    found = xr.Dataset()
+    found: Figures = {}
     found["weight"] = claims(data) / claims(data).sum()
     _add_food(found, data)
-    found["fair_share"] = found.available * share_of_supply(
-        data.assign(weight=found.weight), policy
+    found["fair_share"] = found["available"] * share_of_supply(
+        data.assign(weight=found["weight"]), policy
     )
     _add_nutrition(found, data)
     _add_floors(found, data, policy)
@@ -82,10 +83,15 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     if "fractional_allocation" in data:
         _add_rounding(found, data, policy)
         texts |= ROUNDING
-    for name, (long_name, units) in texts.items():
-        found[name] = found[name].astype(float)
-        found[name].attrs = {"long_name": long_name, "units": units}
-    return found[list(texts)]
+    variables = {
+        name: (
+            found[name].dims,
+            found[name].values.astype(float),
+            {"long_name": text, "units": units},
+        )
+        for name, (text, units) in texts.items()
+    }
+    return xr.Dataset(variables, {dim: data.indexes[dim] for dim in DIMS})
 
 
 def loads(run: xr.Dataset) -> xr.DataArray:
@@ -98,8 +104,8 @@ def floor_shortfalls(
 ) -> dict[str, xr.DataArray]:
     """How far `coverage` is below each floor that is set, without any slack."""
     floors = {
-        "_".join(keys): dials.to_array(dial, dials.DIMS[keys], data)
-        for keys, dial in dials_of(policy)
+        "_".join(keys): dial_array(policy, keys, data)
+        for keys, _ in dials_of(policy)
         if keys[0] == "adequacy"
     }
     coverage = coverage.reset_coords(drop=True)
@@ -107,18 +113,18 @@ def floor_shortfalls(
     return plans.floor_shortfalls(xr.Dataset(floors | {"count": each_once}), coverage)
 
 
-def _add_food(found: xr.Dataset, data: xr.Dataset) -> None:
+def _add_food(found: Figures, data: xr.Dataset) -> None:
     found["available"] = data.stock + data.purchase
-    left = found.available - data.allocation.sum("household")
-    found["leftover"] = left.where(abs(left) > plans.DUST * found.available, 0.0)
+    left = found["available"] - data.allocation.sum("household")
+    found["leftover"] = left.where(abs(left) > plans.DUST * found["available"], 0.0)
     found["total_allocated"] = data.allocation.sum()
-    found["mean_allocated"] = found.total_allocated / data.sizes["household"]
-    found["total_undistributed"] = found.leftover.sum()
+    found["mean_allocated"] = found["total_allocated"] / data.sizes["household"]
+    found["total_undistributed"] = found["leftover"].sum()
     found["total_purchased"] = data.purchase.sum()
     found["total_spent"] = (data.purchase * data.cost).sum()
 
 
-def _add_nutrition(found: xr.Dataset, data: xr.Dataset) -> None:
+def _add_nutrition(found: Figures, data: xr.Dataset) -> None:
     found["delivered"] = plans.delivered(data, data.allocation)
     coverage = found["coverage"] = plans.coverage(data, data.allocation)
     found["household_coverage"] = coverage.mean("nutrient")
@@ -129,16 +135,16 @@ def _add_nutrition(found: xr.Dataset, data: xr.Dataset) -> None:
     for level in ("household", "nutrient", "pair"):
         least = (coverage if level == "pair" else found[f"{level}_coverage"]).min()
         found[f"min_{level}_coverage"] = least
-        found[f"{level}_adequacy_gap"] = found.mean_coverage - least
-    found["jain"] = jain(found.household_coverage, "household")
-    found["gini"] = gini(found.household_coverage, "household")
-    plain_shares = found.fair_share.clip(max=data.upper)
+        found[f"{level}_adequacy_gap"] = found["mean_coverage"] - least
+    found["jain"] = jain(found["household_coverage"], "household")
+    found["gini"] = gini(found["household_coverage"], "household")
+    plain_shares = found["fair_share"].clip(max=data.upper)
     plain = found["fair_share_coverage"] = plans.coverage(data, plain_shares).mean()
-    found["gain_over_fair_shares"] = (found.mean_coverage / plain.where(plain > 0) - 1).fillna(0)
+    found["gain_over_fair_shares"] = (found["mean_coverage"] / plain.where(plain > 0) - 1).fillna(0)
 
 
-def _add_floors(found: xr.Dataset, data: xr.Dataset, policy: Policy) -> None:
-    shortfalls = floor_shortfalls(data, found.coverage, policy)
+def _add_floors(found: Figures, data: xr.Dataset, policy: Policy) -> None:
+    shortfalls = floor_shortfalls(data, found["coverage"], policy)
     for name in FLOORS:
         level = name.removeprefix("adequacy_")
         shortfall = shortfalls.get(name, xr.DataArray(0.0))
@@ -146,20 +152,22 @@ def _add_floors(found: xr.Dataset, data: xr.Dataset, policy: Policy) -> None:
         found[f"{level}_floor_shortfall"] = shortfall.where(shortfall > MISSED_BY, 0.0).max()
 
 
-def _add_rounding(found: xr.Dataset, data: xr.Dataset, policy: Policy) -> None:
+def _add_rounding(found: Figures, data: xr.Dataset, policy: Policy) -> None:
     before = plans.coverage(data, data.fractional_allocation)
     level = before.mean("nutrient")
-    found["rounding_kept"] = (found.mean_coverage / level.mean().where(level.any())).fillna(1)
-    found["rounding_min_kept"] = (found.household_coverage / level.where(level > 0)).fillna(1).min()
+    found["rounding_kept"] = (found["mean_coverage"] / level.mean().where(level.any())).fillna(1)
+    found["rounding_min_kept"] = (
+        (found["household_coverage"] / level.where(level > 0)).fillna(1).min()
+    )
     missed_before, missed = (
         floor_shortfalls(data, coverage, policy).get("adequacy_pair", xr.DataArray(0)) > MISSED_BY
-        for coverage in (before, found.coverage)
+        for coverage in (before, found["coverage"])
     )
     found["rounding_pair_floors_lost"] = (missed & ~missed_before).sum()
 
 
-def _add_deviations(found: xr.Dataset, data: xr.Dataset) -> None:
-    share = found.fair_share
+def _add_deviations(found: Figures, data: xr.Dataset) -> None:
+    share = found["fair_share"]
     deviation = abs(data.allocation - share)
     by_item = found["item_deviation"] = deviation.sum("household")
     by_household = found["household_deviation"] = deviation.sum("item")
@@ -167,12 +175,13 @@ def _add_deviations(found: xr.Dataset, data: xr.Dataset) -> None:
     found["max_item_deviation"] = by_item.max() / data.sizes["household"]
     found["max_household_deviation"] = by_household.max() / data.sizes["item"]
     found["max_pair_deviation"] = deviation.max()
-    found["max_item_relative_deviation"] = _largest_ratio(by_item, found.available)
+    found["max_item_relative_deviation"] = _largest_ratio(by_item, found["available"])
     found["max_household_relative_deviation"] = _largest_ratio(by_household, share.sum("item"))
     found["max_pair_relative_deviation"] = _largest_ratio(deviation, share)
 
 
-def _largest_ratio(part: xr.DataArray, whole: xr.DataArray) -> float:
+def _largest_ratio(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
     """A share of 0 has no ratio."""
     ratio = np.zeros(part.shape)
-    return float(np.divide(part.values, whole.values, out=ratio, where=whole.values > 0).max())
+    np.divide(part.values, whole.values, out=ratio, where=whole.values > 0)
+    return xr.DataArray(ratio.max())

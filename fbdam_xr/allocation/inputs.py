@@ -54,7 +54,7 @@ def validated(data: xr.Dataset, source: str = "Dataset", *, copy: bool = True) -
                 problems.add(source, f"has no variable {name}({', '.join(dims)}). Add it.")
     if "members" not in data.variables and "fairshare_weight" not in data.variables:
         problems.add(source, "has no members(household) or fairshare_weight(household). Add one.")
-    if data.attrs.get("kind") != "run":
+    if data.attrs.get("kind") not in ("run", "sweep"):
         for name in sorted(map(str, data.data_vars.keys() - VARIABLES.keys())):
             remedy = did_you_mean(name, VARIABLES, "Drop it, or make it a coordinate.")
             problems.add(source, f"the variable {quote(name)} is not an input. {remedy}")
@@ -95,11 +95,23 @@ def claims(inputs: xr.Dataset) -> xr.DataArray:
 
 def attributes_of(data: xr.Dataset, dim: str) -> dict[str, xr.DataArray]:
     """The further columns of a table, by their heading."""
+    usual: dict[Any, str] = {f"{dim}_name": "name", f"{dim}_unit": "unit"}
     return {
-        str(coord.attrs.get("column", name)): coord
+        str(coord.attrs.get("column", usual.get(name, name))): coord
         for name, coord in data.coords.items()
         if coord.dims == (dim,) and name != dim and name not in VARIABLES
     }
+
+
+def units_of(data: xr.Dataset, dim: str) -> list[str]:
+    column = attributes_of(data, dim).get("unit")
+    return [""] * data.sizes[dim] if column is None else list(map(str, column.values))
+
+
+def names_of(data: xr.Dataset, dim: str) -> list[str]:
+    """What people call each label: its name, or the label itself."""
+    names = attributes_of(data, dim).get("name", data[dim]).values
+    return [str(name) or label for name, label in zip(names, data[dim].values, strict=True)]
 
 
 def inputs_hash(data: xr.Dataset) -> str:

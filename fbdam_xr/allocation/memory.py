@@ -5,10 +5,14 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+import xarray as xr
+
+from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.errors import InputError
 
 # Bytes for each pair of an item and a kind of household, from docs/performance.md, rounded down.
 BYTES_PER_CELL = {"block": 1_000, "linopy": 15_000}
+BYTES_TO_START = 200 * 2**20
 
 
 def check_memory(engine: str, cells: int) -> None:
@@ -21,6 +25,14 @@ def check_memory(engine: str, cells: int) -> None:
             f"The model has {cells:,} amounts to decide and needs about {needed / 2**30:,.1f} GiB, "
             f"and the limit on this machine is {there / 2**30:,.1f} GiB. {remedy}."
         )
+
+
+def solves_that_fit(inputs: xr.Dataset, policy: Policy) -> int:
+    """How many at once, even if no households can be merged. At least one."""
+    by_block = policy.units != "whole" and policy.solver.engine in ("auto", "block")
+    cells = inputs.sizes["item"] * inputs.sizes["household"]
+    each = BYTES_TO_START + BYTES_PER_CELL["block" if by_block else "linopy"] * cells
+    return max(int(min(_memory_limit() / each, 10_000)), 1)
 
 
 def _memory_limit() -> float:

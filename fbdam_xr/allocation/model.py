@@ -10,6 +10,10 @@ import xarray as xr
 
 from fbdam_xr.allocation.goals import SIGNS, Goal
 
+Give = (
+    linopy.LinearExpression | int
+)  # by how much a cap may be broken, which only a diagnosis allows
+
 
 def build(case: xr.Dataset, goal: Goal, *, binaries: bool = False) -> linopy.Model:
     """The whole model. Without `binaries`, no waste holds only for the items marked `used_up`."""
@@ -112,18 +116,18 @@ def add_deviation(m: linopy.Model, case: xr.Dataset) -> None:
     m.add_constraints(m["allocation"] - share == above - below, name="deviation", scaling=scale)
 
 
-def add_item_equity_cap(m: linopy.Model, case: xr.Dataset) -> None:
+def add_item_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) -> None:
     """Σ_h |x − share| ≤ α · available."""
     cap = case.equity_item
     m.add_constraints(
-        (_deviation(m) * case["count"]).sum("household") <= m["available"] * cap.fillna(0),
+        (_deviation(m) * case["count"]).sum("household") - give <= m["available"] * cap.fillna(0),
         name="equity_item",
         mask=cap.notnull(),
         scaling=_item_scale(case),
     )
 
 
-def add_household_equity_cap(m: linopy.Model, case: xr.Dataset) -> None:
+def add_household_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) -> None:
     """Σ_i |x − share| ≤ β · Σ_i basis · available, where basis is 1 or the household's share."""
     cap, scale = case.equity_household, float(_item_scale(case).min())
     basis = case.basis.isel(item=0, drop=True)
@@ -134,18 +138,18 @@ def add_household_equity_cap(m: linopy.Model, case: xr.Dataset) -> None:
     else:
         most = (m["available"] * (cap.fillna(0) * case.basis)).sum("item")
     m.add_constraints(
-        _deviation(m).sum("item") <= most,
+        _deviation(m).sum("item") - give <= most,
         name="equity_household",
         mask=cap.notnull(),
         scaling=scale,
     )
 
 
-def add_pair_equity_cap(m: linopy.Model, case: xr.Dataset) -> None:
+def add_pair_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) -> None:
     """|x − share| ≤ ρ · basis · available."""
     cap = case.equity_pair
     m.add_constraints(
-        _deviation(m) <= m["available"] * (cap.fillna(0) * case.basis),
+        _deviation(m) - give <= m["available"] * (cap.fillna(0) * case.basis),
         name="equity_pair",
         mask=cap.notnull(),
         scaling=_item_scale(case).broadcast_like(cap),

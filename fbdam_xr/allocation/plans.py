@@ -12,13 +12,16 @@ CRUMB = 2e-5
 
 def delivered(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
     values = data.content.values.T @ allocation.transpose("item", "household").values
-    return data.requirement.copy(data=values).drop_attrs()
+    received = data.requirement.copy(deep=False, data=values)
+    received.attrs = {}
+    return received
 
 
 def coverage(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
     """min(1, delivered / requirement). A requirement of 0 is fully met."""
-    needed = data.requirement > 0
-    return (delivered(data, allocation) / data.requirement.where(needed)).clip(max=1).fillna(1.0)
+    received, need = delivered(data, allocation), data.requirement.values
+    met = np.divide(received.values, need, out=np.ones(need.shape), where=need > 0)
+    return received.copy(deep=False, data=np.minimum(met, 1.0))
 
 
 def leftover(case: xr.Dataset, plan: xr.Dataset) -> xr.DataArray:

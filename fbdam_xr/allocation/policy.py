@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
+import xarray as xr
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
 from fbdam_xr.allocation import dials
@@ -96,6 +97,19 @@ class Adequacy(Section):
         return [word.strip() for word in floors.split(",")] if isinstance(floors, str) else floors
 
 
+class Loosen(Section):
+    lower: Annotated[Any, _dial("item", "household")] = Field(
+        None,
+        description="Dial by item, then household. The fraction by which the tables' lower bounds "
+        "are lowered. 1 removes them.",
+    )
+    upper: Annotated[Any, _dial("item", "household")] = Field(
+        None,
+        description="Dial by item, then household. The fraction by which the tables' upper bounds "
+        "are raised. A bound of 0, and so an exclusion, stays 0.",
+    )
+
+
 class Policy(Section):
     """What a plan must respect. Every key is optional, and an absent dial adds no rule."""
 
@@ -124,6 +138,7 @@ class Policy(Section):
     )
     equity: Equity = Equity()
     adequacy: Adequacy = Adequacy()
+    loosen: Loosen = Loosen()
     solver: SolverSettings = SolverSettings()
     read: ReadSettings = ReadSettings()
 
@@ -153,6 +168,14 @@ class Policy(Section):
 
 def dials_of(policy: Policy) -> Iterator[tuple[KeyPath, Any]]:
     """The dials that are set."""
-    for section, name in dials.DIMS:
-        if (dial := getattr(getattr(policy, section), name)) is not None:
-            yield (section, name), dial
+    for keys in dials.DIMS:
+        if (dial := dial_at(policy, keys)) is not None:
+            yield keys, dial
+
+
+def dial_at(policy: Policy, keys: KeyPath) -> Any:
+    return getattr(getattr(policy, keys[0]), keys[1])
+
+
+def dial_array(policy: Policy, keys: KeyPath, inputs: xr.Dataset) -> xr.DataArray:
+    return dials.to_array(dial_at(policy, keys), dials.DIMS[keys], inputs)

@@ -71,9 +71,9 @@ class PolicyDraft:
             if self.values.get(key) in (None, ReadSettings().model_dump()):
                 self.values[key] = value
 
-    def override(self, key: str, value: Any, place: str, folder: Path = Path()) -> None:
+    def override(self, key: str | KeyPath, value: Any, place: str, folder: Path = Path()) -> None:
         """Set a dotted key. One label of a dial leaves the other labels as they were."""
-        keys = _split(key)
+        keys = split_key(key) if isinstance(key, str) else key
         section = self.values
         for depth, name in enumerate(keys[:-1]):
             if name not in section:
@@ -152,7 +152,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     return key.strip(), Document(value, f"--set {key}").value
 
 
-def _split(key: str) -> KeyPath:
+def split_key(key: str) -> KeyPath:
     """The last label of a dial, and a solver's option, may have dots of their own."""
     head = tuple(key.split(".")[:2])
     return tuple(key.split(".", 1 + len(dials.DIMS.get(head, "1"))))

@@ -15,7 +15,7 @@ def shadow_prices(case: xr.Dataset, plan: xr.Dataset, outcome: Outcome) -> xr.Da
         return prices
     available = case.stock + plan.purchase
     # With no supply at all, any price above the true one is a valid dual, so none is given.
-    prices["stock"] = outcome.duals["stock"].where((available > 0) | (case.most_purchase > 0))
+    prices["stock"] = outcome.duals["stock"].where(available > 0)
     prices["stock"].attrs = {"units": "objective per item unit"}
     if case.cost.any():
         prices["budget"] = outcome.duals["budget"].assign_attrs(units="objective per currency")
@@ -34,3 +34,11 @@ def shadow_prices(case: xr.Dataset, plan: xr.Dataset, outcome: Outcome) -> xr.Da
     for key, price in prices.data_vars.items():
         price.attrs["long_name"] = f"shadow price of {str(key).replace('_', '.')}"
     return prices.rename({name: f"shadow_price_{name}" for name in prices.data_vars})
+
+
+def marked_as_fractional(prices: xr.Dataset) -> xr.Dataset:
+    """Whole units have no slopes, so their prices are borrowed, and must say so."""
+    marked = prices.copy()
+    for price in marked.data_vars.values():
+        price.attrs["long_name"] += ", in the fractional plan"
+    return marked

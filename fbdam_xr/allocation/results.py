@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.indicators import describe
-from fbdam_xr.allocation.inputs import coordinate_name, inputs_hash
+from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.files.netcdf import FORMAT_VERSION
+from fbdam_xr.files.stacks import without_clashes
 from fbdam_xr.version import __version__
 
 # Dimensions, long name and units.
@@ -26,39 +27,29 @@ def make_run(
     inputs: xr.Dataset, policy: Policy, plan: xr.Dataset | None, attrs: dict[str, Any]
 ) -> xr.Dataset:
     """Without a plan every result is NaN, so that all runs have the same variables."""
-    figures = inputs.reset_coords(drop=True)
-    results = xr.Dataset(coords=figures.coords)
+    results = {}
     for name, (dims, long_name, units) in PLAN.items():
         shape = [inputs.sizes[dim] for dim in dims]
         values = np.zeros(shape) if plan is None else plan[name].transpose(*dims).values
         results[name] = xr.Variable(dims, values, {"long_name": long_name, "units": units})
     if policy.units == "rounded":
-        fractional = results.allocation if plan is None else plan.fractional_allocation
-        results["fractional_allocation"] = results.allocation.copy(data=fractional.values)
-        results.fractional_allocation.attrs["long_name"] = "the plan before rounding"
+        fractional = results["allocation"] if plan is None else plan.fractional_allocation
+        results["fractional_allocation"] = results["allocation"].copy(data=fractional.values)
+        results["fractional_allocation"].attrs["long_name"] = "the plan before rounding"
     for key, price in () if plan is None else plan.data_vars.items():
         if str(key).startswith("shadow_price"):
-            results[key] = price.variable
-    results.update(describe(figures.assign(results), policy))
+            results[str(key)] = price.variable
+    described = describe(inputs.reset_coords(drop=True).assign(results), policy)
+    results |= {str(name): described.variables[name] for name in described.data_vars}
     if plan is None:
-        for name in map(str, results.data_vars.keys() - {"weight"}):
-            results[name] = xr.full_like(results[name], np.nan)
-    run = _without_clashes(inputs, results).assign(results)
+        results |= {n: xr.full_like(v, np.nan) for n, v in results.items() if n != "weight"}
+    run = without_clashes(inputs, results).assign(results)
     run.attrs = inputs.attrs | _provenance(inputs, policy) | attrs
     return run
 
 
 def has_plan(run: xr.Dataset) -> bool:
     return run.attrs["status"] not in ("infeasible", "stopped")
-
-
-def _without_clashes(inputs: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
-    """A user's column named like a result, such as `weight`, becomes `item_weight`."""
-    for name in inputs.coords.keys() & results.data_vars.keys():
-        taken = map(str, [*inputs.variables, *results.variables])
-        dim = str(inputs[name].dims[0])
-        inputs = inputs.rename_vars({name: coordinate_name(str(name), dim, list(taken))})
-    return inputs
 
 
 def _provenance(inputs: xr.Dataset, policy: Policy) -> dict[str, Any]:

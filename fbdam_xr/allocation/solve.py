@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import conflicts, plans, purchases, stages, whole
+from fbdam_xr.allocation import plans, purchases, stages, whole
 from fbdam_xr.allocation.advice import advise
 from fbdam_xr.allocation.audit import audit
 from fbdam_xr.allocation.case import make_case
+from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.engines import Engine, check_settings
 from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.allocation.prices import marked_as_fractional
 from fbdam_xr.allocation.results import make_run
 from fbdam_xr.allocation.rounding import round_allocation
 from fbdam_xr.solvers.control import Control
@@ -78,7 +80,10 @@ def _find_plan(
         infeasible = attrs["status"] == Status.INFEASIBLE
         reasons = conflicts.explain(engine, case) if infeasible else conflicts.scarcity(case)
         return None, attrs | {"conflicts": json.dumps(reasons)}, notes
-    results = result.plan.assign(result.prices).isel(household=kind)
+    prices = result.prices or stages.fractional_prices(engine, case)
+    if policy.units != "continuous":
+        prices = marked_as_fractional(prices)
+    results = result.plan.assign(prices).isel(household=kind)
     if policy.units == "rounded":
         engine.control.stage = "Rounding to whole packs"
         each = case.drop_vars(

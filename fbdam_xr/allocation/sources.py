@@ -16,7 +16,7 @@ from fbdam_xr.allocation.policy_draft import PolicyDraft
 from fbdam_xr.allocation.reading import layout
 from fbdam_xr.allocation.reading.reader import read_inputs
 from fbdam_xr.errors import InputError, Problems
-from fbdam_xr.files import netcdf, workbooks
+from fbdam_xr.files import netcdf, stacks, workbooks
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.sources import TableSource, find_tables
 from fbdam_xr.files.yaml_files import read_mapping
@@ -68,7 +68,8 @@ class _Origin:
         self.path = self.folder = self.scenario = self.data = None
         self.tables: dict[str, TableSource] = {}
         if isinstance(source, xr.Dataset):
-            self.data, self.name = source, "Dataset"
+            is_point = stacks.is_stack(source) and "status" in source and not source["status"].ndim
+            self.data, self.name = stacks.as_run(source) if is_point else source, "Dataset"
             return
         path = self.path = Path(source)
         self.name = str(path)

@@ -50,6 +50,15 @@ def optimise(engine: Engine, case: xr.Dataset, start: xr.Dataset | None = None) 
     return break_ties(engine, case, best_plan(engine, case, main_goal(case), start))
 
 
+def fractional_prices(engine: Engine, case: xr.Dataset) -> xr.Dataset:
+    """The prices when every item can be split. Empty if that has no plan, or time runs out."""
+    engine.control.stage = "Finding the shadow prices"
+    never = xr.zeros_like(case.whole)
+    case = without_hopeless_purchases(case.assign(whole=never, whole_purchase=never))
+    best = best_plan(engine.quickest(), case, main_goal(case))
+    return xr.Dataset() if best.plan is None else shadow_prices(case, best.plan, best.outcomes[-1])
+
+
 def without_hopeless_purchases(case: xr.Dataset) -> xr.Dataset:
     unbuyable = limits.never_used_up(case) & (case.least_purchase == 0)
     return case.assign(most_purchase=case.most_purchase.where(~unbuyable, 0.0))

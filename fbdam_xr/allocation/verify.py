@@ -35,6 +35,7 @@ def breaches(run: xr.Dataset) -> list[Breach]:
     names = ["allocation", "purchase", "utility", "slack"] + ["fractional_allocation"] * rounded
     if unfit := [name for name in names if name not in run or not np.isfinite(run[name]).all()]:
         return [Breach("plan", f"{', '.join(unfit)} has missing or infinite values")]
+    run = _with_loosened_bounds(run, policy["loosen"])
     found = []
     x = planned = run.allocation
     if rounded:
@@ -58,6 +59,14 @@ def breaches(run: xr.Dataset) -> list[Breach]:
 def broken_by_rounding(run: xr.Dataset) -> list[Breach]:
     run, equity = run.reset_coords(drop=True), json.loads(run.attrs["policy"])["equity"]
     return [*_limits(run, run.allocation), *_equity(run, run.allocation, equity)]
+
+
+def _with_loosened_bounds(run: xr.Dataset, loosen: dict[str, Any]) -> xr.Dataset:
+    for name, sign in (("lower", -1), ("upper", 1)):
+        if loosen[name] is not None:
+            factor = 1 + sign * _dial(loosen[name], run, "item", "household").fillna(0)
+            run = run.assign({name: run[name] * factor.clip(min=0)})
+    return run
 
 
 def _limits(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:

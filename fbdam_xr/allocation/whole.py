@@ -19,9 +19,8 @@ def optimise(engine: Engine, case: xr.Dataset, seed: int) -> stages.Result:
     start, bound = None, math.inf
     if engine.settings.engine in ("auto", "highs") and case.lower.size > CELLS_WORTH_A_START:
         # Whatever solves the MILP, the quickest engine finds its start, in half the time at most.
-        quick = engine.settings.model_copy(update={"engine": "auto", "options": {}})
         with engine.control.within(engine.control.seconds_left / 2):
-            start, bound = rounded_start(Engine(quick, engine.control), case, seed)
+            start, bound = rounded_start(engine.quickest(), case, seed)
     result = stages.optimise(engine, case, start)
     result.bound = min(result.bound, bound)
     return result

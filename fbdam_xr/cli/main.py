@@ -3,7 +3,6 @@
 import io
 import json
 import sys
-from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,9 @@ from typing import Any
 import click
 
 import fbdam_xr as fx
+from fbdam_xr.cli import options, studies
+from fbdam_xr.cli.options import BAD_INPUT, BREACH, EXIT_STATUS, PATH, STOPPED
 from fbdam_xr.cli.terminal import reporting
-from fbdam_xr.errors import Problems
-
-BREACH, BAD_INPUT, INFEASIBLE, STOPPED = 1, 2, 3, 4
-EXIT_STATUS = {"rejected": BREACH, "infeasible": INFEASIBLE, "stopped": STOPPED}
-PATH = click.Path(path_type=Path)
 
 
 class _Commands(click.Group):
@@ -54,44 +50,8 @@ def main() -> None:
     """
 
 
-_set_option = click.option(
-    "--set",
-    "assignments",
-    metavar="KEY=VALUE",
-    multiple=True,
-    help="Override one key of the policy, such as equity.item=0.3.",
-)
-
-
-def _input_options(command: Callable[..., None]) -> Callable[..., None]:
-    options = [
-        click.argument("source", metavar="INPUT", type=PATH),
-        click.option(
-            "--policy",
-            metavar="FILE_OR_PRESET",
-            help="Use this in place of the input's own policy. The presets are efficiency, "
-            "equity-first, adequacy-first, balanced and diagnostic.",
-        ),
-        _set_option,
-        click.option("--profile", metavar="FILE_OR_NAME", help="A reference-tool solver profile."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
-
-
-def _overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
-    from fbdam_xr.allocation.policy_draft import parse_assignment
-
-    problems = Problems()
-    overrides: dict[str, Any] = {}
-    for assignment in assignments:
-        with problems.gathering():
-            key, value = parse_assignment(assignment)
-            overrides.pop(key, None)  # they apply in the order given
-            overrides[key] = value
-    problems.raise_if_any()
-    return overrides
+for _command in studies.COMMANDS:
+    main.add_command(_command)
 
 
 def _new_run_path(source: Path) -> Path:
@@ -100,9 +60,9 @@ def _new_run_path(source: Path) -> Path:
 
 
 @main.command()
-@_input_options
+@options.input_options
 @click.option("-o", "--output", metavar="RUN.nc", type=PATH, help="Default: a new file in runs/.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, not the summary.")
+@options.json_option
 @click.option("-v", "--verbose", is_flag=True, help="Show the solver's own log.")
 def solve(
     source: Path,
@@ -122,7 +82,7 @@ def solve(
 
     output = output or _new_run_path(source)
     with reporting(progress=True, verbose=verbose):
-        overrides = _overrides(assignments)
+        overrides = options.overrides(assignments)
         run = fx.solve(source, policy, overrides=overrides, profile=profile, output=output)
     if as_json:
         click.echo(summary.as_json(run, str(output)))
@@ -146,15 +106,15 @@ def init(folder: Path, file_format: str | None) -> None:
 
 
 @main.command()
-@_input_options
+@options.input_options
 def check(
     source: Path, policy: str | None, assignments: tuple[str, ...], profile: str | None
 ) -> None:
     """Validate the inputs and the policy without solving."""
-    from fbdam_xr.reporting.summary import sizes
+    from fbdam_xr.reporting.sentences import sizes
 
     with reporting():
-        inputs = fx.load(source, policy, overrides=_overrides(assignments), profile=profile)
+        inputs = fx.load(source, policy, overrides=options.overrides(assignments), profile=profile)
         for warning in fx.check(inputs):
             click.echo(f"Warning: {warning}", err=True)
     click.echo(f"{source} is valid: {sizes(inputs)}.")
@@ -163,57 +123,76 @@ def check(
 @main.command()
 @click.argument("source", metavar="INPUT", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
-@_set_option
+@options.set_option
 def convert(source: Path, target: Path, assignments: tuple[str, ...]) -> None:
     """Turn tables into NetCDF, or NetCDF into tables.
 
     OUT is a new .nc file, .xlsx file or folder. The policy goes along.
     """
     with reporting():
-        fx.convert(source, target, overrides=_overrides(assignments))
+        fx.convert(source, target, overrides=options.overrides(assignments))
     click.echo(f"Wrote {target}.")
 
 
 @main.command()
 @click.argument("run", metavar="RUN.nc", type=PATH)
 def verify(run: Path) -> None:
-    """Recompute every rule and figure of a run."""
-    data = fx.open_run(run)
+    """Recompute every rule and figure of a run, or of each run in a sweep."""
+    data = _open(run, {})
     if breaches := fx.verify(data):
         click.echo("\n".join([f"{run} fails verification.", *(f"- {b}" for b in breaches)]))
         sys.exit(BREACH)
-    status = data.attrs["status"]
+    status = data.attrs.get("status")
     if status in ("infeasible", "stopped"):
         click.echo(f"{run} is intact, and has no plan to verify: it is {status}.")
         sys.exit(EXIT_STATUS[status])
-    click.echo(f"{run} is verified: every rule holds, and every figure follows from the plan.")
+    plan = "the plan" if status else "the plans"
+    click.echo(f"{run} is verified: every rule holds, and every figure follows from {plan}.")
     if "fractional_allocation" in data:
         click.echo("Its dials and limits hold before rounding. `show` says which rounding broke.")
 
 
 @main.command()
 @click.argument("run", metavar="RUN.nc", type=PATH)
-@click.option("--household", metavar="ID", multiple=True, help="Its basket and its needs.")
+@click.option("--household", metavar="ID", multiple=True, help="Its basket, explained.")
 @click.option("--nutrient", metavar="ID", multiple=True, help="Its coverage by household.")
 @click.option("--item", metavar="ID", multiple=True, help="Who receives it.")
-def show(run: Path, **labels: tuple[str, ...]) -> None:
-    """Summarise a run, or one slice of it."""
+@options.at_option
+def show(run: Path, at: dict[str, str], **labels: tuple[str, ...]) -> None:
+    """Summarise a run or a sweep, or one slice of a run."""
+    from fbdam_xr.files import stacks
 
-    data = fx.open_run(run)
+    sliced = any(labels.values())
+    data = fx.open_run(run, at=at) if sliced else _open(run, at)
     click.echo(fx.show(data, **labels))
-    for warning in [] if any(labels.values()) else json.loads(data.attrs["warnings"]):
+    warnings = (
+        stacks.warnings(data) if stacks.is_stack(data) else json.loads(data.attrs["warnings"])
+    )
+    for warning in [] if sliced else warnings:
         click.echo(f"Warning: {warning}", err=True)
 
 
 @main.command()
 @click.argument("run", metavar="RUN.nc", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
-def export(run: Path, target: Path) -> None:
-    """Write a run as CSV, or its model as LP or MPS.
+@options.at_option
+def export(run: Path, target: Path, at: dict[str, str]) -> None:
+    """Write a run as a workbook, packing slips, CSV tables or a model.
 
-    OUT is a new folder for all the tables, a .csv file for the allocation alone, or a .lp or .mps
-    file for the model.
+    \b
+    OUT is new, and its ending says what to write:
+      .xlsx      a formatted workbook
+      .html      packing slips to print, one for each household
+      .csv       the allocation, or a sweep's table of points
+      .lp, .mps  the model
+      none       a folder with all the tables as CSV
     """
     with reporting():
-        fx.export(run, target)
+        fx.export(fx.open_run(run, at=at) if at else run, target)
     click.echo(f"Wrote {target}.")
+
+
+def _open(path: Path, at: dict[str, str]) -> Any:
+    from fbdam_xr import api
+
+    return fx.open_run(path, at=at) if at else api.run_or_many(path)

@@ -5,8 +5,12 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 QUIET_SECONDS = 2.0
 SECONDS_BETWEEN_LINES = 5.0
@@ -15,13 +19,16 @@ SECONDS_BETWEEN_LINES = 5.0
 class _Handler(logging.Handler):
     """A terminal gets one live line of progress. A log file gets a line now and then."""
 
-    def __init__(self, stack: ExitStack, *, live: bool) -> None:
+    def __init__(self, stack: ExitStack, *, live: bool, bar: bool) -> None:
         super().__init__()
         self._started = time.monotonic()
         self._next_line = QUIET_SECONDS
-        self._status = None
+        self._status = self._bar = None
         self._warned: set[str] = set()
-        if live:
+        if live and bar:
+            self._bar = stack.enter_context(_progress_bar())
+            self._task = self._bar.add_task("Solving", total=None)
+        elif live:
             from rich.console import Console
 
             self._status = stack.enter_context(Console(stderr=True).status("Working"))
@@ -35,19 +42,41 @@ class _Handler(logging.Handler):
             self._warned.add(message)
             return
         elapsed = time.monotonic() - self._started
-        if self._status is not None:
+        done, total = (getattr(record, name, None) for name in ("done", "total"))
+        if self._bar is not None:
+            self._bar.update(self._task, completed=done, total=total)
+        elif self._status is not None:
             self._status.update(f"{message} ({elapsed:.0f} s; Ctrl-C keeps the best plan so far)")
-        elif elapsed >= self._next_line:
+        elif elapsed >= self._next_line or (total and done == total):
             self._next_line = elapsed + SECONDS_BETWEEN_LINES
             click.echo(f"{elapsed:5.0f} s  {message}", err=True)
 
 
+def _progress_bar() -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        "{task.description}",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        "left:",
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        speed_estimate_period=3600,
+    )
+
+
 @contextmanager
-def reporting(*, progress: bool = False, verbose: bool = False) -> Iterator[None]:
+def reporting(
+    *, progress: bool = False, bar: bool = False, verbose: bool = False
+) -> Iterator[None]:
     log = logging.getLogger("fbdam_xr")
     level = log.level
     with ExitStack() as stack:
-        handler = _Handler(stack, live=progress and not verbose and sys.stderr.isatty())
+        handler = _Handler(stack, live=progress and not verbose and sys.stderr.isatty(), bar=bar)
         log.addHandler(handler)
         log.setLevel(logging.DEBUG if verbose else logging.INFO if progress else logging.WARNING)
         try:

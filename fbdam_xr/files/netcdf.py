@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -55,8 +56,9 @@ def read(path: Path) -> xr.Dataset:
             f"{FORMAT_VERSION}. Upgrade fbdam-xr."
         )
     data.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in data.attrs.items()}
-    text = {k: v.astype(object) for k, v in data.coords.items() if v.dtype.kind == "U"}
-    return data.assign_coords({k: v.variable for k, v in text.items()}).drop_encoding()
+    text = {k: v.astype(object) for k, v in data.variables.items() if v.dtype.kind == "U"}
+    labels = {name: text.pop(name) for name in data.coords if name in text}
+    return data.assign_coords(labels).assign(text).drop_encoding()
 
 
 def _check_size(path: Path) -> None:
@@ -75,8 +77,8 @@ def _check_size(path: Path) -> None:
 
 
 def write(data: xr.Dataset, path: Path) -> None:
-    """Write `data`, replacing at most an earlier run by a run."""
-    check_target(path, replace_run=is_run(data))
+    """Write `data`, replacing at most an earlier run by a run, or a sweep by a sweep."""
+    check_target(path, data.attrs.get("kind"))
     data = data.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     encoding = {
         name: {"zlib": True, "complevel": 1, "shuffle": False, "fletcher32": True}
@@ -94,9 +96,10 @@ def is_run(data: xr.Dataset) -> bool:
     return data.attrs.get("kind") == "run"
 
 
-def check_target(path: Path, *, replace_run: bool) -> None:
-    if path.exists() and not (replace_run and _holds_run(path)):
-        cause = "exists and is not a run" if replace_run else "already exists"
+def check_target(path: Path, kind: str | None) -> None:
+    replaces = kind in ("run", "sweep")
+    if path.exists() and not (replaces and kind_of(path) == kind):
+        cause = f"exists and is not a {kind}" if replaces else "already exists"
         raise InputError(f"{path}: {cause}, so it will not be overwritten. Name another file.")
     check_writable(path)
 
@@ -117,11 +120,18 @@ def fingerprint(data: xr.Dataset, names: Iterable[str]) -> str:
     return digest.hexdigest()
 
 
-def _holds_run(path: Path) -> bool:
+def attributes(path: Path) -> dict[str, Any] | None:
+    """Without reading the arrays. None if the file cannot be read."""
     if not path.is_file():
-        return False
+        return None
     try:
         with netCDF4.Dataset(path) as file:
-            return getattr(file, "kind", None) == "run" and hasattr(file, "fbdam_xr_version")
+            return dict(file.__dict__)
     except (OSError, RuntimeError):
-        return False
+        return None
+
+
+def kind_of(path: Path) -> str | None:
+    """`run` or `sweep`, for a file of results that we wrote."""
+    attrs = attributes(path) or {}
+    return attrs.get("kind") if "fbdam_xr_version" in attrs else None

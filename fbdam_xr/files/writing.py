@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,10 @@ def write_xlsx(frames: Mapping[str, pd.DataFrame], path: Path) -> None:
             add_sheet(book, name, frame)
 
 
-def add_sheet(book: Any, name: str, frame: pd.DataFrame) -> Any:
+def add_sheet(
+    book: Any, name: str, frame: pd.DataFrame, styles: Sequence[Mapping[str, Any]] = ()
+) -> Any:
+    """`styles` has an XlsxWriter format for each column's numbers."""
     check_limit(
         f"The table {name}", len(frame), _SHEET_ROWS, "rows", "Write a folder of CSV files."
     )
@@ -61,16 +64,17 @@ def add_sheet(book: Any, name: str, frame: pd.DataFrame) -> Any:
         # The text format keeps a spreadsheet from turning a typed 007 into 7.
         sheet.set_column(column, column, min(longest + 4, 60), as_text if is_text else None)
         style = book.add_format(header | ({"indent": 1} if is_text else {"align": "right"}))
-        sheet.write_string(0, column, _for_sheet(str(heading)), style)
+        sheet.write_string(0, column, for_sheet(str(heading)), style)
+        as_number = book.add_format(styles[column]) if styles else None
         for row, cell in enumerate(values.tolist(), 1):
             if isinstance(cell, str) and cell:
-                sheet.write_string(row, column, _for_sheet(cell), as_text)
+                sheet.write_string(row, column, for_sheet(cell), as_text)
             elif not isinstance(cell, str) and math.isfinite(cell):
-                sheet.write_number(row, column, _Exact(cell))
+                sheet.write_number(row, column, _Exact(cell), as_number)
     return sheet
 
 
-def _for_sheet(cell: str) -> str:
+def for_sheet(cell: str) -> str:
     """A text cell is never run, so only what our own reader would misread is escaped."""
     if len(cell) >= _CELL_CHARACTERS:
         raise InputError(f"A cell of {len(cell):,} characters is too long for a sheet. Write CSV.")

@@ -1,5 +1,6 @@
-"""A run as tidy CSV tables, or its model as an LP or MPS file."""
+"""A run as CSV tables or hand-outs, or its model as an LP or MPS file."""
 
+import logging
 from pathlib import Path
 
 import pandas as pd
@@ -12,8 +13,11 @@ from fbdam_xr.allocation.reading.frames import label_frame, long_frame
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Location, Source
 from fbdam_xr.errors import InputError
-from fbdam_xr.files import atomic
+from fbdam_xr.files import atomic, stacks
 from fbdam_xr.files.writing import write_csv
+from fbdam_xr.reporting import sentences, slips, tidy, workbook
+
+log = logging.getLogger("fbdam_xr")
 
 _BY_LABEL = {
     "item": ["stock", "cost", "purchase", "available", "leftover", "item_deviation"],
@@ -23,9 +27,10 @@ _BY_LABEL = {
 
 
 def export(run: Source, target: Location) -> None:
-    """Write a folder of CSV tables; the allocation alone (`.csv`); or the model (`.lp`, `.mps`).
+    """Write what the ending of `target` asks for, or with none a folder of CSV tables.
 
-    The model can also be written from any input that `load` takes.
+    `.xlsx` is a formatted workbook, `.html` packing slips, `.csv` the allocation, and `.lp` or
+    `.mps` the model, which any input has too. Of a sweep, `.csv` is its table of points.
     """
     target = Path(target)
     ending = target.suffix.lower().lstrip(".")
@@ -35,20 +40,37 @@ def export(run: Source, target: Location) -> None:
         with atomic.new_file(target) as scratch:
             model_file.write_model(*sources.read(run), scratch, ending)
         return
-    data = api.open_run(run)
+    if ending in ("nc", "xls", "ods", "json", "pdf", "tsv", "txt"):
+        raise InputError(
+            f"{target}: cannot be exported. Name a folder, or a .xlsx, .csv, .lp or .mps file. "
+            "For packing slips name a .html file, which a browser prints or saves as PDF."
+        )
+    data = api.run_or_many(run)
+    if stacks.is_stack(data) and ending == "csv":
+        with atomic.new_file(target) as scratch:
+            write_csv(tidy.points(data).reset_index(), scratch)
+        return
+    data = api.one_run(data, {}, api.name_of(run))
     if not has_plan(data):
         raise InputError(f"The run is {data.attrs['status']}, so it has no plan to export.")
-    if ending == "csv":
+    if ending in ("xlsx", "html", "htm"):
+        _hand_out(data, target, ending)
+    elif ending == "csv":
         with atomic.new_file(target) as scratch:
             write_csv(_allocation(data), scratch)
-    elif ending in ("nc", "xlsx", "xls", "ods", "json", "html", "pdf", "tsv", "txt"):
-        raise InputError(
-            f"{target}: cannot be exported. Name a folder, or a .csv, .lp or .mps file."
-        )
     else:
         with atomic.new_folder(target) as folder:
             for name, frame in _frames(data).items():
                 write_csv(frame, folder / f"{name}.csv")
+
+
+def _hand_out(run: xr.Dataset, target: Path, ending: str) -> None:
+    if (failure := sentences.failure(run)) is not None:
+        raise InputError(f"{failure} `fbdam-xr verify` lists what is wrong. Solve it again.")
+    if (note := sentences.split_packs(run)) is not None:
+        log.warning(note)
+    with atomic.new_file(target) as scratch:
+        (workbook.write if ending == "xlsx" else slips.write)(run, scratch)
 
 
 def _allocation(run: xr.Dataset) -> pd.DataFrame:

@@ -1,12 +1,11 @@
-"""One household, nutrient or item of a run, as text."""
+"""One nutrient or item of a run, as text."""
 
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.indicators import loads
 from fbdam_xr.allocation.inputs import attributes_of
 from fbdam_xr.errors import InputError, did_you_mean, printable, quote
-from fbdam_xr.reporting.layout import amount, percent, table
+from fbdam_xr.layout import amount, column_value, percent, table
 
 
 def select(run: xr.Dataset, chosen: dict[str, list[str]]) -> xr.Dataset:
@@ -22,45 +21,6 @@ def select(run: xr.Dataset, chosen: dict[str, list[str]]) -> xr.Dataset:
     return run.sel(chosen)
 
 
-def household(run: xr.Dataset, position: int) -> list[str]:
-    one = run.isel(household=position)
-    share = one.fair_share
-    relevant = (one.allocation > 0) | (share > 0) | (one.sizes["item"] == 1)
-    basket = zip(
-        one["item"].values,
-        units(run, "item"),
-        map(amount, one.allocation.values),
-        map(amount, share.values),
-        strict=True,
-    )
-    needs = zip(
-        one.nutrient.values,
-        units(run, "nutrient"),
-        map(amount, one.delivered.values),
-        map(amount, one.requirement.values),
-        map(percent, one.coverage.values),
-        strict=True,
-    )
-    people = f", members: {amount(float(one.members))}" if "members" in one else ""
-    return [
-        f"{_title(run, 'household', position)}{people}\n"
-        f"{percent(float(one.household_coverage))} of its needs are covered, on average.",
-        table(
-            ["Item", "Unit", "Receives", "Fair share"],
-            [row for row, shown in zip(basket, relevant.values, strict=True) if shown],
-            text_columns=2,
-        ),
-        table(["Nutrient", "Unit", "Receives", "Needs", "Coverage"], needs, text_columns=2),
-    ]
-
-
-def limits(one: xr.Dataset) -> str:
-    """For a run of one household."""
-    held, most = loads(one).values.ravel(), one.limit_amount.values.ravel()
-    rows = zip(one.limit.values, map(amount, held), map(amount, most), strict=True)
-    return table(["Limited", "Receives", "Limit"], rows)
-
-
 def nutrient(run: xr.Dataset, position: int) -> list[str]:
     one = run.isel(nutrient=position)
     one = one.isel(household=np.argsort(one.coverage.values, kind="stable"))
@@ -72,7 +32,7 @@ def nutrient(run: xr.Dataset, position: int) -> list[str]:
         strict=True,
     )
     return [
-        f"{_title(run, 'nutrient', position)}\n"
+        f"{title(run, 'nutrient', position)}\n"
         f"Mean coverage is {percent(float(one.nutrient_coverage))}. The least covered come first.",
         table(["Household", "Receives", "Needs", "Coverage"], rows),
     ]
@@ -88,17 +48,23 @@ def item(run: xr.Dataset, position: int) -> list[str]:
     )
     stock, bought, left = (amount(float(one[name])) for name in ("stock", "purchase", "leftover"))
     return [
-        f"{_title(run, 'item', position)}\nIn stock {stock}, to buy {bought}, left over {left}.",
+        f"{title(run, 'item', position)}\nIn stock {stock}, to buy {bought}, left over {left}.",
         table(["Household", "Receives", "Fair share"], rows),
     ]
 
 
-def units(run: xr.Dataset, dim: str) -> list[str]:
-    column = attributes_of(run, dim).get("unit")
-    return [""] * run.sizes[dim] if column is None else list(column.values)
+def details(run: xr.Dataset, dim: str) -> list[list[str]]:
+    """For each label, its further columns but the name, like `district: North`."""
+    columns = {"people": run.members} if dim == "household" and "members" in run else {}
+    columns |= {k: v for k, v in attributes_of(run, dim).items() if k != "name"}
+    texts = [
+        [f"{heading}: {column_value(v)}" * (v == v and v != "") for v in c.values.tolist()]
+        for heading, c in columns.items()
+    ]
+    return [list(filter(None, row)) for row in zip([""] * run.sizes[dim], *texts, strict=True)]
 
 
-def _title(run: xr.Dataset, dim: str, position: int) -> str:
+def title(run: xr.Dataset, dim: str, position: int) -> str:
     label = run[dim].values[position]
     columns = {column: coord.values[position] for column, coord in attributes_of(run, dim).items()}
     details = [

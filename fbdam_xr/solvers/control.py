@@ -8,7 +8,26 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from fbdam_xr.solvers.threads import shared_by_threads
+
 progress_log = logging.getLogger("fbdam_xr.progress")
+
+
+@shared_by_threads
+def quietly() -> Iterator[None]:
+    """For a solve that is one of many. Its warnings are still in its run."""
+    logs = [progress_log, logging.getLogger("fbdam_xr")]
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    for log in logs:
+        log.addFilter(drop)
+    try:
+        yield
+    finally:
+        for log in logs:
+            log.removeFilter(drop)
 
 
 class Control:

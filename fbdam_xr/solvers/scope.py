@@ -5,12 +5,13 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 import linopy
 
+from fbdam_xr.solvers.threads import shared_by_threads
 
-@contextmanager
+
+@shared_by_threads
 def strict_arithmetic() -> Iterator[None]:
     """linopy's `v1` rules, under which a misaligned label or a stray NaN is an error."""
     log = logging.getLogger("linopy")
@@ -24,7 +25,7 @@ def strict_arithmetic() -> Iterator[None]:
         log.setLevel(level)
 
 
-@contextmanager
+@shared_by_threads
 def muted_stdout() -> Iterator[None]:
     """Solvers print from C, and standard output is for results."""
     _flush()

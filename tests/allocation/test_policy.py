@@ -139,3 +139,15 @@ def test_a_dial_that_does_nothing_is_pointed_out(policy, message):
 def test_a_sensible_policy_draws_no_warning():
     policy = {"equity": {"basis": "share", "item": 0.5, "household": 0.4, "pair": 1}}
     assert fx.check(dataset([9], [[1]], [[1] * 200], [1] * 200), policy) == []
+
+
+@pytest.mark.parametrize("units", ["continuous", "rounded"])
+def test_loosen_widens_bounds_and_never_an_exclusion(units):
+    bounds = {"lower": [[0, 10, 0]], "upper": [[5, np.inf, 0]]}
+    inputs = dataset([12], [[1]], [[20, 40, 10]], [1, 1, 1], **bounds)
+    policy = {"units": units, "loosen": {"lower": 0.5, "upper": {"i0": 0.2}}}
+    run = fx.solve(inputs, policy)
+    assert run.allocation.values.ravel() == pytest.approx([6, 6, 0], abs=1e-5)
+    assert run.upper.values.tolist() == bounds["upper"]
+    strict = run.assign_attrs(policy=fx.Policy(units=units).model_dump_json())
+    assert {"lower bound", "upper bound"} <= {breach.rule for breach in fx.verify(strict)}

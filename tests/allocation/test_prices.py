@@ -56,3 +56,33 @@ def test_shadow_prices_match_finite_differences(inputs, slopes, engine):
         price = run[f"shadow_price_{name}"]
         price = price.values if name == "stock" else float(price.sum())
         assert price == pytest.approx(slope, rel=0.01, abs=1e-3), name
+
+
+@pytest.mark.parametrize(
+    "change", [{"units": "whole"}, {"units": "rounded"}, {"solver.engine": "scip"}], ids=str
+)
+def test_where_the_solver_has_no_prices_they_are_the_fractional_plans(change):
+    """By hand: the second household is short, and a unit gives it 2 of the 16 that it needs."""
+    run = fx.solve(dataset([5], [[2]], [[4, 16]], [1, 1]), overrides=change)
+    assert run.shadow_price_stock.item() == pytest.approx(2 / 16, rel=1e-5)
+    assert ("fractional plan" in run.shadow_price_stock.long_name) == ("units" in change)
+    assert fx.verify(run) == []
+
+
+@pytest.mark.parametrize("engine", ["block", "highs"])
+@pytest.mark.parametrize("budget", [0, 6])
+def test_a_diagnosis_prices_what_there_is_none_of(inputs, engine, budget):
+    """The last item is too dear to buy, so it has no supply even with a budget."""
+    inputs = inputs.assign(stock=inputs.stock * [1, 1, 1, 0], cost=inputs.cost * [1, 1, 1, 9])
+    policy = POLICY | {"budget": budget}
+    run = fx.solve(inputs, policy, overrides={"solver.engine": engine})
+    assert run.shadow_price_stock.isnull().values.tolist() == [False, False, False, True]
+    fx.diagnose(run, output="run.nc")
+    priced, step = fx.open_run("run.nc"), 2e-3
+    more_stock = fx.solve(inputs.assign(stock=inputs.stock + step * np.eye(4)[3]), policy)
+    more_money = fx.solve(inputs, policy | {"budget": budget + step})
+    slopes = [(more.objective - run.objective) / step for more in (more_stock, more_money)]
+    prices = [priced.shadow_price_stock[3], priced.shadow_price_budget]
+    assert list(map(float, prices)) == pytest.approx(slopes, rel=0.01)
+    assert min(slopes) > 1e-3
+    assert fx.verify(priced) == []

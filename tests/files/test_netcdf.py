@@ -96,3 +96,9 @@ def test_the_sample_of_each_format_version_still_opens(version):
     assert "Optimal plan" in fx.show(run)
     assert fx.solve(path).objective == pytest.approx(run.objective, rel=1e-4)
     xr.testing.assert_equal(fx.load(SAMPLES / f"inputs-v{version}.nc"), fx.load(path))
+    sweep = SAMPLES / f"sweep-v{version}.nc"
+    assert fx.verify(sweep) == []
+    assert "3 runs: 2 optimal, 1 infeasible" in fx.show(sweep)
+    assert "Optimal plan" in fx.show(fx.open_run(sweep, at={"equity.item": None}))
+    for stored in (path, sweep):
+        fx.report(stored, "report.html")

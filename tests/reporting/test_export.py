@@ -1,8 +1,12 @@
+import re
+import zipfile
+
 import highspy
 import pandas as pd
 import pytest
 
 import fbdam_xr as fx
+from tests.support import dataset
 
 
 def test_tidy_tables_hold_the_plan(small_run):
@@ -29,3 +33,37 @@ def test_the_exported_model_has_the_runs_optimum(small_run, name, tmp_path):
     assert abs(solver.getObjectiveValue()) == pytest.approx(small_run.objective, rel=1e-4)
     assert [path.name for path in tmp_path.iterdir()] == [name]
     assert "bought" in (tmp_path / name).read_text()
+
+
+def test_the_workbook_holds_the_plan(pantry_run):
+    fx.export(pantry_run, "plan.xlsx")
+    sheets = pd.read_excel("plan.xlsx", sheet_name=None, engine="calamine")
+    assert list(sheets) == ["Summary", "Baskets", "Purchases", "Leftovers", "Coverage"]
+    assert (
+        sheets["Baskets"].iloc[:, -40:].to_numpy().tolist()
+        == pantry_run.allocation.T.values.tolist()
+    )
+    assert sheets["Baskets"].columns[-40] == "Rice (kg)"
+    assert sheets["Coverage"].Mean.tolist() == pantry_run.household_coverage.values.tolist()
+    *costs, total = sheets["Purchases"].Cost
+    assert sum(costs) == pytest.approx(total) == pantry_run.total_spent
+    assert sheets["Summary"].iloc[2].tolist() == [
+        "Needs covered, on average",
+        pantry_run.mean_coverage,
+    ]
+
+
+def test_text_in_the_workbook_is_never_a_formula(caplog):
+    inputs = dataset([9, 1], [[1], [1]], [[1, 1]], [1, 1], upper=[[1.5, 1], [9, 9]]).assign_coords(
+        item=["=1+1", "{=2}"], household=["007", "=A1"], item_name=("item", ["=3", "=3"])
+    )
+    fx.export(fx.solve(inputs), "plan.xlsx")
+    with zipfile.ZipFile("plan.xlsx") as book:
+        assert not any(re.search(b"<f[ >]", book.read(name)) for name in book.namelist())
+    sheets = pd.read_excel("plan.xlsx", sheet_name=None, engine="calamine", dtype=object)
+    assert sheets["Baskets"].household_id.tolist() == ["007", "=A1"]
+    assert sheets["Baskets"].columns[-2:].tolist() == ["=3 [=1+1]", "=3 [{=2}]"]
+    assert sheets["Leftovers"][["Item", "Left over"]].to_numpy().tolist() == [
+        ["=1+1", pytest.approx(6.5)]
+    ]
+    assert "splits items that are not marked divisible" in caplog.text

@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 from fbdam_xr.solvers.bordered.newton import Direction, Map, Newton, Point
 from fbdam_xr.solvers.bordered.problem import Problem
 from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.threads import shared_by_threads
 
 MOST_ITERATIONS = 200
 CORRECTORS = 2
@@ -173,11 +174,18 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@shared_by_threads
+def _one_blas_thread() -> Iterator[None]:
+    """Its own threads only slow products this thin."""
+    with _thread_pools().limit(limits=1):
+        yield
+
+
 @contextmanager
 def _workers(batches: int) -> Iterator[Map]:
-    """A thread for each batch. BLAS gets one each: its own threads only slow products this thin."""
+    """A thread for each batch."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     threads = min(batches, cores or 1, MOST_THREADS)
     quiet = partial(np.seterr, all="ignore")
-    with _thread_pools().limit(limits=1), ThreadPoolExecutor(threads, initializer=quiet) as pool:
+    with _one_blas_thread(), ThreadPoolExecutor(threads, initializer=quiet) as pool:
         yield pool.map if threads > 1 else map

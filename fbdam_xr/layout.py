@@ -1,8 +1,10 @@
 """Plain-text tables and numbers. Users' text is never taken for markup."""
 
+import json
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich.cells import cell_len
 
@@ -20,8 +22,48 @@ def amount(value: float) -> str:
     return f"{value + 0.0:,.2f}".rstrip("0").rstrip(".")
 
 
+def significant(value: float) -> str:
+    """Three digits, with no exponent for any usual size."""
+    return f"{float(f'{value:.3g}') + 0.0:,.12g}" if math.isfinite(value) else "-"
+
+
+def column_value(value: Any) -> str:
+    """A value in a user's further column, which may be a code such as 10115."""
+    if value != value or value == "":
+        return "(none)"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def money(value: float) -> str:
+    return f"{value + 0.0:,.2f}" if value >= 0.1 or value == 0 else amount(value)
+
+
+def signed(value: float) -> str:
+    return f"+{amount(value)}" if value > 0 else amount(value)
+
+
+def points(change: float) -> str:
+    """A change of a percentage, in points."""
+    return f"{round(100 * change, 1) + 0.0:+.1f}".replace("+0.0", "0.0")
+
+
+def strict_json(value: Any) -> str:
+    """A figure that does not exist is null."""
+
+    def plain(part: Any) -> Any:
+        if isinstance(part, dict):
+            return {key: plain(inner) for key, inner in part.items()}
+        if isinstance(part, list):
+            return [plain(inner) for inner in part]
+        return None if isinstance(part, float) and not math.isfinite(part) else part
+
+    return json.dumps(plain(value), indent=2, allow_nan=False)
+
+
 def percent(value: float) -> str:
     """Never rounds a shortfall up to 100%."""
+    if not math.isfinite(value):
+        return "-"
     return "99.9%" if 0.9995 <= value < 1 - 1e-6 else f"{value:.1%}"
 
 

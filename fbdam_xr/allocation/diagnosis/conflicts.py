@@ -28,7 +28,7 @@ def explain(engine: Engine, case: xr.Dataset) -> list[str]:
     for rule in _rules(case):
         relaxed = _without(case, rule)
         with engine.control.within(max(SECONDS_FOR_EACH_RULE, engine.control.solver_seconds)):
-            status = _feasibility(engine, relaxed, no_waste=no_waste and rule != _NO_WASTE)
+            status = feasibility(engine, relaxed, no_waste=no_waste and rule != _NO_WASTE)
         if status is Status.INFEASIBLE:
             case, no_waste = relaxed, no_waste and rule != _NO_WASTE
         else:
@@ -139,7 +139,7 @@ def _without(case: xr.Dataset, rule: str) -> xr.Dataset:
     return case.drop_vars(rule, errors="ignore")
 
 
-def _feasibility(engine: Engine, case: xr.Dataset, *, no_waste: bool) -> Status:
+def feasibility(engine: Engine, case: xr.Dataset, *, no_waste: bool = True) -> Status:
     any_plan = Goal({"slack": 1.0})
     if engine.control.stop_reason:
         return Status.STOPPED

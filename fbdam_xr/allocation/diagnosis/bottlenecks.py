@@ -1,0 +1,91 @@
+"""What holds a plan back, read from its run alone."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.allocation.case import DIAL_DIMS, loosened_bounds, whole_bounds
+from fbdam_xr.allocation.indicators import loads
+from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.errors import some_of
+
+BINDS = 1e-4  # a price below this is the solver's noise
+TOUCHES = 1e-5
+LABELS_NAMED = 3
+
+
+def binding_rules(run: xr.Dataset, policy: Policy) -> pd.DataFrame:
+    """Rules with a price, the dearest first, then the bounds and limits that the plan touches.
+
+    `price` is the gain in the objective for each unit that the key rises. Bounds have none.
+    """
+    rows = []
+    if policy.budget and float(run.get("shadow_price_budget", 0)) > BINDS * 1e-3:
+        rows.append(("budget", 1, 1, "", float(run.shadow_price_budget)))
+    priced = []
+    for name in DIAL_DIMS:
+        price = run.get(f"shadow_price_{name}", xr.DataArray(0.0))
+        if (binds := abs(price) > BINDS).any():
+            where = _where(abs(price).where(binds, 0.0))
+            priced.append((name.replace("_", "."), *where, float(price.sum())))
+    rows += sorted(priced, key=lambda row: -abs(row[-1]))
+    rows += [(rule, *_where(at), np.nan) for rule, at in _touched(run, policy) if at.any()]
+    columns = ["rule", "binds", "of", "labels", "price"]
+    return pd.DataFrame(rows, columns=columns).set_index("rule")
+
+
+def shortages(run: xr.Dataset, policy: Policy) -> pd.DataFrame:
+    """Nutrients of which the stock holds less than all households need, the scarcest first.
+
+    `with_budget` adds what the whole budget would buy of `best_buy`, its cheapest source.
+    """
+    need = run.requirement.sum("household")
+    need = need.where(need > 0)
+    content = run.content * (run.upper > 0).any("household")
+    per_money = (content / run.cost.where(run.cost > 0)).fillna(0)
+    in_stock = (content * run.stock).sum("item") / need
+    cheapest = run["item"].values[per_money.argmax("item").values]
+    frame = pd.DataFrame(
+        {
+            "in_stock": in_stock.values,
+            "with_budget": (in_stock + (policy.budget or 0) * per_money.max("item") / need).values,
+            "best_buy": np.where(per_money.any("item").values, cheapest, ""),
+        },
+        index=run.indexes["nutrient"],
+    )
+    return frame[frame.in_stock < 1 - TOUCHES].sort_values("in_stock", kind="stable")
+
+
+def donations(run: xr.Dataset) -> pd.DataFrame:
+    """The items that would help, the best for their cost first, then those with no cost."""
+    gain = run.get("shadow_price_stock", xr.full_like(run.stock, np.nan))
+    figures = {"gain": gain.values, "gain_per_cost": (gain / run.cost.where(run.cost > 0)).values}
+    frame = pd.DataFrame(figures, index=run.indexes["item"])
+    # By what the whole supply is worth, as a gram and a tonne have very different prices.
+    helps = (gain * run.available.clip(min=1) > BINDS).values
+    return frame[helps].sort_values(["gain_per_cost", "gain"], ascending=False, kind="stable")
+
+
+def _touched(run: xr.Dataset, policy: Policy) -> Iterator[tuple[str, xr.DataArray]]:
+    x = run.get("fractional_allocation", run.allocation)
+    lower, upper = loosened_bounds(run, policy)
+    if policy.units != "continuous":
+        in_packs = xr.Dataset({"lower": lower, "upper": upper, "whole": run.divisible == 0})
+        lower, upper = whole_bounds(in_packs)
+    yield "lower bounds", (lower > 0) & (x <= lower * (1 + TOUCHES))
+    yield "upper bounds", (run.upper > 0) & (x >= upper * (1 - TOUCHES))
+    yield "exclusions", (run.upper == 0) & (run.available > 0)
+    if "limit_amount" in run:
+        yield "limits", loads(run.assign(allocation=x)) >= run.limit_amount * (1 - TOUCHES)
+
+
+def _where(strength: xr.DataArray) -> tuple[int, int, Any]:
+    """In how many places it binds, out of how many, and the strongest of them."""
+    values, count = strength.values.astype(float), int((strength > 0).sum())
+    cells = np.argsort(-values, axis=None, kind="stable")[: min(count, LABELS_NAMED)]
+    along = zip(strength.dims, np.unravel_index(cells, values.shape), strict=True)
+    labels = zip(*(strength[dim].values[at] for dim, at in along), strict=True)
+    return count, values.size, some_of([" in ".join(label) for label in labels])

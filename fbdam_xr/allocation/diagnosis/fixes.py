@@ -1,0 +1,247 @@
+"""Changes of policy that give a plan where there is none. Each is tried before it is offered.
+
+Exclusions and limits protect health, so no fix touches them.
+"""
+
+import json
+import math
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import dials, limits
+from fbdam_xr.allocation.branching import best_plan
+from fbdam_xr.allocation.case import CAPS, as_rounded, make_case
+from fbdam_xr.allocation.diagnosis import conflicts, elastic
+from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.allocation.policy import Adequacy, Policy, dial_array, dial_at
+from fbdam_xr.allocation.policy_draft import PolicyDraft, parse_assignment, split_key
+from fbdam_xr.errors import quote
+from fbdam_xr.schema import KeyPath
+from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.outcome import Status
+from fbdam_xr.solvers.settings import SolverSettings
+
+SECONDS_FOR_EACH_FIX = 15
+MOST_CELLS_FOR_HIGHS = 60_000
+MOST_OPTIONS = 12
+LABELS_NAMED = 5
+# A value is rounded up. A solver's own error is forgiven first, and not if that fails.
+MARGINS = (-1e-6, 1e-4)
+KEYS: dict[str, KeyPath] = {name: tuple(name.split("_")) for name in CAPS} | {
+    name: ("loosen", name) for name in ("lower", "upper")
+}
+
+
+@dataclass(frozen=True)
+class Fix:
+    """`overrides` is for `solve`, and `options` is the same for a shell."""
+
+    description: str
+    overrides: dict[str, Any]
+
+    @property
+    def options(self) -> str:
+        texts = {k: v if isinstance(v, str) else _flow(v) for k, v in self.overrides.items()}
+        return shlex.join(
+            word for key, text in texts.items() for word in ("--set", f"{key}={text}")
+        )
+
+
+class Search:
+    """`run` gives the fixes, and leaves in `by_label` which labels the conflict is about."""
+
+    def __init__(self, inputs: xr.Dataset, policy: Policy, control: Control) -> None:
+        # Floors never stand in the way. Without needs, far more households are alike and merge.
+        one = inputs.isel(nutrient=[0])
+        self.inputs = one.assign(requirement=xr.ones_like(one.requirement))
+        self.policy = policy.model_copy(update={"adequacy": Adequacy()})
+        self.control, self.engine = control, Engine(SolverSettings(), control)
+        self.case, self.kind = self._case(self.policy)
+        self.by_label: list[str] = []
+
+    def run(self) -> list[Fix]:
+        self.control.stage = "Finding the smallest change that gives a plan"
+        caps = [name for name in CAPS if name in self.case]
+        movable = {"lower": self.case.lower, "upper": self.case.given_upper.where(np.isfinite, 0)}
+        bounds = [name for name, bound in movable.items() if bound.any()]
+        loosenings = [*self._loosen(caps, "the caps"), *self._loosen(bounds, "the bounds")]
+        if caps and bounds and not loosenings:
+            loosenings = list(self._loosen(caps + bounds, "both caps and bounds"))
+        loosenings = loosenings or list(self._last_resort(caps))
+        return [*self._switches(), *loosenings, *self._budget()]
+
+    def _case(self, policy: Policy) -> tuple[xr.Dataset, np.ndarray]:
+        """With the bounds also as they are before rounding draws them in."""
+        unrounded = {"units": "whole"} if policy.units == "rounded" else {}
+        merge = policy.units != "whole"
+        case, kind = make_case(self.inputs, policy.model_copy(update=unrounded), merge=merge)
+        case = case.assign(given_lower=case.lower, given_upper=case.upper)
+        return as_rounded(case) if unrounded else case, kind
+
+    def _works(self, fix: Fix) -> bool:
+        """Tried from its text, as it will be pasted."""
+        draft = PolicyDraft(self.policy.model_dump())
+        for assignment in shlex.split(fix.options)[1::2]:
+            draft.override(*parse_assignment(assignment), "the fix")
+        policy = draft.finish(self.inputs)
+        # Without purchases there are no binaries, and a plan without is also one with.
+        for budget in dict.fromkeys([0.0, policy.budget or 0.0]):
+            case, _ = self._case(policy.model_copy(update={"budget": budget}))
+            with self.control.within(SECONDS_FOR_EACH_FIX):
+                if conflicts.feasibility(self.engine, case) is Status.FEASIBLE:
+                    return True
+        return False
+
+    def _switches(self) -> Iterator[Fix]:
+        options = []
+        if self.policy.units == "whole":
+            options.append(Fix("Keep the rules before rounding to packs", {"units": "rounded"}))
+        if self.policy.equity.among == "all" and (self.case.given_upper == 0).any():
+            text = "Share each item among only those who can take it"
+            options.append(Fix(text, {"equity.among": "eligible"}))
+        return filter(self._works, options)
+
+    def _loosen(self, levers: Sequence[str], what: str) -> Iterator[Fix]:
+        if not levers or self.case.lower.size > MOST_CELLS_FOR_HIGHS:
+            return
+        for by_label, where in ((True, "only where they must give"), (False, "for everyone")):
+            with self.control.within(SECONDS_FOR_EACH_FIX):
+                plan = elastic.least_breaking_plan(
+                    self.case, levers, self.control, by_label=by_label
+                )
+                hurried = bool(self.control.stop_reason)
+            if plan is None:
+                return
+            needs = {name: self._need(plan, name) for name in levers}
+            if by_label and not hurried:
+                self.by_label += [line for name in levers for line in self._name(name, needs[name])]
+            text = f"Loosen {what} {where}" + " (time ran out, so less may do)" * hurried
+            yield from self._fix(text, needs, by_label=by_label)
+
+    def _last_resort(self, caps: Sequence[str]) -> Iterator[Fix]:
+        """For a case too large for the search. Its last try cannot fail, but by a limit."""
+        needs = {n: self._for_each(need) for n, need in limits.cap_needs(self.case).items()}
+        if all(np.isfinite(need).all() for need in needs.values()):
+            for fix in self._fix(
+                "Loosen the caps for everyone (less may do with purchases)", needs, by_label=False
+            ):
+                yield fix
+                return
+        no_caps: dict[str, Any] = {".".join(KEYS[name]): None for name in caps}
+        for overrides in filter(None, (no_caps, no_caps | {"loosen.lower": 1})):
+            if self._works(fix := Fix("Drop the rules, as no less was found to do", overrides)):
+                yield fix
+                return
+
+    def _budget(self) -> Iterator[Fix]:
+        case, cost = self.case, self.inputs.cost.fillna(0)
+        if not (case.lower * cost).any() or case.lower.size > MOST_CELLS_FOR_HIGHS:
+            return
+        # Enough to make every lower bound a fair share.
+        supply = (case.lower / case.share.where(case.share > 0)).max("household").fillna(0)
+        ample = float((supply + (case.lower * case["count"]).sum("household") + 1) @ cost)
+        rich, _ = self._case(self.policy.model_copy(update={"budget": ample}))
+        with self.control.within(SECONDS_FOR_EACH_FIX):
+            best = best_plan(self.engine, rich, Goal({"spending": 1.0}))
+        budgets = [] if best.plan is None else [_rounded_up(-best.value, m) for m in MARGINS]
+        fixes = (Fix("Buy what is missing", {"budget": budget}) for budget in budgets)
+        if fix := next(filter(self._works, fixes), None):
+            yield fix
+
+    def _for_each(self, by_kind: xr.DataArray) -> xr.DataArray:
+        if "household" not in by_kind.dims:
+            return by_kind
+        labels = self.inputs.indexes["household"]
+        return by_kind.isel(household=self.kind).assign_coords(household=labels)
+
+    def _need(self, plan: xr.Dataset, name: str) -> xr.DataArray:
+        """The value of a lever's key that lets `plan` through, for each label of the inputs."""
+        if name in CAPS:
+            return self._for_each(elastic.cap_needed(self.case, plan, name))
+        sign = 1 if name == "upper" else -1
+        amount = sign * self._for_each(plan.allocation)
+        amount = xr.apply_ufunc(np.ceil, amount - 1e-6).where(self.case.in_packs, amount)
+        bound = self.inputs[name].reset_coords(drop=True)
+        return (amount / bound.where(bound > 0) - sign).where(np.isfinite(bound)).fillna(0)
+
+    def _too_tight(self, name: str, need: xr.DataArray) -> xr.DataArray:
+        """By how much, and 0 where the key is loose enough."""
+        now = dial_array(self.policy, KEYS[name], self.inputs)
+        short = (need - (now if name in CAPS else now.fillna(0))).fillna(0)
+        return short.where(short > 10 * elastic.NOISE, 0.0).transpose(*dials.DIMS[KEYS[name]])
+
+    def _cells(self, name: str, need: xr.DataArray) -> tuple[int, Iterator[dict[str, str]]]:
+        """How many labels must give, and those labels, the furthest first."""
+        short = self._too_tight(name, need)
+        order = np.argsort(-short.values, axis=None, kind="stable")[: int((short > 0).sum())]
+        cells = (short[np.unravel_index(at, short.shape)] for at in order)
+        return len(order), ({str(dim): c[dim].item() for dim in short.dims} for c in cells)
+
+    def _name(self, name: str, need: xr.DataArray) -> Iterator[str]:
+        count, cells = self._cells(name, need)
+        short = self._too_tight(name, need)
+        for _, cell in zip(range(LABELS_NAMED), cells, strict=False):
+            where = " in ".join(f"{dim} {quote(label)}" for dim, label in cell.items())
+            needed = float(need.sel(cell))
+            values = np.array([needed - float(short.sel(cell)), needed])
+            rule = ".".join(KEYS[name])
+            if name not in CAPS:
+                rule, sign = f"The {name} bound", 1 if name == "upper" else -1
+                values = float(self.inputs[name].sel(cell)) * (1 + sign * values)
+            now, then = (f"{round(value, 9) + 0.0:.4g}" for value in values)
+            yield f"{rule} for {where} is {now}, where a plan needs {then}."
+        if count > LABELS_NAMED:
+            yield f"So it is in {count - LABELS_NAMED:,} more places."
+
+    def _fix(self, text: str, needs: dict[str, xr.DataArray], *, by_label: bool) -> Iterator[Fix]:
+        if by_label and sum(self._cells(*each)[0] for each in needs.items()) > MOST_OPTIONS:
+            return
+        overrides_for = self._by_label if by_label else self._for_everyone
+        for margin in MARGINS:
+            overrides: dict[str, Any] = {}
+            for name, need in needs.items():
+                overrides |= overrides_for(name, need, margin)
+            if overrides and self._works(fix := Fix(text, overrides)):
+                yield fix
+                return
+
+    def _by_label(self, name: str, need: xr.DataArray, margin: float) -> dict[str, Any]:
+        values = {
+            (*KEYS[name], *cell.values()): _rounded_up(float(need.sel(cell)), margin)
+            for cell in self._cells(name, need)[1]
+        }
+        dotted = {".".join(keys): value for keys, value in values.items()}
+        plain = all("=" not in key and key.isprintable() for key in dotted)
+        if plain and list(map(split_key, dotted)) == list(values):
+            return dotted
+        draft = PolicyDraft(self.policy.model_dump())  # such a label can only be in a mapping
+        for keys, value in values.items():
+            draft.override(keys, value, "the fix")
+        return {".".join(KEYS[name]): draft.values[KEYS[name][0]][KEYS[name][1]]}
+
+    def _for_everyone(self, name: str, need: xr.DataArray, margin: float) -> dict[str, Any]:
+        if not (more := float(self._too_tight(name, need).max())):
+            return {}
+        dial = dial_at(self.policy, KEYS[name])
+        if name not in CAPS:  # a bound that the dial leaves out is loosened by 0
+            dial = {dials.DEFAULT: 0.0} | dial if isinstance(dial, dict) else dial or 0.0
+        raised = dials.mapped(dial, lambda value: _rounded_up(value + more, margin))
+        return {".".join(KEYS[name]): raised}
+
+
+def _rounded_up(value: float, margin: float) -> float:
+    """To three digits."""
+    if value <= 0:
+        return 0.0
+    digits = 2 - math.floor(math.log10(value))
+    return round(math.ceil(value * (1 + margin) * 10**digits) / 10**digits, digits)
+
+
+def _flow(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,75 @@
+"""What several commands share: their options, and their exit status."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fbdam_xr.errors import InputError, Problems, quote
+
+BREACH, BAD_INPUT, INFEASIBLE, STOPPED = 1, 2, 3, 4
+EXIT_STATUS = {"rejected": BREACH, "infeasible": INFEASIBLE, "stopped": STOPPED, "failed": STOPPED}
+PATH = click.Path(path_type=Path)
+
+set_option = click.option(
+    "--set",
+    "assignments",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Override one key of the policy, such as equity.item=0.3.",
+)
+at_option = click.option(
+    "--at",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=lambda _, __, texts: pairs("--at", texts, "budget=500"),
+    help="Choose one point of a sweep, by the value of each varied key.",
+)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object, not the summary."
+)
+
+
+def input_options(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.argument("source", metavar="INPUT", type=PATH),
+        click.option(
+            "--policy",
+            metavar="FILE_OR_PRESET",
+            help="Use this in place of the input's own policy. The presets are efficiency, "
+            "equity-first, adequacy-first, balanced and diagnostic.",
+        ),
+        set_option,
+        click.option("--profile", metavar="FILE_OR_NAME", help="A reference-tool solver profile."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
+    from fbdam_xr.allocation.policy_draft import parse_assignment
+
+    problems = Problems()
+    found: dict[str, Any] = {}
+    for assignment in assignments:
+        with problems.gathering():
+            key, value = parse_assignment(assignment)
+            found.pop(key, None)  # they apply in the order given
+            found[key] = value
+    problems.raise_if_any()
+    return found
+
+
+def pairs(option: str, texts: Iterable[str], example: str) -> dict[str, str]:
+    """`KEY=TEXT`, each key once."""
+    found: dict[str, str] = {}
+    for text in texts:
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not key or not value:
+            raise InputError(f"{option} {quote(text)}: is not KEY=VALUE. Write it like {example}.")
+        if key in found:
+            raise InputError(f"{option} {key}: is given twice. Give each key once.")
+        found[key] = value
+    return found

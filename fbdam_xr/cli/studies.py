@@ -1,0 +1,110 @@
+"""The commands for choosing a policy and presenting the choice."""
+
+import hashlib
+import sys
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import click
+
+import fbdam_xr as fx
+from fbdam_xr.cli import options
+from fbdam_xr.cli.options import EXIT_STATUS, PATH, STOPPED
+from fbdam_xr.cli.terminal import reporting
+
+
+@click.command()
+@options.input_options
+@click.option(
+    "--vary",
+    metavar="KEY=VALUES",
+    multiple=True,
+    help="A key of the policy and its values: a list, like equity.item=0.1,0.3,null, or "
+    "LOW:HIGH:STEP, like budget=0:1000:250. Repeat it for a grid.",
+)
+@click.option("--sensitivity", is_flag=True, help="Rank the dials: each by ±20%, and to 0 and 1.")
+@click.option("-o", "--output", metavar="RUNS.nc", type=PATH, help="Default: a new file in runs/.")
+@click.option("--plans/--no-plans", default=True, help="Keep each plan, or only its figures.")
+@click.option("--workers", type=click.IntRange(1), help="Local processes. Default: all cores.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+@options.json_option
+def sweep(
+    source: Path,
+    policy: str | None,
+    assignments: tuple[str, ...],
+    vary: tuple[str, ...],
+    output: Path | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Solve many policies into one file, and mark the efficient ones.
+
+    After a kill or Ctrl-C, the same command solves only what is left.
+    """
+    from fbdam_xr.reporting import sweep_summary
+
+    output = output or _new_sweep_path(source, [policy, assignments, vary, settings["sensitivity"]])
+    settings["vary"] = options.pairs("--vary", vary, "budget=0:1000:250")
+    try:
+        with reporting(progress=True, bar=True):
+            overrides = options.overrides(assignments)
+            data = fx.sweep(source, policy, overrides=overrides, output=output, **settings)
+    except KeyboardInterrupt:
+        click.echo("Interrupted. The same command goes on from the finished points.", err=True)
+        sys.exit(STOPPED)
+    if as_json:
+        click.echo(sweep_summary.as_json(data, str(output)))
+    else:
+        click.echo(f"{fx.show(data)}\n\nThe sweep is saved as {output}.")
+    statuses = [EXIT_STATUS.get(status, 0) for status in data["status"].values.ravel()]
+    sys.exit(0 if 0 in statuses else max(statuses))
+
+
+def _new_sweep_path(source: Path, request: list[Any]) -> Path:
+    """Named by the request and not by the time, so that a repeat finds the finished points."""
+    digest = hashlib.sha256(repr([source.resolve(), request]).encode()).hexdigest()[:6]
+    stem = f"{source.resolve().stem}-sweep-{digest}"
+    paths = (Path("runs", f"{stem}{f'-{n}' * (n > 1)}.nc") for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+@click.command()
+@options.input_options
+@click.option("-o", "--output", metavar="RUN.nc", type=PATH, help="Save the run, with its prices.")
+@options.json_option
+def diagnose(
+    source: Path, policy: str | None, assignments: tuple[str, ...], as_json: bool, **settings: Any
+) -> None:
+    """Explain why there is no plan, what holds one back, and what to ask donors for."""
+    from fbdam_xr.studies import findings
+
+    with reporting(progress=True):
+        found = fx.diagnose(source, policy, overrides=options.overrides(assignments), **settings)
+    click.echo(findings.as_json(found) if as_json else str(found))
+    sys.exit(EXIT_STATUS.get(found.run.attrs["status"], 0))
+
+
+@click.command()
+@click.argument("runs", metavar="RUN.nc...", type=PATH, nargs=-1, required=True)
+@click.option("--by", metavar="COLUMN", help="Also compare groups of households, such as district.")
+def compare(runs: tuple[Path, ...], by: str | None) -> None:
+    """Set runs, or a folder of them, side by side. The first is the baseline."""
+    with reporting():
+        click.echo(fx.compare(runs, by=by))
+
+
+@click.command()
+@click.argument("run", metavar="RUN.nc", type=PATH)
+@click.option("-o", "--output", metavar="OUT.html", type=PATH, help="Default: beside RUN.nc.")
+@options.at_option
+@click.option("--anonymous", is_flag=True, help="Leave out households' names, ids and columns.")
+def report(run: Path, output: Path | None, at: dict[str, str], anonymous: bool) -> None:
+    """Write one HTML page about a run or a sweep. It works offline."""
+    output = output or run.parent / f"{run.stem}.html"
+    with reporting():
+        fx.report(run, output, at=at, anonymous=anonymous)
+    click.echo(f"Wrote {output}.")
+
+
+COMMANDS = (sweep, diagnose, compare, report)

@@ -1,0 +1,193 @@
+"""Many runs as one Dataset, along the keys of a sweep or along `run`, and one of them back out.
+
+A run's attributes become variables. `attrs["varied"]` maps each new dimension to its key.
+"""
+
+import json
+import math
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.schema import to_fraction
+from fbdam_xr.version import __version__
+
+KINDS = ("sweep", "runs")
+FAILED = "failed"
+# The attributes worth slicing by. The others travel together in `provenance`.
+NUMBERS = {
+    "objective": "the objective",
+    "bound": "the best that any plan's objective can be",
+    "gap": "relative distance from objective to bound",
+    "solver_seconds": "time in the solver",
+}
+TEXTS = {
+    "status": "optimal, feasible, infeasible, stopped, rejected or failed",
+    "termination": "why the solve ended",
+    "engine": "what solved it",
+    "created": "when it was solved",
+    "policy": "the whole policy, as JSON",
+    "inputs_hash": "SHA-256 of the inputs",
+    "warnings": "JSON list of sentences",
+    "conflicts": "JSON list of sentences",
+    "provenance": "the run's other attributes, and the names of its variables, as JSON",
+}
+
+
+class Stack:
+    """Filled one run at a time, so that they need not all be in memory twice."""
+
+    def __init__(self, axes: Mapping[str, xr.Variable]) -> None:
+        self._axes = axes
+        self._shape = tuple(axis.size for axis in axes.values())
+        self._variables: dict[Hashable, xr.Variable] = {}
+        for name, text in (NUMBERS | TEXTS).items():
+            empty = np.full(self._shape, *((np.nan, float) if name in NUMBERS else ("", object)))
+            units = "s" if name == "solver_seconds" else "1"
+            self._variables[name] = xr.Variable(axes, empty, {"long_name": text, "units": units})
+
+    def put(self, at: tuple[int, ...], run: xr.Dataset) -> None:
+        """Labels are not looked at: every run must have the same, in the same order."""
+        for name, array in run.data_vars.items():
+            if name not in self._variables:
+                empty = np.full(self._shape + array.shape, np.nan)
+                self._variables[name] = xr.Variable((*self._axes, *array.dims), empty, array.attrs)
+            stacked = self._variables[name]
+            stacked.values[at] = array.variable.transpose(*stacked.dims[len(at) :]).values
+        rest = {key: value for key, value in run.attrs.items() if key not in NUMBERS | TEXTS}
+        facts = run.attrs | {"provenance": json.dumps(rest | {"variables": list(run.data_vars)})}
+        for name in facts.keys() & (NUMBERS | TEXTS):
+            self._variables[name].values[at] = facts[name]
+
+    def dataset(self, common: xr.Dataset, kind: str) -> xr.Dataset:
+        """`common` has the labels, and whatever is the same in every run."""
+        varied = {dim: axis.attrs.get("key", dim) for dim, axis in self._axes.items()}
+        data = without_clashes(common, [*self._axes, *self._variables])
+        data = data.assign_coords(self._axes).assign(self._variables)
+        return data.assign_attrs(
+            kind=kind,
+            varied=json.dumps(varied),
+            points=math.prod(self._shape),
+            common=json.dumps(list(common.data_vars)),
+            created=datetime.now(UTC).isoformat(timespec="seconds"),
+            fbdam_xr_version=__version__,
+        )
+
+
+def without_clashes(data: xr.Dataset, names: Iterable[Hashable]) -> xr.Dataset:
+    """A user's column with one of these `names`, such as `weight`, becomes `item_weight`."""
+    names = set(names)
+    for name in sorted(map(str, names & data.coords.keys() - data.indexes.keys())):
+        free = name
+        while free in names or free in data.variables:
+            free = f"{data[name].dims[-1]}_{free}"
+        data = data.rename_vars({name: free})
+    return data
+
+
+def is_stack(data: xr.Dataset) -> bool:
+    return data.attrs.get("kind") in KINDS
+
+
+def check_is_whole(data: xr.Dataset, source: str) -> None:
+    lost = [name for name in NUMBERS | TEXTS if name not in data.data_vars]
+    if lost := lost + [name for name in ("varied", "points", "common") if name not in data.attrs]:
+        raise InputError(
+            f"{source}: is a sweep whose {some_of(lost)} was removed. Use the file as written."
+        )
+
+
+def varied(data: xr.Dataset) -> dict[str, str]:
+    """The key of each dimension that runs are along. A selection has fewer."""
+    keys = json.loads(data.attrs.get("varied", "{}"))
+    return {dim: keys.get(dim, dim) for dim in map(str, data["status"].dims)}
+
+
+def points(data: xr.Dataset) -> Iterator[xr.Dataset]:
+    dims = data["status"].dims
+    for at in np.ndindex(data["status"].shape):
+        yield data.isel(dict(zip(dims, at, strict=True)))
+
+
+def value_text(value: Any) -> str:
+    """A label along a varied dimension, as `--at` and `--set` take it."""
+    if isinstance(value, str):
+        return value
+    return "null" if math.isnan(value) else f"{value:.12g}"
+
+
+def point_name(point: xr.Dataset) -> str:
+    keys = json.loads(point.attrs["varied"])
+    return ", ".join(
+        f"{key}={value_text(point[dim].item())}" for dim, key in keys.items() if dim in point
+    )
+
+
+def warnings(data: xr.Dataset) -> list[str]:
+    """Each once, with the runs that it is about unless that is all of them."""
+    where: dict[str, list[str]] = {}
+    for point in points(data[["status", "warnings"]]):
+        for warning in json.loads(point["warnings"].item()):
+            where.setdefault(warning, []).append(point_name(point))
+    return [
+        warning
+        if len(names) == data["status"].size
+        else f"At {names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {warning}"
+        for warning, names in where.items()
+    ]
+
+
+def position(data: xr.Dataset, at: Mapping[str, Any], source: str) -> dict[str, int]:
+    """Of the one point that `at` names, by keys or by dimensions."""
+    keys = varied(data)
+    dims = {key: dim for dim, key in keys.items()} | {dim: dim for dim in keys}
+    found = {dim: 0 for dim in keys if data.sizes[dim] == 1}
+    for key, value in at.items():
+        if key not in dims:
+            remedy = did_you_mean(key, keys.values(), f"It varies {some_of(list(keys.values()))}.")
+            raise InputError(f"--at {key}: {source} does not vary it. {remedy}")
+        found[dims[key]] = _place(data.indexes[dims[key]], key, value)
+    if still_open := [dim for dim in keys if dim not in found]:
+        example = " ".join(f"--at {keys[d]}={value_text(data.indexes[d][0])}" for d in still_open)
+        raise InputError(
+            f"{source}: holds {data['status'].size:,} runs. Choose one, such as with {example}"
+        )
+    return found
+
+
+def _place(labels: pd.Index, key: str, value: Any) -> int:
+    texts = [value_text(label) for label in labels]
+    spellings = ["null" if value is None else str(value).strip(), json.dumps(value, default=str)]
+    with suppress(ValueError):
+        spellings.append(value_text(to_fraction(value)))
+    for text in spellings:
+        if text in texts:
+            return texts.index(text)
+    raise InputError(
+        f"--at {key}: there is no run at {quote(value)}. Choose from {some_of(texts, 12)}."
+    )
+
+
+def as_run(point: xr.Dataset) -> xr.Dataset:
+    """One point of a sweep, as `solve` gave it."""
+    if point.attrs["kind"] != "sweep":
+        raise InputError("Labels are padded in a Dataset of several files. Open the run's own.")
+    facts = {name: point[name].item() for name in NUMBERS | TEXTS}
+    if facts["status"] == FAILED:
+        raise InputError(f"{point_name(point)}: {' '.join(json.loads(facts['warnings']))}")
+    if not point.attrs.get("plans", 1):
+        raise InputError(
+            "The sweep was made with --no-plans. For a plan, solve with its values as --set."
+        )
+    facts = json.loads(facts.pop("provenance")) | facts
+    names = [*facts.pop("variables"), *json.loads(point.attrs["common"])]
+    run = point.drop_vars(point.data_vars.keys() - set(names))
+    run = run.drop_vars(json.loads(point.attrs["varied"]), errors="ignore")
+    run.attrs = facts
+    return run

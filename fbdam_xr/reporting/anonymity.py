@@ -1,0 +1,51 @@
+"""Runs and sweeps with nothing that names a household. An id may be a name, so ids go too."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import dials
+from fbdam_xr.allocation.policy_draft import split_key
+from fbdam_xr.files import stacks
+
+
+def anonymous_run(run: xr.Dataset) -> xr.Dataset:
+    """Numbered from the worst fed, as the tables' own order may be alphabetical."""
+    run = run.isel(household=np.argsort(run.household_coverage.values, kind="stable"))
+    numbers = {old: f"No. {n}" for n, old in enumerate(run.household.values, 1)}
+    run = run.drop_vars([name for name in run.coords if "household" in run[name].dims])
+    policy = json.loads(run.attrs["policy"])
+    for (section, name), dims in dials.DIMS.items():
+        if section in policy:
+            policy[section][name] = _renamed(policy[section][name], dims, numbers)
+    # Sentences may quote a label, but for the first conflict, which lists rules alone.
+    conflicts = json.loads(run.attrs["conflicts"])[: run.attrs["status"] == "infeasible"]
+    run = run.assign_coords(household=np.array(list(numbers.values()), dtype=object))
+    return run.assign_attrs(
+        policy=json.dumps(policy), warnings="[]", conflicts=json.dumps(conflicts)
+    )
+
+
+def anonymous_sweep(sweep: xr.Dataset) -> xr.Dataset:
+    """For its table of points: a varied key or value may hold a household's label."""
+    keys = json.loads(sweep.attrs["varied"])
+    for number, (dim, key) in enumerate(stacks.varied(sweep).items(), 1):
+        path = split_key(key)
+        if "household" in dials.DIMS.get(path[:2], ()) and path[2:]:
+            keys[dim] = f"{'.'.join(path[:2])} (label {number})"
+        labels = sweep.indexes[dim]
+        if dim not in ("dial", "change") and (dim == "run" or any("{" in str(x) for x in labels)):
+            numbered = np.array([f"choice {n}" for n in range(1, len(labels) + 1)], dtype=object)
+            sweep = sweep.assign_coords({dim: numbered})
+    sweep = sweep.assign(warnings=xr.full_like(sweep["warnings"], "[]"))
+    return sweep.assign_attrs(varied=json.dumps(keys))
+
+
+def _renamed(dial: Any, dims: tuple[str, ...], numbers: Mapping[str, str]) -> Any:
+    if not isinstance(dial, dict):
+        return dial
+    names = numbers if dims[0] == "household" else {}
+    return {names.get(k, k): _renamed(value, dims[1:], numbers) for k, value in dial.items()}

@@ -1,0 +1,93 @@
+"""One household's basket, against its fair share and its needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import plans
+from fbdam_xr.allocation.audit import policy_of
+from fbdam_xr.allocation.case import loosened_bounds
+from fbdam_xr.allocation.indicators import MISSED_BY, floor_shortfalls, loads
+from fbdam_xr.allocation.inputs import units_of
+from fbdam_xr.errors import some_of
+from fbdam_xr.layout import amount, paragraph, percent, signed, table
+from fbdam_xr.reporting.slices import title
+
+NEAR = 1e-6
+
+
+def explain(run: xr.Dataset, chosen: dict[str, list[str]]) -> list[str]:
+    """Chosen items and nutrients narrow the tables. The words are always about the whole basket."""
+    policy = policy_of(run)
+    lower, upper = loosened_bounds(run, policy)
+    facts = {
+        "lower": lower,
+        "upper": upper,
+        "plain_coverage": plans.coverage(run, run.fair_share.clip(max=run.upper)),
+        **floor_shortfalls(run, run.coverage, policy),
+    }
+    whole = run.assign({name: array.variable for name, array in facts.items()})
+    narrowed = {dim: labels for dim, labels in chosen.items() if dim != "household"}
+    blocks = []
+    for label in chosen["household"]:
+        one = whole.sel(household=label)
+        people = f", members: {amount(float(one.members))}" if "members" in one else ""
+        heading = title(run, "household", run.indexes["household"].get_loc(label)) + people
+        blocks.append(f"{heading}\n{paragraph(' '.join(_in_words(one, run)))}")
+        blocks += [_items(one.sel(narrowed)), _needs(one.sel(narrowed))]
+        if "limit_amount" in run:
+            held, most = (map(amount, a.values) for a in (loads(one), one.limit_amount))
+            rows = zip(one.limit.values, held, most, strict=True)
+            blocks.append(table(["Limited", "Receives", "Limit"], rows))
+    return blocks
+
+
+def _in_words(one: xr.Dataset, run: xr.Dataset) -> Iterator[str]:
+    covered = float(one.household_coverage)
+    better = int((run.household_coverage > covered + NEAR).sum())
+    yield (
+        f"{percent(covered)} of its needs are covered, on average, where its plain fair share "
+        f"would cover {percent(float(one.plain_coverage.mean()))}. The mean of all households is "
+        f"{percent(float(run.mean_coverage))}, and {better:,} of {run.sizes['household']:,} are "
+        "fed better."
+    )
+    if (share := float(one.fair_share.sum())) > 0:
+        yield (
+            f"It receives {amount(float(one.allocation.sum()))} units against a fair share of "
+            f"{amount(share)}. Item by item, its basket differs from that share by "
+            f"{percent(float(one.household_deviation) / share)}."
+        )
+    scarcest = one.isel(nutrient=int(np.argmin(one.coverage.values)))
+    if scarcest.coverage < 1 - NEAR:
+        yield (
+            f"It lacks {scarcest.nutrient.item()} most, at {percent(float(scarcest.coverage))}, "
+            f"where all households average {percent(float(scarcest.nutrient_coverage))}."
+        )
+    if (short := float(one.get("adequacy_household", 0))) > MISSED_BY:
+        yield f"It is below its household floor of {percent(covered + short)}."
+    if "adequacy_pair" in one and (missed := (one.adequacy_pair > MISSED_BY).values).any():
+        yield f"It is below its pair floor for {some_of(one.nutrient.values[missed])}."
+
+
+def _items(one: xr.Dataset) -> str:
+    x, share, lower, upper = (one[n].values for n in ("allocation", "fair_share", "lower", "upper"))
+    reasons = {
+        "excluded": upper == 0,
+        "at its upper bound": x >= upper * (1 - NEAR),
+        "at its lower bound": (lower > 0) & (x <= lower * (1 + NEAR)),
+    }
+    notes = np.select(list(reasons.values()), list(reasons), "")
+    difference = np.where(abs(x - share) > NEAR * share, x - share, 0.0)
+    figures = map(amount, x), map(amount, share), map(signed, difference)
+    rows = zip(one["item"].values, units_of(one, "item"), *figures, notes, strict=True)
+    relevant = (x > 0) | (one.available.values > 0) | (x.size == 1)
+    header = ["Item", "Unit", "Receives", "Fair share", "Difference", ""]
+    return table(header, [row for row, shown in zip(rows, relevant, strict=True) if shown], 2)
+
+
+def _needs(one: xr.Dataset) -> str:
+    amounts = (map(amount, one[name].values) for name in ("delivered", "requirement"))
+    parts = (map(percent, one[name].values) for name in ("coverage", "plain_coverage"))
+    rows = zip(one.nutrient.values, units_of(one, "nutrient"), *amounts, *parts, strict=True)
+    return table(["Nutrient", "Unit", "Receives", "Needs", "Coverage", "By fair share"], rows, 2)

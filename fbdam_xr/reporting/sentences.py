@@ -1,0 +1,141 @@
+"""What the summary, the report and the workbook all say of a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import dials, plans
+from fbdam_xr.allocation.audit import audit
+from fbdam_xr.allocation.indicators import MISSED_BY, floor_shortfalls, loads
+from fbdam_xr.allocation.policy import Policy, dials_of
+from fbdam_xr.allocation.verify import broken_by_rounding
+from fbdam_xr.errors import some_of
+from fbdam_xr.layout import amount, counted, percent
+
+_ENDINGS = {
+    "time_limit": "the time limit was reached",
+    "interrupted": "the solve was interrupted",
+    "solver_error": "the solver failed",
+    "solver_limit": "the solver reached a limit in its options",
+}
+
+
+def sizes(data: xr.Dataset) -> str:
+    return ", ".join(counted(data.sizes[dim], dim) for dim in ("household", "item", "nutrient"))
+
+
+def verdict(run: xr.Dataset) -> str:
+    status, ending = run.attrs["status"], _ENDINGS.get(run.attrs["termination"])
+    if status == "infeasible":
+        return "Infeasible: no plan keeps all the rules."
+    if status == "stopped":
+        return f"Stopped without a plan: {ending}. There may still be one."
+    figures = "objective {objective:.7g}, bound {bound:.7g}, gap {gap:.4%}".format(**run.attrs)
+    if "fractional_allocation" in run:
+        figures += ", before rounding"
+    if status == "rejected":
+        return "Rejected: this plan failed verification. Do not hand it out."
+    if status == "optimal":
+        return f"Optimal plan: {figures}."
+    return f"Feasible plan, not proved the best{f', as {ending}' if ending else ''}: {figures}."
+
+
+def failure(run: xr.Dataset) -> str | None:
+    """A plan is checked again before anyone acts on it, as a file may have been edited."""
+    if run.attrs["status"] == "rejected" or audit(run):
+        return "This run fails verification, so it must not be handed out."
+    return None
+
+
+def split_packs(run: xr.Dataset) -> str | None:
+    parts = (abs(run.allocation - run.allocation.round()) > 1e-6).any("household")
+    if not (split := (parts & (run.divisible == 0)).values).any():
+        return None
+    return (
+        "This plan splits items that are not marked divisible: "
+        f"{some_of(run['item'].values[split])}. For whole packs, solve with --set units=rounded."
+    )
+
+
+def rules(policy: Policy) -> str:
+    parts = [
+        f"{policy.units} units",
+        f"budget {amount(policy.budget)}" if policy.budget else "no budget",
+    ]
+    for keys, dial in dials_of(policy):
+        parts.append(f"{'.'.join(keys)} {'by label' if isinstance(dial, dict) else f'{dial:g}'}")
+    if policy.equity.household is not None or policy.equity.pair is not None:
+        parts.append(f"basis {policy.equity.basis}")
+    if policy.equity.among == "eligible":
+        parts.append("shares among the eligible")
+    if policy.adequacy.penalty is not None:
+        parts.append(f"penalty {policy.adequacy.penalty:g}")
+    return ", ".join(parts)
+
+
+def nutrition(run: xr.Dataset) -> str:
+    worst = run.household.values[np.argmin(run.household_coverage.values)]
+    return (
+        f"The plan covers {percent(float(run.mean_coverage))} of needs on average, where plain "
+        f"fair shares of the same food would cover {percent(float(run.fair_share_coverage))}. "
+        f"The worst-fed household, {worst}, has {percent(float(run.min_household_coverage))}. "
+        f"Across households, Gini is {float(run.gini):.3f} and Jain's index {float(run.jain):.3f}."
+    )
+
+
+def rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
+    yield (
+        f"Rounding to whole packs kept {percent(float(run.rounding_kept))} of the coverage, and "
+        f"{percent(float(run.rounding_min_kept))} for the household that lost most. "
+        "Stock, bounds and budget hold exactly."
+    )
+    before = floor_shortfalls(run, plans.coverage(run, run.fractional_allocation), policy)
+    broken = broken_by_rounding(run)
+    yield from over_limits(run)
+    lost = [breach.rule for breach in broken if breach.rule != "limit"] + [
+        name.replace("_", ".")
+        for name, shortfall in floor_shortfalls(run, run.coverage, policy).items()
+        if ((shortfall > MISSED_BY) & (before[name] <= MISSED_BY)).any()
+    ]
+    if lost:
+        yield f"These dials hold only before rounding: {', '.join(lost)}."
+    elif any(keys in dials.SIX for keys, _ in dials_of(policy)):
+        yield "Rounding broke no dial."
+
+
+def over_limits(run: xr.Dataset) -> Iterator[str]:
+    if "limit_amount" in run and "fractional_allocation" in run:
+        over = (loads(run) > run.limit_amount * (1 + MISSED_BY)).values
+        for limit, households in zip(run.limit.values, over, strict=True):
+            if households.any():
+                names = some_of(run.household.values[households], 10)
+                yield f"In whole packs, {limit} is over its limit for {names}. See their baskets."
+
+
+def floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
+    shortfalls = floor_shortfalls(run, run.coverage, policy)
+    if run.slack > 0:
+        yield f"The floors were lowered by a slack of {float(run.slack):.6g}."
+    missed = False
+    for name, shortfall in shortfalls.items():
+        level = name.removeprefix("adequacy_")
+        if count := int(run[f"{level}_floors_missed"]):
+            missed = True
+            cell = np.unravel_index(np.argmax(shortfall.values), shortfall.shape)
+            worst = {dim: shortfall[cell][dim].item() for dim in shortfall.dims}
+            has = float(run.coverage.sel(worst).mean())
+            yield (
+                f"The {level} floor is missed in what people really receive, for {count:,} of "
+                f"{counted(shortfall.size, level)}. The worst is {' in '.join(worst.values())}, "
+                f"with {percent(has)} against a floor of {percent(has + float(shortfall.max()))}."
+            )
+    if shortfalls and not missed:
+        yield "Every floor holds in what people really receive."
+    planned = run.total_coverage / run.get("rounding_kept", 1.0)
+    if planned - run.total_utility > 1e-4 * planned:
+        yield (
+            f"The model counts a utility of {amount(float(run.total_utility))} where the plan "
+            f"delivers a coverage of {amount(float(run.total_coverage))}: it meets its floors by "
+            "understating what the better fed receive."
+        )

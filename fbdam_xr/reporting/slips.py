@@ -1,0 +1,39 @@
+"""Packing slips: one printed page for each household."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation.inputs import names_of, units_of
+from fbdam_xr.layout import amount
+from fbdam_xr.reporting import pages
+from fbdam_xr.reporting.slices import details
+
+
+def write(run: xr.Dataset, path: Path) -> None:
+    count, date = run.sizes["household"], run.attrs["created"][:10]
+    pages.write("slips.html", path, slips=_slips(run), count=count, date=date)
+
+
+def _slips(run: xr.Dataset) -> Iterator[dict[str, Any]]:
+    items, units = np.array(names_of(run, "item"), dtype=object), units_of(run, "item")
+    ruled_out = (run.upper.values == 0).T
+    each = zip(
+        run.household.values,
+        names_of(run, "household"),
+        details(run, "household"),
+        run.allocation.values.T,
+        ruled_out,
+        strict=True,
+    )
+    for label, name, about, basket, excluded in each:
+        yield {
+            "label": label,
+            "name": name if name != label else "",
+            "about": about,
+            "rows": [(amount(basket[at]), units[at], items[at]) for at in np.flatnonzero(basket)],
+            "excluded": items[excluded].tolist(),
+        }

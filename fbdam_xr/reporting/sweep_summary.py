@@ -1,0 +1,129 @@
+"""A sweep in plain words and one table."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation import trade_offs
+from fbdam_xr.files import stacks
+from fbdam_xr.layout import amount, counted, paragraph, percent, points, strict_json, table
+from fbdam_xr.reporting import sentences, tidy
+
+MOST_ROWS = 60
+AIMS_IN_WORDS = "needs covered, the Gini of households' coverage, and the worst-fed household"
+_FLOORS = [f"{level}_floors_missed" for level in ("household", "nutrient", "pair")]
+HEADINGS = [*(aim.heading for aim in trade_offs.AIMS.values()), "Floors missed", "Spent"]
+
+
+def text(sweep: xr.Dataset) -> str:
+    blocks = _sensitivity(sweep) if is_sensitivity(sweep) else _grid(sweep)
+    return "\n\n".join([paragraph(overview(sweep)), *blocks])
+
+
+def as_json(sweep: xr.Dataset, path: str) -> str:
+    found: dict[str, Any] = {"points": tidy.points(sweep).reset_index().to_dict("records")}
+    if is_sensitivity(sweep):
+        ranked = sweep[["effect_rank", "effect", "effect_at_extremes"]].sortby("effect_rank")
+        found["ranking"] = ranked.to_dataframe().reset_index().to_dict("records")
+    return strict_json(found | {"warnings": stacks.warnings(sweep), "sweep": path})
+
+
+def is_sensitivity(sweep: xr.Dataset) -> bool:
+    return "effect" in sweep and sweep["status"].size == sweep.attrs["points"]
+
+
+def overview(sweep: xr.Dataset) -> str:
+    statuses = Counter(sweep["status"].values.ravel())
+    tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    return f"{counted(sweep['status'].size, 'run')}: {tally}. {sentences.sizes(sweep)}."
+
+
+def figures(sweep: xr.Dataset) -> list[list[str]]:
+    """The cells under `HEADINGS`, for each point in order."""
+    frame = tidy.points(sweep).reindex(
+        columns=["mean_coverage", "gini", "min_household_coverage", *_FLOORS, "total_spent"]
+    )
+    return [
+        [percent(mean), _index(gini), percent(worst), amount(sum(missed)), amount(spent)]
+        for mean, gini, worst, *missed, spent in frame.to_numpy(float)
+    ]
+
+
+def marks(sweep: xr.Dataset) -> list[str]:
+    """More money nearly always wins, so each budget's runs are also judged among themselves."""
+    overall = trade_offs.pareto(sweep)
+    within = xr.zeros_like(overall)
+    if "budget" in overall.dims and overall.size > sweep.sizes["budget"]:
+        for at in range(sweep.sizes["budget"]):
+            within[{"budget": at}] = trade_offs.pareto(sweep.isel(budget=at)).values
+    return np.select([overall.values, within.values], ["*", "+"], "").ravel().tolist()
+
+
+def values(sweep: xr.Dataset) -> list[list[str]]:
+    """The varied values, for each point in order."""
+    axes = [list(map(stacks.value_text, sweep.indexes[dim])) for dim in stacks.varied(sweep)]
+    at = np.ndindex(sweep["status"].shape)
+    return [[axis[n] for axis, n in zip(axes, position, strict=True)] for position in at]
+
+
+def ranking(sweep: xr.Dataset) -> tuple[list[str], list[list[str]]]:
+    """Each dial's effect, and the change in needs covered at each of its settings."""
+    changes = [change for change in sweep.indexes["change"] if change != "base"]
+    rows = []
+    for position in np.argsort(sweep.effect_rank.values):
+        dial = sweep.isel(dial=position)
+        base, effect = dial.sel(change="base"), float(dial.effect)
+        section, name = dial.dial.item().split(".")
+        is_set = json.loads(base["policy"].item())[section][name] is not None
+        setting = amount(float(base.setting)).replace("-", "by label") if is_set else "not set"
+        size = "decides if there is a plan" if np.isinf(effect) else points(effect).lstrip("+")
+        moves = [
+            _move(dial.sel(change=change), base) if is_set or "%" not in change else ""
+            for change in changes
+        ]
+        rows.append([dial.dial.item(), setting, size if is_set else "", *moves])
+    return ["Dial", "Now", "Effect", *(c if "%" in c else f"At {c}" for c in changes)], rows
+
+
+RANKING_IN_WORDS = (
+    f"A dial's effect is the most that it moves {AIMS_IN_WORDS} when it changes by 20%, in "
+    "percentage points. The other columns show the change in needs covered alone."
+)
+
+
+def _index(value: float) -> str:
+    return f"{value:.3f}" if np.isfinite(value) else "-"
+
+
+def _move(point: xr.Dataset, base: xr.Dataset) -> str:
+    now, before = (float(trade_offs.scores(each)[0]) for each in (point, base))
+    if np.isnan(now):
+        return point["status"].item()
+    return percent(now) if np.isnan(before) else points(now - before)
+
+
+def _sensitivity(sweep: xr.Dataset) -> Iterator[str]:
+    yield table(*ranking(sweep))
+    yield paragraph(RANKING_IN_WORDS)
+
+
+def _grid(sweep: xr.Dataset) -> Iterator[str]:
+    keys, signs = list(stacks.varied(sweep).values()), marks(sweep)
+    each = zip(signs, values(sweep), sweep["status"].values.ravel(), figures(sweep), strict=True)
+    rows = [[sign, *value, status, *cells] for sign, value, status, cells in each]
+    shown = rows
+    if len(rows) > MOST_ROWS:
+        shown = sorted(rows, key=lambda row: ["*", "+", ""].index(row[0]))[:MOST_ROWS]
+    yield table(["", *keys, "Status", *HEADINGS], shown, len(keys) + 2)
+    meanings = {
+        "*": f"Efficient: no other run beats it on all of {AIMS_IN_WORDS}.",
+        "+": "Efficient among the runs with its budget.",
+    }
+    notes = [f"{sign} {meaning}" for sign, meaning in meanings.items() if sign in signs]
+    if len(shown) < len(rows):
+        notes.append(f"{len(rows) - len(shown):,} more are not shown. `export` writes all as CSV.")
+    yield from ["\n".join(map(paragraph, notes))] * bool(notes)

@@ -1,0 +1,88 @@
+"""A run, or many, as pandas tables with a row for each observation."""
+
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING
+from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.files import stacks
+
+# A row is left out where the first of these is missing: a household that a run did not have.
+TABLES = {
+    "allocation": ["allocation", "fair_share"],
+    "coverage": ["coverage", "delivered", "requirement", "utility"],
+    "households": ["household_coverage", "members", "weight", "household_deviation"],
+    "items": ["available", "stock", "cost", "purchase", "leftover", "shadow_price_stock"],
+    "nutrients": ["nutrient_coverage"],
+}
+
+
+def frame(data: xr.Dataset, name: str) -> pd.DataFrame:
+    if name not in TABLES:
+        remedy = did_you_mean(name, TABLES, f"The tables are {', '.join(TABLES)}.")
+        raise InputError(f"There is no table {quote(name)}. {remedy}")
+    return _long(data, TABLES[name])
+
+
+def points(data: xr.Dataset) -> pd.DataFrame:
+    """A row for each run of many, by its varied keys."""
+    names = ["status", "objective", "bound", "gap", "pareto", "setting", "slack"]
+    names = [name for name in (*names, *INDICATORS, *ROUNDING) if name in data.data_vars]
+    return data[names].to_dataframe(list(stacks.varied(data)))[names]
+
+
+def grouped(data: xr.Dataset, attribute: str) -> pd.DataFrame:
+    dims = {
+        str(name): array.dims[-1]
+        for name, array in (dict(data.coords) | {"members": data.get("members")}).items()
+        if array is not None and array.dims[-1:] in (("household",), ("item",))
+    }
+    if attribute not in dims:
+        remedy = did_you_mean(attribute, dims, f"There are {some_of(list(dims), 12)}.")
+        raise InputError(f"No household or item has a column {quote(attribute)}. {remedy}")
+    dim = dims[attribute]
+    figures = (_by_household if dim == "household" else _by_item)(data)
+    keys = [*(stacks.varied(data) if stacks.is_stack(data) else ()), attribute]
+    table = xr.Dataset({name: array.variable for name, (array, _) in figures.items()})
+    labels = {f"key {n}": data[key].variable.to_base_variable() for n, key in enumerate(keys)}
+    rows = _long(table.assign(labels), [*figures, *labels])
+    groups = rows.groupby(list(labels), dropna=False)
+    return groups.agg({name: how for name, (_, how) in figures.items()}).rename_axis(keys)
+
+
+def _by_household(data: xr.Dataset) -> dict[str, tuple[xr.DataArray, str]]:
+    coverage = _variable(data, "household_coverage")
+    figures = {"households": (coverage, "count")}
+    if "members" in data:
+        figures["people"] = (data.members, "sum")
+    figures |= {"mean_coverage": (coverage, "mean"), "min_coverage": (coverage, "min")}
+    if "allocation" in data:
+        figures["allocated"] = (data.allocation.sum("item"), "sum")
+        figures["fair_share"] = (data.fair_share.sum("item"), "sum")
+    return figures
+
+
+def _by_item(data: xr.Dataset) -> dict[str, tuple[xr.DataArray, str]]:
+    available = _variable(data, "available")
+    totals = {
+        "stock": data.stock,
+        "purchase": data.purchase,
+        "spent": data.purchase * data.cost,
+        "allocated": available - data.leftover,
+        "leftover": data.leftover,
+    }
+    return {"items": (available, "count")} | {name: (a, "sum") for name, a in totals.items()}
+
+
+def _variable(data: xr.Dataset, name: str) -> xr.DataArray:
+    if name not in data.data_vars:
+        raise InputError(f"This Dataset has no {name}. Use a run, or a sweep with its plans.")
+    return data[name]
+
+
+def _long(data: xr.Dataset, names: list[str]) -> pd.DataFrame:
+    first = _variable(data, names[0])
+    if not first.ndim:
+        raise InputError("One label is selected. Keep its dimension: .sel(household=[LABEL]).")
+    rows = data[[name for name in names if name in data.data_vars]].to_dataframe(first.dims)
+    return rows.dropna(subset=names[0]).reset_index()

@@ -1,0 +1,81 @@
+"""Why there is no plan, what holds a plan back, and what to ask donors for."""
+
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from fbdam_xr import api
+from fbdam_xr.allocation import solve as allocation
+from fbdam_xr.allocation import sources
+from fbdam_xr.allocation.diagnosis import bottlenecks, what_if
+from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.inputs import inputs_hash
+from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.allocation.policy_draft import PolicyDraft
+from fbdam_xr.allocation.sources import Location, PolicySource, Source
+from fbdam_xr.files import netcdf
+from fbdam_xr.solvers.control import Control
+from fbdam_xr.studies.findings import Diagnosis
+
+log = logging.getLogger("fbdam_xr")
+
+
+def diagnose(
+    source: Source,
+    policy: PolicySource | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    profile: Location | None = None,
+    output: Location | None = None,
+) -> Diagnosis:
+    """Solve as `solve` does, and explain the result. Print it to read it.
+
+    A run is not solved again, unless its policy is changed. `output` saves the run with its prices.
+    """
+    if output is not None:
+        api.check_output(Path(output), "run", source, policy)
+    if not isinstance(source, xr.Dataset) and netcdf.kind_of(Path(source)) == "run":
+        source = api.open_run(source)
+    inputs, final = sources.read(source, policy, overrides, profile)
+    run = source if _is_solved(source, inputs, final) else allocation.solve(inputs, final)
+    assert isinstance(run, xr.Dataset)
+    control = Control(final.solver.time_limit)
+    control.interrupted = run is not source and run.attrs["termination"] == "interrupted"
+    with control.catching_ctrl_c():
+        found = _explain(run, inputs, final, Engine(final.solver, control).quickest())
+    if control.stop_reason:
+        log.warning("The diagnosis was cut short, so it may lack fixes, prices or the least slack.")
+    if output is not None:
+        api.save_or_rescue(found.run, Path(output))
+    return found
+
+
+def _is_solved(source: Source, inputs: xr.Dataset, policy: Policy) -> bool:
+    if not isinstance(source, xr.Dataset) or not netcdf.is_run(source):
+        return False
+    run = api.open_run(source)
+    same = PolicyDraft.from_json(run.attrs["policy"], "the run").finish(None) == policy
+    return same and run.attrs["inputs_hash"] == inputs_hash(inputs)
+
+
+def _explain(run: xr.Dataset, inputs: xr.Dataset, policy: Policy, engine: Engine) -> Diagnosis:
+    found = Diagnosis(run, bottlenecks.shortages(run, policy), json.loads(run.attrs["conflicts"]))
+    if run.attrs["status"] == "infeasible":
+        from fbdam_xr.allocation.diagnosis.fixes import Search  # it needs linopy, slow to load
+
+        search = Search(inputs, policy, engine.control)
+        found.fixes = search.run()
+        if any(line.startswith("equity.") for line in search.by_label):  # these say it better
+            found.conflicts = [line for line in found.conflicts if not line.startswith("equity.")]
+        found.conflicts += search.by_label
+    elif run.attrs["status"] in ("optimal", "feasible"):
+        run = found.run = what_if.with_all_prices(engine, run, inputs, policy)
+        found.binding = bottlenecks.binding_rules(run, policy)
+        found.donations = bottlenecks.donations(run)
+        if freed := what_if.least_slack(engine, inputs, policy):
+            found.least_slack, found.coverage_without_floors = freed
+    return found

@@ -1,0 +1,179 @@
+"""A diagnosis, as data and in plain words."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.allocation.audit import policy_of
+from fbdam_xr.allocation.inputs import units_of
+from fbdam_xr.errors import some_of
+from fbdam_xr.layout import amount, paragraph, percent, significant, strict_json, table
+
+if TYPE_CHECKING:
+    from fbdam_xr.allocation.diagnosis.fixes import Fix
+
+ITEMS_SHOWN = 10
+_NOTHING_TO_EXPLAIN = {
+    "stopped": "The solve stopped with no plan, and no proof that there is none. Raise "
+    "solver.time_limit, or set units=rounded if they are whole.",
+    "rejected": "The solver's plan failed verification, so it is not explained. Try "
+    "--set solver.engine=highs.",
+}
+
+
+@dataclass(repr=False, eq=False)
+class Diagnosis:
+    """What does not apply is empty or None: `fixes` with a plan, say, and `binding` without."""
+
+    run: xr.Dataset
+    shortages: pd.DataFrame
+    conflicts: list[str]
+    fixes: "list[Fix]" = field(default_factory=list)
+    binding: pd.DataFrame = field(default_factory=pd.DataFrame)
+    donations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    least_slack: float | None = None
+    coverage_without_floors: float | None = None
+
+    def __repr__(self) -> str:
+        return "\n\n".join(_blocks(self))
+
+
+def as_json(found: Diagnosis) -> str:
+    run = found.run
+    fixes = [
+        {"description": fix.description, "options": fix.options, "overrides": fix.overrides}
+        for fix in found.fixes
+    ]
+    tables = {name: getattr(found, name) for name in ("binding", "shortages", "donations")}
+    prices: dict[str, Any] = {
+        str(name).removeprefix("shadow_price_"): (
+            price.to_series().to_dict() if name == "shadow_price_stock" else float(price.sum())
+        )
+        for name, price in run.data_vars.items()
+        if str(name).startswith("shadow_price_")
+    }
+    return strict_json(
+        {key: run.attrs[key] for key in ("status", "objective", "bound", "gap")}
+        | {"conflicts": found.conflicts, "fixes": fixes}
+        | {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}
+        | {"least_slack": found.least_slack}
+        | {"coverage_without_floors": found.coverage_without_floors}
+        | {"shadow_prices": prices, "fractional": policy_of(run).units != "continuous"}
+        | {"warnings": json.loads(run.attrs["warnings"])}
+    )
+
+
+def _blocks(found: Diagnosis) -> Iterator[str]:
+    status = found.run.attrs["status"]
+    if status == "infeasible":
+        yield "Why is there no plan?"
+    elif status in _NOTHING_TO_EXPLAIN:
+        yield paragraph(_NOTHING_TO_EXPLAIN[status])
+    else:
+        yield from _holding_back(found)
+    if found.conflicts:
+        yield "\n".join(paragraph(line, "- ") for line in found.conflicts)
+    if status == "infeasible":
+        yield from _fixes(found)
+    yield from _shortages(found)
+    if status in ("optimal", "feasible"):
+        yield from _donors(found)
+
+
+def _fixes(found: Diagnosis) -> Iterator[str]:
+    if not found.fixes:
+        yield "No change that gives a plan was found in the time allowed. Drop a rule named above."
+        return
+    yield "What gives a plan? Each of these was tried, and is enough alone. Add it to your command."
+    for number, fix in enumerate(found.fixes, 1):
+        yield f"{number}. {fix.description}:\n   {fix.options}"
+
+
+def _holding_back(found: Diagnosis) -> Iterator[str]:
+    run = found.run
+    yield "What holds this plan back?"
+    proof = "" if run.attrs["status"] == "optimal" else " It is not proved to be the best."
+    lines = [
+        f"It covers {percent(float(run.mean_coverage))} of needs.{proof} A gain below is in the "
+        "objective, where 1 is one household's whole need for one nutrient, and all needs "
+        f"together are {run.coverage.size:,}. It is a shadow price, so it holds for small changes."
+    ]
+    if policy_of(run).units != "continuous":
+        lines.append("Gains and slack come from the fractional plan, as whole packs have no slope.")
+    if run.total_coverage / run.get("rounding_kept", 1.0) > run.total_utility * 1.0001:
+        lines.append(
+            "The objective understates what people receive here, to meet the floors, so real "
+            "coverage may gain less."
+        )
+    yield paragraph(" ".join(lines))
+    if found.binding.empty:
+        yield "No rule binds: only the supply limits this plan."
+    else:
+        rows = [_binding_row(str(rule), row) for rule, row in found.binding.iterrows()]
+        yield table(["Rule", "Binds for", "Most of all for", "To loosen it", "Gain"], rows, 4)
+    if found.least_slack:
+        assert found.coverage_without_floors is not None
+        yield paragraph(
+            f"The least slack is {found.least_slack:.4g}: lowered by that much, the floors would "
+            f"cost nothing, and the plan would cover {percent(found.coverage_without_floors)}."
+        )
+    elif found.least_slack == 0:
+        yield "The least slack is 0: the floors cost nothing as they are."
+
+
+def _binding_row(rule: str, row: pd.Series) -> list[str]:
+    if rule == "budget":
+        return [rule, "", "", "add 1", significant(row.price)]
+    where = [rule, f"{row.binds:,} of {row.of:,}", row.labels]
+    if math.isnan(row.price):
+        return [*where, "", ""]
+    step = "lower by 0.01" if rule.startswith("adequacy") else "raise by 0.01"
+    return [*where, step, significant(abs(row.price) / 100)]
+
+
+def _shortages(found: Diagnosis) -> Iterator[str]:
+    short = found.shortages
+    if short.empty:
+        yield "In total, the stock holds enough of every nutrient."
+        return
+    yield "Whatever the policy, the stock holds less of these nutrients than the households need."
+    columns = {
+        "Nutrient": short.index,
+        "Cheapest source": short.best_buy,
+        "In stock": map(percent, short.in_stock),
+    }
+    if budget := policy_of(found.run).budget:
+        heading = f"With all {amount(budget)} spent on it"
+        columns[heading] = [percent(v) if v < 1 else "enough" for v in short.with_budget]
+    yield table(list(columns), zip(*columns.values(), strict=True), 2)
+
+
+def _donors(found: Diagnosis) -> Iterator[str]:
+    run, best = found.run, found.donations[:ITEMS_SHOWN]
+    yield "What should we ask donors for?"
+    if "shadow_price_stock" not in run:
+        yield "There are no shadow prices, as the fractional plan was not solved to the end."
+        return
+    if best.empty:
+        yield "No further food would raise the objective."
+    else:
+        units = units_of(run.sel(item=best.index), "item")
+        gains = (map(significant, best[column]) for column in ("gain", "gain_per_cost"))
+        header = ["Item", "Unit", "Gain for one more", "Gain for 1 of its cost"]
+        yield table(header, zip(best.index, units, *gains, strict=True), 2)
+    lines = []
+    if "shadow_price_budget" in run:
+        money = max(float(run.shadow_price_budget), 0.0)
+        lines.append(f"Money gains {significant(round(money, 7))} for each 1 added to the budget.")
+    unpriced = run.indexes["item"][run.shadow_price_stock.isnull().values]
+    useless = run.indexes["item"].difference([*found.donations.index, *unpriced], sort=False)
+    if len(useless) and not best.empty:
+        lines.append(f"More of these would gain nothing: {some_of(useless, 12)}.")
+    if len(unpriced):
+        lines.append(f"No price was found for {some_of(unpriced, 12)}.")
+    yield from [paragraph(" ".join(lines))] * bool(lines)

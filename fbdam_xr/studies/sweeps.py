@@ -1,0 +1,216 @@
+"""A grid of policies, solved into one Dataset."""
+
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from fbdam_xr import api
+from fbdam_xr.allocation import memory, sources, trade_offs
+from fbdam_xr.allocation import solve as allocation
+from fbdam_xr.allocation.inputs import inputs_hash
+from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.allocation.policy_draft import READING_KEYS, PolicyDraft
+from fbdam_xr.allocation.sources import Location, PolicySource, Source
+from fbdam_xr.errors import InputError, Problems
+from fbdam_xr.files import netcdf, stacks
+from fbdam_xr.files.settings import MOST_ARRAY_VALUES, check_limit
+from fbdam_xr.layout import counted
+from fbdam_xr.solvers.control import progress_log, quietly
+from fbdam_xr.studies import parallel
+from fbdam_xr.studies import sensitivity as by_dial
+from fbdam_xr.studies.checkpoints import Checkpoints, point_key
+from fbdam_xr.studies.grid import Grid, every_combination
+
+log = logging.getLogger("fbdam_xr")
+
+
+@dataclass(frozen=True)
+class _Point:
+    inputs: str  # the hash of its own, as a key such as `days` changes them
+    policy: Policy
+    plans: bool
+
+
+def sweep(
+    source: Source,
+    policy: PolicySource | None = None,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    sensitivity: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    profile: Location | None = None,
+    output: Location | None = None,
+    plans: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> xr.Dataset:
+    """Solve every combination in `vary`, such as `{"equity.item": [0, 1], "budget": "0:9:3"}`.
+
+    Each key becomes a dimension. `sensitivity` moves each dial in turn instead. With `output`,
+    the result is saved there, and a repeat after a kill solves only what is left. Without `plans`,
+    only figures by one label are kept. It runs on `workers` processes, by default one for each
+    core, or on the dask.distributed cluster at `scheduler`.
+    """
+    _check_options(bool(vary), sensitivity, workers, scheduler)
+    target = None if output is None else Path(output)
+    if target is not None:
+        api.check_output(target, "sweep", source, policy)
+    checkpoints = Checkpoints(target)
+
+    def read(reading: Mapping[str, Any]) -> tuple[xr.Dataset, Policy]:
+        return sources.read(source, policy, {**(overrides or {}), **reading}, profile)
+
+    base = read({})
+    grid = by_dial.one_at_a_time(base[1]) if sensitivity else every_combination(vary or {})
+    inputs, points = _points(grid, base, read)
+    common = _common(inputs)
+    _check_size(common, len(points), plans)
+    stack = stacks.Stack(grid.axes)
+    places: dict[str, list[tuple[int, ...]]] = defaultdict(list)
+    tasks = {}
+    for at, (variant, own_policy) in points.items():
+        key = point_key(variant, own_policy.model_dump_json(), plans)
+        tasks[key] = _Point(variant, own_policy, plans)
+        places[key].append(at)
+    for key, results in _results(inputs, tasks, checkpoints, workers, scheduler):
+        own = inputs[tasks[key].inputs]
+        varying = {name: own[name].variable for name in own.data_vars if name not in common}
+        for at in places[key]:
+            stack.put(at, results.assign(varying if plans else {}))
+    data = _finished(stack, common, base[1], grid if sensitivity else None, plans)
+    for warning in stacks.warnings(data):
+        log.warning(warning)
+    if target is not None:
+        netcdf.write(data, target)
+        checkpoints.clear()
+    return data
+
+
+def _check_options(vary: bool, sensitivity: bool, workers: int | None, scheduler: Any) -> None:
+    if vary == sensitivity:
+        raise InputError(
+            "Give either --vary KEY=V1,V2 (such as --vary budget=0:1000:250) or --sensitivity."
+        )
+    if workers is not None and (workers < 1 or scheduler is not None):
+        raise InputError("--workers: give 1 or more, and not together with --scheduler.")
+
+
+def _points(
+    grid: Grid,
+    base: tuple[xr.Dataset, Policy],
+    read: Callable[[Mapping[str, Any]], tuple[xr.Dataset, Policy]],
+) -> tuple[dict[str, xr.Dataset], dict[tuple[int, ...], tuple[str, Policy]]]:
+    """The inputs by their hash, and each point's hash and policy. Bad values stop it all here."""
+    problems, points, inputs = Problems(), {}, {}
+    readings: dict[str, tuple[str, Policy]] = {}
+    for at, changes in grid.changes.items():
+        reading = {k: v for k, v in changes.items() if k.partition(".")[0] in READING_KEYS}
+        with problems.gathering():
+            if repr(reading) not in readings:
+                data, policy = read(reading) if reading else base
+                inputs[variant := inputs_hash(data)] = data
+                readings[repr(reading)] = variant, policy
+            variant, policy = readings[repr(reading)]
+            draft = PolicyDraft(policy.model_dump())
+            for key in [key for key in changes if key not in reading]:
+                draft.override(key, changes[key], f"--vary {key}")
+            points[at] = variant, draft.finish(inputs[variant])
+    problems.raise_if_any()
+    return inputs, points
+
+
+def _common(inputs: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    first, *others = inputs.values()
+    if not all(first.coords.equals(other.coords) for other in others):
+        raise InputError("--vary: these values give different labels. Make a sweep for each.")
+    differing = [n for n in first.data_vars if not all(first[n].equals(o[n]) for o in others)]
+    return first.drop_vars(differing)
+
+
+def _check_size(inputs: xr.Dataset, points: int, plans: bool) -> None:
+    """Refuse now what could not be opened afterwards."""
+    rows = max(inputs.sizes["item"], inputs.sizes["nutrient"]) if plans else 1
+    remedy = "Vary fewer values" + (", or keep only the figures with --no-plans." if plans else ".")
+    values = points * rows * inputs.sizes["household"]
+    check_limit("The sweep", values, MOST_ARRAY_VALUES, "values in one array", remedy)
+
+
+def _results(
+    inputs: Mapping[str, xr.Dataset],
+    tasks: Mapping[str, _Point],
+    checkpoints: Checkpoints,
+    workers: int | None,
+    scheduler: str | None,
+) -> Iterator[tuple[str, xr.Dataset]]:
+    """Those that an earlier try finished, then the others as they are solved."""
+    left = dict(tasks)
+
+    def report() -> None:
+        done, total = len(tasks) - len(left), len(tasks)
+        progress_log.info(f"Solved {done:,} of {total:,}", extra={"done": done, "total": total})
+
+    for key in tasks:
+        if (results := checkpoints.get(key)) is not None:
+            del left[key]
+            yield key, results
+    if len(left) < len(tasks):
+        log.info(f"Resuming with {counted(len(tasks) - len(left), 'point')} already solved.")
+    report()
+    if workers is None and left:
+        fit = min(memory.solves_that_fit(inputs[p.inputs], p.policy) for p in left.values())
+        workers = min(parallel.cores(), fit)
+    solving = parallel.each(_solve, inputs, dict(left), workers=workers, scheduler=scheduler)
+    with closing(solving):
+        for key, results in solving:
+            if isinstance(results, BaseException):
+                results = _failure(tasks[key], results)
+            else:
+                checkpoints.keep(key, results)
+            del left[key]
+            report()
+            yield key, results
+
+
+def _solve(inputs: Mapping[str, xr.Dataset], point: _Point) -> xr.Dataset:
+    """The run without its inputs and labels, which the sweep has already."""
+    with quietly():
+        run = allocation.solve(inputs[point.inputs], point.policy)
+    if run.attrs["termination"] == "interrupted":  # it is not the point's own result
+        raise KeyboardInterrupt
+    plans = [] if point.plans else [name for name in run.data_vars if run[name].ndim > 1]
+    return run.drop_vars({*inputs[point.inputs].data_vars, *run.coords, *plans})
+
+
+def _failure(point: _Point, error: BaseException) -> xr.Dataset:
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    attrs = {
+        "status": stacks.FAILED,
+        "termination": "solver_error",
+        "policy": point.policy.model_dump_json(),
+        "inputs_hash": point.inputs,
+        "warnings": json.dumps([f"The solve failed. {cause}"]),
+        "conflicts": "[]",
+    }
+    return xr.Dataset(attrs=attrs)
+
+
+def _finished(
+    stack: stacks.Stack, common: xr.Dataset, base: Policy, by_dial_grid: Grid | None, plans: bool
+) -> xr.Dataset:
+    data = stack.dataset(common, "sweep").assign_attrs(
+        title="Sweep of food allocation plans",
+        format_version=netcdf.FORMAT_VERSION,
+        policy=base.model_dump_json(),
+        plans=int(plans),
+    )
+    added = {"pareto": trade_offs.pareto(data).variable}
+    if by_dial_grid is not None:
+        added |= by_dial.ranking(data, by_dial_grid)
+    return stacks.without_clashes(data, added).assign(added)
