@@ -193,7 +193,43 @@ def reading() -> None:
     table("households | pandas.read_csv, s | fx.load, s | times", rows)
 
 
-PARTS = {part.__name__: part for part in (algorithms, overhead, scale, rounding, reading)}
+def seconds_for(*arguments: Any) -> float:
+    start = time.perf_counter()
+    line = [sys.executable, "-m", "fbdam_xr", *map(str, arguments)]
+    subprocess.run(line, stdout=DEVNULL, stderr=DEVNULL, check=True)
+    return time.perf_counter() - start
+
+
+def sweep() -> None:
+    folder, out = case(1000), Path(scratch.name)
+    caps, budgets = (0.3, 0.4, 0.5, 0.6, 0.7), (0, 1000, 2000, 3000, 4000)
+    vary = [f"equity.item={','.join(map(str, caps))}", f"budget={','.join(map(str, budgets))}"]
+    together = seconds_for(
+        "sweep", folder, "--vary", vary[0], "--vary", vary[1], "-o", out / "s.nc"
+    )
+    separate = sum(
+        command(folder, "--set", f"equity.item={cap}", "--set", f"budget={budget}")[0]
+        for cap in caps
+        for budget in budgets
+    )
+    row = [f"{separate:.1f}", f"{together:.1f}", f"{together / separate:.2f}"]
+    table("25 commands, s | one sweep, s | ratio", [row])
+
+
+def pages() -> None:
+    rows = []
+    for key in ((1000,), (10_000,), (10_000, "--distinct")):
+        command(folder := case(*key))
+        run, page = folder / "run.nc", folder / "report.html"
+        seconds = [seconds_for("diagnose", run), seconds_for("report", run, "-o", page)]
+        name = " ".join([f"{key[0]:,}", *(flag.strip("-") for flag in key[1:])])
+        rows.append([name, *(f"{t:.1f}" for t in seconds), f"{page.stat().st_size / 1e6:.1f}"])
+    table("households | diagnose, s | report, s | report, MB", rows)
+
+
+PARTS = {
+    part.__name__: part for part in (algorithms, overhead, scale, rounding, reading, sweep, pages)
+}
 
 if __name__ == "__main__":
     if not MAKE_CASE.exists():

@@ -21,9 +21,9 @@ def try_out(requirement: str, scratch: Path, *, quick: bool) -> None:
     subprocess.run([tools / "pip", "install", "--quiet", *options, requirement], check=True)
     # PYTHONPATH does not follow .pth files, so it lends the dependencies but not the checkout.
     lent = {"PYTHONPATH": sysconfig.get_path("purelib")} if quick else {}
-    for command in ("init", "solve"):
+    for command in ("init x", "solve x -o run.nc", "report run.nc"):
         subprocess.run(
-            [tools / "fbdam-xr", command, "x"], cwd=scratch, env=os.environ | lent, check=True
+            [tools / "fbdam-xr", *command.split()], cwd=scratch, env=os.environ | lent, check=True
         )
 
 

@@ -8,6 +8,7 @@ from fbdam_xr.allocation.goals import SIGNS
 
 DUST = 1e-7  # of a typical amount: a solver's rounding error, not food
 CRUMB = 2e-5
+SWEEPS = 4
 
 
 def delivered(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
@@ -91,9 +92,20 @@ def _without_dust(
 ) -> xr.DataArray:
     """An interior-point method leaves crumbs too. They go wherever no rule depends on them."""
     exact = _tidy_allocation(case, values["allocation"], available, 5 * DUST)
-    swept = _tidy_allocation(case, values["allocation"], available, CRUMB)
-    if swept.equals(exact):
-        return exact
+    needed = xr.zeros_like(exact, dtype=bool)
+    for _ in range(SWEEPS):  # what one household keeps, another no longer gets, so check again
+        threshold = np.where(needed.values, 5 * DUST, CRUMB)
+        swept = _tidy_allocation(case, values["allocation"], available, threshold)
+        if swept.equals(exact) or not (broken := _broken_by(swept, case, values, available)).any():
+            return swept
+        needed = needed | broken
+    return exact
+
+
+def _broken_by(
+    swept: xr.DataArray, case: xr.Dataset, values: dict[str, xr.DataArray], available: xr.DataArray
+) -> xr.DataArray:
+    """The items or households with a rule that no longer holds."""
     utility = values["utility"].transpose("nutrient", "household").clip(0, coverage(case, swept))
     slack = _slack_needed(case, values["utility"])[0]
     share = available * case.share
@@ -114,10 +126,7 @@ def _without_dust(
     for amount in excess.values():
         broken = amount > 4 * DUST
         needed = needed | (broken.any("nutrient") if "nutrient" in broken.dims else broken)
-    if not needed.any():
-        return swept
-    threshold = xr.where(needed, 5 * DUST, CRUMB).broadcast_like(exact).transpose(*exact.dims)
-    return _tidy_allocation(case, values["allocation"], available, threshold.values)
+    return needed
 
 
 def _tidy_allocation(

@@ -74,6 +74,8 @@ def _summary(run: xr.Dataset) -> Iterator[str]:
     yield "\n".join(map(paragraph, [sentences.verdict(run), about]))
     if conflicts := json.loads(run.attrs["conflicts"]):
         yield "\n".join(paragraph(line, "- ") for line in conflicts)
+    if run.attrs["status"] == "infeasible":
+        yield "`fbdam-xr diagnose` finds the smallest change that gives a plan."
     if not has_plan(run):
         return
     yield paragraph(sentences.nutrition(run))

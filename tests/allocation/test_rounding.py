@@ -130,3 +130,8 @@ def test_whole_units_start_from_a_rounded_plan():
     run = fx.solve(inputs, policy, overrides=no_search)
     assert run.status in ("feasible", "optimal")
     assert run.objective >= float(start.utility.sum()) - 1e-6 > 0.9 * run.bound
+
+
+def test_sweeping_crumbs_from_one_basket_breaks_no_other():
+    overrides = {"equity.item": 0.3, "budget": 0, "solver.engine": "block"}
+    assert fx.solve(PANTRY, overrides=overrides).status == "optimal"
