@@ -9,6 +9,7 @@ from fbdam_xr.errors import InputError
 from fbdam_xr.version import __version__
 
 if TYPE_CHECKING:
+    from fbdam_xr import fairness
     from fbdam_xr.allocation.policy import Policy
     from fbdam_xr.api import check, convert, init, load, open_run, save, solve, verify
     from fbdam_xr.reporting.archive import open_runs
@@ -28,6 +29,7 @@ __all__ = [
     "convert",
     "diagnose",
     "export",
+    "fairness",
     "indicators",
     "init",
     "load",
@@ -56,6 +58,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `fbdam-xr --help` does not wait for xarray.
+    if name == "fairness":
+        return import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'fbdam_xr' has no attribute {name!r}")
     return getattr(import_module(f"fbdam_xr.{_HOMES.get(name, 'api')}"), name)

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.solvers import labelled
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Outcome, Status
 from fbdam_xr.solvers.scope import muted_stdout
@@ -29,11 +30,15 @@ _LIMITS = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kIterationLimit, _Model.
 _INFEASIBLE = (_Model.kInfeasible, _Model.kUnboundedOrInfeasible)
 
 
-def check_options(options: Mapping[str, Option]) -> None:
+def new_solver() -> highspy.Highs:
     with muted_stdout():
         highs = highspy.Highs()
-        highs.silent()
-    problems = []
+        highs.setOptionValue("log_to_console", False)
+    return highs
+
+
+def check_options(options: Mapping[str, Option]) -> None:
+    highs, problems = new_solver(), []
     for name, value in options.items():
         if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
             known = [option for option in dir(highspy.HighsOptions) if option[0] != "_"]
@@ -59,7 +64,7 @@ def solve(
         highs = m.to_highspy()
         highs.setOptionValue("log_to_console", False)
     integer = m.type == "MILP"
-    progress = _watch(highs, control)
+    progress = watch(highs, control)
     for algorithm in ["choose"] if integer else _algorithms(highs.getNumNz()):
         highs.clearSolver()
         options: dict[str, Option] = {
@@ -74,7 +79,7 @@ def solve(
             _set_option(highs, name, options[name])
         if start and integer:
             _set_start(highs, m, start)
-        _run(highs, control, progress)
+        run(highs, control, progress)
         if highs.getModelStatus() in (_Model.kOptimal, *_INFEASIBLE, *_LIMITS):
             break
     return _outcome(highs, m, integer=integer)
@@ -96,7 +101,7 @@ def _set_option(highs: highspy.Highs, name: str, value: Option) -> bool:
     return highs.setOptionValue(name, text) != highspy.HighsStatus.kError
 
 
-def _watch(highs: highspy.Highs, control: Control) -> list[str]:
+def watch(highs: highspy.Highs, control: Control) -> list[str]:
     """Have HiGHS stop when asked. Returns a cell that holds its latest progress."""
     progress = [""]
 
@@ -123,7 +128,7 @@ def _watch(highs: highspy.Highs, control: Control) -> list[str]:
     return progress
 
 
-def _run(highs: highspy.Highs, control: Control, progress: list[str]) -> None:
+def run(highs: highspy.Highs, control: Control, progress: list[str]) -> None:
     """HiGHS works in a thread, so that this one stays free to take Ctrl-C and show progress."""
 
     def work() -> None:
@@ -139,6 +144,7 @@ def _run(highs: highspy.Highs, control: Control, progress: list[str]) -> None:
         while worker.is_alive():
             control.report(progress[0])
             worker.join(0.25)
+    highs.setOptionValue("time_limit", own_limit)
 
 
 def _set_start(highs: highspy.Highs, m: linopy.Model, start: Mapping[str, xr.DataArray]) -> None:
@@ -167,30 +173,12 @@ def _outcome(highs: highspy.Highs, m: linopy.Model, *, integer: bool) -> Outcome
     if not solved and info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return outcome
     outcome.status = Status.OPTIMAL if solved else Status.FEASIBLE
-    columns = m.variables.label_index.vlabels
-    values = _by_label(solution.col_value, columns)
-    for name, variable in m.variables.items():
-        outcome.values[name] = _pick(values, variable.labels) / variable.solver_scaling
+    outcome.values = labelled.values(m, solution.col_value)
     if solved and not integer:
         objective = info.objective_function_value
         # highspy gives the dual objective only as its relative distance from the primal one.
         error = abs(info.primal_dual_objective_error)  # type: ignore[attr-defined]
         outcome.bound = objective + error * (1 + 2 * abs(objective))
-        costs = _by_label(solution.col_dual, columns)
-        for name, variable in m.variables.items():
-            outcome.reduced_costs[name] = _pick(costs, variable.labels) * variable.solver_scaling
-        duals = _by_label(solution.row_dual, m.constraints.label_index.clabels)
-        for name, rule in m.constraints.items():
-            outcome.duals[name] = (_pick(duals, rule.labels) * rule.scaling).fillna(0)
+        outcome.reduced_costs = labelled.reduced_costs(m, solution.col_dual)
+        outcome.duals = labelled.duals(m, solution.row_dual)
     return outcome
-
-
-def _by_label(values: Any, labels: np.ndarray) -> np.ndarray:
-    """`values` at their linopy labels. The spare last entry answers for the masked label −1."""
-    table = np.zeros(labels.max(initial=0) + 2)
-    table[labels] = values
-    return table
-
-
-def _pick(table: np.ndarray, labels: xr.DataArray) -> xr.DataArray:
-    return labels.copy(data=table[labels.values]).drop_attrs()

@@ -1,0 +1,151 @@
+"""A program without integers, solved by Clarabel."""
+
+import logging
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.solvers.conic.cones import Cones
+from fbdam_xr.solvers.conic.program import Program, Solution
+from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.outcome import Status
+from fbdam_xr.solvers.settings import Option
+
+solver_log = logging.getLogger("fbdam_xr.solver")
+
+TOLERANCE = 1e-9
+# Clarabel often stops a little short of its tolerance. These residuals still make a point or a bound.
+FEASIBLE, DUAL_FEASIBLE, CLOSED = 1e-7, 1e-6, 1e-5
+# It stalls now and then on long steps, most of all with power and exponential cones.
+SECOND_TRY: dict[str, Option] = {"max_step_fraction": 0.8, "min_switch_step_length": 0.01}
+
+
+def check_options(options: Mapping[str, Option]) -> None:
+    settings = clarabel.DefaultSettings()
+    for name, value in options.items():
+        try:
+            setattr(settings, name, value)
+        except AttributeError:
+            known = [option for option in dir(settings) if option[0] != "_"]
+            hint = did_you_mean(name, known, "See the settings in Clarabel's manual.")
+            raise InputError(
+                f"policy: solver.options: Clarabel has no option {quote(name)}. {hint}"
+            ) from None
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"policy: solver.options.{name}: Clarabel does not take {quote(value)} here. "
+                "See the settings in its manual."
+            ) from None
+
+
+def solve(program: Program, control: Control, options: Mapping[str, Option]) -> Solution:
+    solution = _solve(program, control, options)
+    if solution.trouble:
+        second = _solve(program, control, SECOND_TRY | dict(options))
+        if second.x is not None or solution.x is None:
+            return second
+    return solution
+
+
+def _solve(program: Program, control: Control, options: Mapping[str, Option]) -> Solution:
+    """Clarabel has no bounds and no presolve: bounds become rows, and fixed variables go."""
+    free = program.lower != program.upper
+    x = np.where(free, 0.0, program.lower)
+    linear = sp.vstack([program.rows, sp.eye_array(len(x), format="csr")], format="csr")
+    shift = linear @ x
+    least = np.concatenate([program.row_lower, program.lower]) - shift
+    most = np.concatenate([program.row_upper, program.upper]) - shift
+    linear = linear[:, free]
+    live = np.diff(linear.indptr) > 0
+    if (np.maximum(least, -most) > FEASIBLE * (1 + abs(shift)))[~live].any():
+        return Solution(Status.INFEASIBLE)
+    equal = live & (least == most)
+    below, above = (live & ~equal & np.isfinite(side) for side in (most, least))
+    blocks = [linear[equal], linear[below], -linear[above]]
+    limits = [most[equal], most[below], -least[above]]
+    kinds = [
+        clarabel.ZeroConeT(int(equal.sum())),
+        clarabel.NonnegativeConeT(int(below.sum() + above.sum())),
+    ]
+    for cones in program.cones:
+        blocks.append(-cones.matrix[:, free])
+        limits.append(cones.constant + cones.matrix @ x)
+        kinds += [_kind(cones)] * cones.count
+    curvature = sp.csc_array((len(x), len(x))) if program.curvature is None else program.curvature
+    offset, cost = program.cost @ x + x @ curvature @ x / 2, program.cost + curvature @ x
+    size = abs(cost).max() or 1.0  # its tolerances suit costs near 1
+    with control.solving():
+        solver = clarabel.DefaultSolver(
+            sp.triu(curvature[free][:, free] / size, format="csc"),
+            cost[free] / size,
+            sp.vstack(blocks, format="csc"),
+            np.concatenate(limits),
+            kinds,
+            _settings(options),
+        )
+        found = _run(solver, control)
+    duals = np.split(np.array(found.z) * size, np.cumsum([len(limit) for limit in limits])[:-1])
+    solution = Solution(Status.STOPPED, cone_duals=duals[3:])
+    ending = str(found.status)
+    if "PrimalInfeasible" in ending:
+        solution.status = Status.INFEASIBLE
+        return solution
+    if "DualInfeasible" in ending:
+        return Solution(Status.STOPPED, trouble="the model is unbounded")
+    if ending == "Solved" or found.r_dual <= DUAL_FEASIBLE:
+        solution.bound = min(found.obj_val, found.obj_val_dual) * size + offset
+    if ending == "Solved" or found.r_prim <= FEASIBLE:
+        x[free] = found.x
+        solution.x = x.clip(program.lower, program.upper)
+        solution.status, solution.value = Status.FEASIBLE, found.obj_val * size + offset
+    closed = solution.value - solution.bound <= CLOSED * max(abs(solution.value), size)
+    if solution.x is not None and (ending == "Solved" or closed):
+        solution.status, slopes = Status.OPTIMAL, np.zeros(len(least))
+        for rows, dual in ((equal, -duals[0]), (below, -duals[1]), (above, duals[2])):
+            slopes[rows] += dual
+        solution.row_duals, solution.column_duals = np.split(slopes, [program.rows.shape[0]])
+    elif not control.stop_reason:
+        solution.trouble = f"Clarabel ended with {quote(ending)}"
+    return solution
+
+
+def _kind(cones: Cones) -> Any:
+    if cones.kind == "semidefinite":
+        return clarabel.PSDTriangleConeT(math.isqrt(2 * cones.size))
+    if cones.kind == "second_order":
+        return clarabel.SecondOrderConeT(cones.size)
+    return clarabel.PowerConeT(cones.exponent) if cones.exponent else clarabel.ExponentialConeT()
+
+
+def _settings(options: Mapping[str, Option]) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
+    settings.max_iter = 400
+    for name, value in options.items():
+        setattr(settings, name, value)
+    settings.verbose = solver_log.isEnabledFor(logging.DEBUG)
+    return settings
+
+
+def _run(solver: Any, control: Control) -> Any:
+    raised: list[BaseException] = []
+
+    def check_in(info: Any) -> bool:
+        try:
+            control.report(f"iteration {info.iterations}, gap {min(info.gap_rel, 1):.0e}")
+        except KeyboardInterrupt as error:  # which cannot pass through Clarabel
+            raised.append(error)
+        return bool(control.stop_reason or raised)
+
+    solver.set_termination_callback(check_in)
+    solver.print_to_buffer()
+    found = solver.solve()
+    solver_log.debug(solver.get_print_buffer().rstrip("\n"))
+    if raised:
+        raise raised[0]
+    return found
