@@ -25,6 +25,7 @@ class Accessor:
     def indicators(self) -> pd.Series | pd.DataFrame:
         """A Series for one run. For many, a row for each, with its status and objective."""
         if stacks.is_stack(self._data) and stacks.varied(self._data):
+            stacks.check_no_selection(self._data, "Dataset")
             return tidy.points(self._data)
         return pd.Series(summary.indicators(self._data), name="value").rename_axis("indicator")
 
@@ -61,4 +62,4 @@ class Accessor:
     def _many(self) -> xr.Dataset:
         if not stacks.is_stack(self._data):
             raise InputError("This needs many runs. Use `fx.sweep` or `fx.open_runs`.")
-        return self._data
+        return api.open_results(self._data)

@@ -14,7 +14,7 @@ from fbdam_xr.allocation import solve as allocation
 from fbdam_xr.allocation.reading import frames
 from fbdam_xr.allocation.reading.template import write_template
 from fbdam_xr.allocation.sources import Location, PolicySource, Source
-from fbdam_xr.allocation.verify import Breach
+from fbdam_xr.breaches import Breach
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, netcdf, stacks, yaml_files
 from fbdam_xr.files.writing import write_csv, write_xlsx
@@ -89,15 +89,23 @@ def one_run(data: xr.Dataset, at: Mapping[str, Any], name: str) -> xr.Dataset:
 
 def open_results(source: Source) -> xr.Dataset:
     """A run, or many in one Dataset."""
-    data = source if isinstance(source, xr.Dataset) else netcdf.read(Path(source))
+    if isinstance(source, xr.Dataset):
+        data = source
+    else:  # tables are not a run, and not a damaged one either
+        path = Path(source)
+        data = netcdf.read(path) if not path.is_file() or netcdf.is_netcdf(path) else xr.Dataset()
     check = stacks.check_is_whole if stacks.is_stack(data) else audit.check_is_run
     check(data, name_of(source))
     return data
 
 
-def run_or_many(source: Source) -> xr.Dataset:
-    """As `open_results`, but a selection of one point of a sweep is its run."""
+def run_or_many(source: Source, at: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """As `open_results`, narrowed by `at`. A selection of one point of a sweep is its run."""
     data = open_results(source)
+    if at and not stacks.is_stack(data):
+        return one_run(data, at, name_of(source))
+    if at:
+        data = data.isel(stacks.position(data, at, name_of(source), in_part=True))
     return open_run(data) if stacks.is_stack(data) and not stacks.varied(data) else data
 
 
@@ -198,3 +206,7 @@ def check_output(output: Path, kind: str, *given: Any) -> None:
                 f"{output}: is an input of this solve. Name another file for the {kind}."
             )
     netcdf.check_target(output, kind)
+    if output.suffix.lower() in (".csv", ".xlsx", ".html", ".json", ".pdf"):
+        raise InputError(
+            f"{output}: a {kind} is a NetCDF file. Name a .nc file, then use `export` or `report`."
+        )

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -74,7 +75,7 @@ def counted(count: float, noun: str) -> str:
 def paragraph(text: str, first: str = "") -> str:
     return textwrap.fill(
         printable(text),
-        WIDTH,
+        min(WIDTH, max(shutil.get_terminal_size((WIDTH, 0)).columns, 40)),
         initial_indent=first,
         subsequent_indent=" " * len(first),
         break_long_words=False,

@@ -98,7 +98,7 @@ def key_paths(schema: type[BaseModel]) -> Iterator[KeyPath]:
 def _nearest_key(keys: KeyPath, schema: type[Section]) -> str:
     paths = list(key_paths(schema))
     siblings = [path[-1] for path in paths if path[:-1] == keys[:-1]]
-    elsewhere = [".".join(p) for p in paths if keys[-1] in (p[-1], ".".join(p))]
+    elsewhere = [".".join(p) for p in paths if keys[-1] in (p[-1], ".".join(p), "_".join(p))]
     if elsewhere:
         nested = " or ".join(map(quote, elsewhere))
         return f"Did you mean {nested}? In a file, indent a key under its section."

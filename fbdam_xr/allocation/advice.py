@@ -7,6 +7,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.case import FLOORS
 from fbdam_xr.allocation.diagnosis import conflicts
+from fbdam_xr.allocation.fair import combinations
 from fbdam_xr.allocation.plausibility import implausible
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.errors import some_of
@@ -20,6 +21,7 @@ def advise(inputs: xr.Dataset, policy: Policy, case: xr.Dataset) -> list[str]:
         *_caps(case, policy),
         *conflicts.exclusions(case),
         *_floors(case, policy),
+        *combinations.advise(case, policy),
     ]
 
 

@@ -5,14 +5,16 @@ import json
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.indicators import describe
+from fbdam_xr.allocation.indicators import NOT_IN_EVERY_RUN, describe
 from fbdam_xr.allocation.inputs import DIMS, OPTIONAL, VARIABLES, inputs_hash
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.policy_draft import PolicyDraft
 from fbdam_xr.allocation.results import PLAN, has_plan
-from fbdam_xr.allocation.verify import TOLERANCE, Breach, breaches
+from fbdam_xr.allocation.verify import breaches
+from fbdam_xr.breaches import TOLERANCE, Breach
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files.netcdf import is_run
+from fbdam_xr.files.stacks import check_no_selection
 
 _TEXT = ("status", "termination", "policy", "inputs_hash", "engine", "warnings", "conflicts")
 _NUMBERS = ("objective", "bound", "gap")
@@ -21,6 +23,7 @@ _NUMBERS = ("objective", "bound", "gap")
 def check_is_run(data: xr.Dataset, source: str) -> None:
     if not is_run(data):
         raise InputError(f"{source}: is not a run. Make one with `fbdam-xr solve INPUT -o RUN.nc`.")
+    check_no_selection(data, source)
     weights = "fairshare_weight" if "fairshare_weight" in data else "members"
     shapes = {name: spec[0] for name, spec in (VARIABLES | PLAN).items()}
     needed = {n for n in shapes if n in data or n in PLAN or VARIABLES[n][1] is not OPTIONAL} | {
@@ -53,7 +56,7 @@ def audit(run: xr.Dataset) -> list[Breach]:
     found += breaches(run.assign_attrs(policy=json.dumps(policy.model_dump())))
     if any(breach.rule == "plan" for breach in found):
         return found
-    true = describe(run, policy)
+    true = describe(run, policy).drop_vars(set(NOT_IN_EVERY_RUN) - run.data_vars.keys())
     if wrong := [str(name) for name in true.data_vars if not _agrees(run.get(name), true[name])]:
         found.append(Breach("figures", f"{some_of(wrong)}: not what follows from the allocation"))
     return found

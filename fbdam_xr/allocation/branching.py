@@ -12,9 +12,13 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import plans
+from fbdam_xr.allocation.case import binds_coverage
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.fair.real_coverage import NONE_FOUND
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.solvers.outcome import Outcome, Status, relative_gap
+
+NODES_FOR_A_SEARCH = 4
 
 
 @dataclass
@@ -39,9 +43,12 @@ def best_plan(
     if start is not None:
         best.plan, best.value = start, goal.value(plans.measures(case, start))
     open_nodes = [(case, math.inf)]
+    # A local search proves nothing about a node, so trying them all would not close the gap.
+    by_search = binds_coverage(case) and not case.attrs["exact"]
     while open_nodes:
         node, bound = open_nodes.pop()
         closed = best.plan is not None and relative_gap(best.value, bound) <= gap
+        closed |= by_search and best.plan is not None and len(best.outcomes) >= NODES_FOR_A_SEARCH
         if not closed and (engine.control.stop_reason or best.trouble):
             closed, best.finished = True, False
         if closed:
@@ -53,10 +60,14 @@ def best_plan(
         bound = min(bound, outcome.bound)
         best.finished &= outcome.status is Status.OPTIMAL
         best.trouble = outcome.trouble
+        if outcome.trouble == NONE_FOUND and open_nodes:  # which says nothing of the other nodes
+            best.trouble = ""
         plan = plans.tidy(node, outcome.values) if outcome.values else None
         if plan is not None and (wasted := plans.wasted(node, plan) & ~node.used_up).any():
             best.outcomes.insert(0, outcome)
             open_nodes += [(child, bound) for child in _branches(node, wasted)]
+            if by_search:  # first, the likeliest to be good
+                open_nodes.append((node.assign(used_up=node.used_up | wasted), bound))
             continue
         best.bound = max(best.bound, bound)
         if plan is not None:
@@ -64,6 +75,8 @@ def best_plan(
             best.outcomes.insert(len(best.outcomes) if value >= best.value else 0, outcome)
             if value >= best.value:
                 best.plan, best.value = plan, value
+    if best.plan is not None and best.trouble == NONE_FOUND:
+        best.trouble = ""
     return best
 
 

@@ -6,15 +6,17 @@ by item         least_purchase, most_purchase, used_up (nothing may be left), po
                 amount for one household), whole and whole_purchase (integer in the model), and
                 in_packs (rounded after it)
 by household    weight, count
-by both         share (of the supply), basis (of the caps)
+by both         share (of the supply), basis (of the caps), excluded (an upper bound of 0 as given)
 each dial set   such as equity_item, with NaN where it does not apply
-attributes      budget, penalty, soft (floors), most_slack
+attributes      budget, penalty, soft (floors), most_slack, and those of `fair/welfare.py`. For
+                `measure: coverage`, exact and provable say if it is small enough for binaries.
 """
 
 import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import dials
+from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.inputs import claims
 from fbdam_xr.allocation.policy import Policy, dial_array
 from fbdam_xr.allocation.shares import share_of_supply
@@ -22,6 +24,7 @@ from fbdam_xr.allocation.shares import share_of_supply
 CAPS = ("equity_item", "equity_household", "equity_pair")
 FLOORS = ("adequacy_household", "adequacy_nutrient", "adequacy_pair")
 DIAL_DIMS = {"_".join(keys): dials.DIMS[keys] for keys in dials.SIX}
+PAIRS_FOR_BINARIES, PAIRS_FOR_A_PROOF = 120, 1_500
 
 
 def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Dataset, np.ndarray]:
@@ -35,19 +38,24 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
     case = inputs[[name for name in figures if name in inputs]].drop_attrs()
     case["weight"] = (claims(inputs) / claims(inputs).sum()).drop_attrs()
     case["lower"], case["upper"] = loosened_bounds(case, policy)
-    for keys in dials.SIX:
+    welfare.add_to_case(case, inputs, policy)
+    for keys in (*dials.SIX, ("adequacy", "minimum")):
         if (array := dial_array(policy, keys, inputs)).notnull().any():
             case["_".join(keys)] = array
     kind = np.arange(inputs.sizes["household"])
-    if merge:
+    pairs = inputs.requirement.size
+    case.attrs.update(exact=pairs <= PAIRS_FOR_BINARIES, provable=pairs <= PAIRS_FOR_A_PROOF)
+    # Where the rules are not convex, equal households may need different baskets.
+    if merge and not (binds_coverage(case) and case.attrs["provable"]):
         first, kind = _kinds(case)
         case = case.isel(household=first)
     case["count"] = ("household", np.bincount(kind).astype(float))
     case["share"] = share_of_supply(case, policy, case["count"])
     case["basis"] = case.share if policy.equity.basis == "share" else xr.ones_like(case.share)
-    for name in DIAL_DIMS.keys() & case.keys():
-        sizes = {dim: case.sizes[dim] for dim in DIAL_DIMS[name]}
-        case[name] = case[name].variable.set_dims(sizes).copy()
+    for keys, dims in dials.DIMS.items():
+        if keys[0] != "objective" and (name := "_".join(keys)) in case:
+            case[name] = case[name].variable.set_dims({d: case.sizes[d] for d in dims}).copy()
+    case["excluded"] = case.upper == 0
     _add_items(case, inputs, policy)
     _add_slack(case, policy)
     return as_rounded(case) if policy.units == "rounded" else case, kind
@@ -73,7 +81,13 @@ def basket_basis(case: xr.Dataset, available: xr.DataArray) -> xr.DataArray:
 
 
 def has_integers(case: xr.Dataset) -> bool:
-    return bool(case.whole.any() or case.whole_purchase.any())
+    return bool(case.whole.any() or case.whole_purchase.any() or case.attrs.get("with_binaries"))
+
+
+def binds_coverage(case: xr.Dataset) -> bool:
+    """Whether a rule must hold for real coverage that could be met by understating it."""
+    has_rule = case.attrs["jain"] or any(name in case for name in FLOORS)
+    return case.attrs["measure"] == "coverage" and bool(has_rule)
 
 
 def whole_bounds(case: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

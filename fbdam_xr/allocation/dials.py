@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import BeforeValidator
 
 from fbdam_xr.errors import Problems, did_you_mean, quote
 from fbdam_xr.files.settings import ReadSettings
@@ -24,10 +26,19 @@ DIMS: dict[KeyPath, tuple[str, ...]] = {
     ("adequacy", "household"): ("household",),
     ("adequacy", "nutrient"): ("nutrient",),
     ("adequacy", "pair"): ("nutrient", "household"),
+}
+SIX = tuple(DIMS)  # the specification's own
+DIMS |= {
+    ("adequacy", "minimum"): ("nutrient", "household"),
+    ("objective", "household_priority"): ("household",),
+    ("objective", "nutrient_priority"): ("nutrient",),
     ("loosen", "lower"): ("item", "household"),
     ("loosen", "upper"): ("item", "household"),
 }
-SIX = tuple(keys for keys in DIMS if keys[0] != "loosen")  # the specification's own
+
+
+def validator(*dims: str) -> BeforeValidator:
+    return BeforeValidator(partial(normalise, dims=dims))
 
 
 def normalise(value: Any, dims: tuple[str, ...]) -> Any:

@@ -1,11 +1,14 @@
 """The solvers behind one interface: a case and a goal in, an outcome out."""
 
 from dataclasses import replace
+from functools import partial
 
 import xarray as xr
 
 from fbdam_xr.allocation.block.solver import BlockSolver
-from fbdam_xr.allocation.case import has_integers
+from fbdam_xr.allocation.case import binds_coverage, has_integers
+from fbdam_xr.allocation.fair.combinations import beyond_block
+from fbdam_xr.allocation.fair.real_coverage import RealCoverage
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.policy import Policy
@@ -15,7 +18,7 @@ from fbdam_xr.solvers.outcome import Outcome
 from fbdam_xr.solvers.settings import SolverSettings
 from fbdam_xr.version import __version__
 
-OWN_ENGINES = ["auto", "block", "highs"]
+OWN_ENGINES = ["auto", "block", "highs", "clarabel"]
 # Beyond this many amounts HiGHS needs minutes, which a tie-break is not worth.
 CELLS_FOR_A_SECOND_TRY = 50_000
 
@@ -32,6 +35,10 @@ def check_settings(policy: Policy) -> None:
         from fbdam_xr.solvers import others
 
         others.check_installed(engine, OWN_ENGINES)
+    elif options and engine == "clarabel":
+        from fbdam_xr.solvers.conic import continuous
+
+        continuous.check_options(options)
     elif options:
         from fbdam_xr.solvers import highs
 
@@ -45,11 +52,13 @@ class Engine:
         self.settings, self.control = settings, control
         self.name = "block" if settings.engine == "auto" else settings.engine
         self.notes: list[str] = []
+        self.slower_because = ""
         self._block = BlockSolver(control, settings.gap)
+        self._real_coverage = RealCoverage(control, settings.gap)
 
     @property
     def version(self) -> str:
-        if self.name == "block":
+        if self.name in ("block", "water-filling"):
             return __version__
         from fbdam_xr.solvers import others
 
@@ -70,6 +79,14 @@ class Engine:
         no_waste: bool = True,
     ) -> Outcome:
         """No waste is the caller's to enforce, unless the case makes a MILP anyway."""
+        once = partial(self._solve_once, no_waste=no_waste)
+        if binds_coverage(case):
+            return self._real_coverage.solve(once, case, goal, start)
+        return once(case, goal, start)
+
+    def _solve_once(
+        self, case: xr.Dataset, goal: Goal, start: xr.Dataset | None, *, no_waste: bool
+    ) -> Outcome:
         if not self._suits_block(case):
             return self._solve_with_linopy(case, goal, start, no_waste=no_waste)
         self.name = "block"
@@ -82,7 +99,12 @@ class Engine:
         return outcome
 
     def _suits_block(self, case: xr.Dataset) -> bool:
-        if self.settings.engine not in ("auto", "block") or has_integers(case):
+        if self.settings.engine not in ("auto", "block"):
+            return False
+        binaries = "the binaries of measure: coverage" * bool(case.attrs.get("with_binaries"))
+        if reason := beyond_block(case) or binaries:
+            self.slower_because = f"the block engine cannot take {reason}"
+        if reason or has_integers(case):
             return False
         if self.settings.engine == "block":
             return True
@@ -100,11 +122,16 @@ class Engine:
         # Imported here, as linopy takes longer to load than the block engine to solve most cases.
         from fbdam_xr.allocation import model
         from fbdam_xr.solvers import highs, others
+        from fbdam_xr.solvers.conic import bridge
+        from fbdam_xr.solvers.conic.cones import cones_of
         from fbdam_xr.solvers.scope import strict_arithmetic
 
-        self.name = "highs" if self.settings.engine in OWN_ENGINES else self.settings.engine
+        self.name = "highs" if self.settings.engine in ("auto", "block") else self.settings.engine
         with strict_arithmetic():
             m = model.build(case, goal, binaries=no_waste and has_integers(case))
+            if self.name == "clarabel" or cones_of(m):
+                self.name = "clarabel"
+                return bridge.solve(m, self.settings, self.control)
             if self.name != "highs":
                 return others.solve(m, self.settings, self.control)
             values = None if start is None else model.integer_values(start)

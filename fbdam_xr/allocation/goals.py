@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-# The measures of a plan, signed so that more is better.
+# The measures of a plan, signed so that more is better. `utility` is as the objective weighs it.
 SIGNS = {"utility": 1, "slack": -1, "coverage": 1, "leftover": -1, "spending": -1}
+SIGNS["understatement"] = -1  # only a solver sees it: see `fair/real_coverage.py`
 
 
 @dataclass(frozen=True)
@@ -18,5 +19,12 @@ class Goal:
     def involves(self, measure: str) -> bool:
         return measure in self.weights or measure in self.holds
 
+    @property
+    def is_any_plan(self) -> bool:
+        return self == ANY_PLAN
+
     def value(self, measures: Mapping[str, float]) -> float:
         return sum(weight * measures[name] for name, weight in self.weights.items())
+
+
+ANY_PLAN = Goal({"slack": 1.0})

@@ -4,11 +4,18 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import plans
-from fbdam_xr.allocation.case import FLOORS
+from fbdam_xr.allocation.case import FLOORS, loosened_bounds
+from fbdam_xr.allocation.fair.welfare import agents_in
 from fbdam_xr.allocation.inputs import DIMS, claims
 from fbdam_xr.allocation.policy import Policy, dial_array, dials_of
 from fbdam_xr.allocation.shares import share_of_supply
-from fbdam_xr.fairness.indices import gini, jain
+from fbdam_xr.fairness.indices import (
+    coefficient_of_variation,
+    gini,
+    jain,
+    jain_for_epsilon,
+    robin_hood,
+)
 
 MISSED_BY = 1e-6
 _FOOD = "item units"
@@ -38,7 +45,7 @@ INDICATORS = {
     "min_household_coverage": ("mean coverage of the worst-fed household", "1"),
     "min_nutrient_coverage": ("mean coverage of the scarcest nutrient", "1"),
     "min_pair_coverage": ("least coverage of any nutrient in any household", "1"),
-    "total_utility": ("the model's utility, summed: the objective before its penalty", "1"),
+    "total_utility": ("the model's utility, summed", "1"),
     "mean_deviation": ("mean distance of an amount from its fair share", _FOOD),
     "max_household_deviation": ("largest mean distance in one household", _FOOD),
     "max_item_deviation": ("largest mean distance for one item", _FOOD),
@@ -57,9 +64,12 @@ INDICATORS = {
     "pair_floor_shortfall": ("most that a pair's coverage is below its floor", "1"),
     "jain": ("Jain's index of household_coverage: 1 is equal", "1"),
     "gini": ("Gini coefficient of household_coverage: 0 is equal", "1"),
+    "coefficient_of_variation": ("of household_coverage: 0 is equal", "1"),
+    "robin_hood": ("part of household_coverage that must move to make it equal", "1"),
     "fair_share_coverage": ("mean coverage if each got its share of what is available", "1"),
     "gain_over_fair_shares": ("mean_coverage over fair_share_coverage, less 1", "1"),
 }
+NOT_IN_EVERY_RUN = ("coefficient_of_variation", "robin_hood")  # the first runs stored lack them
 ROUNDING = {
     "rounding_kept": ("total_coverage over that of the fractional plan", "1"),
     "rounding_min_kept": ("the same for the household that lost most", "1"),
@@ -73,9 +83,9 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     found: Figures = {}
     found["weight"] = claims(data) / claims(data).sum()
     _add_food(found, data)
-    found["fair_share"] = found["available"] * share_of_supply(
-        data.assign(weight=found["weight"]), policy
-    )
+    lower, upper = loosened_bounds(data, policy)
+    claimed = data.assign(weight=found["weight"], lower=lower, upper=upper)
+    found["fair_share"] = found["available"] * share_of_supply(claimed, policy)
     _add_nutrition(found, data)
     _add_floors(found, data, policy)
     _add_deviations(found, data)
@@ -97,6 +107,15 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
 def loads(run: xr.Dataset) -> xr.DataArray:
     """What each basket holds of each thing that has a limit."""
     return xr.dot(run.limit_content, run.allocation, dim="item", optimize=True)
+
+
+def level_across(by_pair: xr.DataArray, across: str) -> xr.DataArray:
+    return by_pair.mean([dim for dim in by_pair.dims if across not in (dim, "pair")])
+
+
+def required_jain(run: xr.Dataset, policy: Policy) -> float:
+    epsilon = run.attrs.get("epsilon", policy.fairness.epsilon) or 0.0
+    return policy.fairness.jain or jain_for_epsilon(epsilon, agents_in(run, policy.fairness.across))
 
 
 def floor_shortfalls(
@@ -136,8 +155,8 @@ def _add_nutrition(found: Figures, data: xr.Dataset) -> None:
         least = (coverage if level == "pair" else found[f"{level}_coverage"]).min()
         found[f"min_{level}_coverage"] = least
         found[f"{level}_adequacy_gap"] = found["mean_coverage"] - least
-    found["jain"] = jain(found["household_coverage"], "household")
-    found["gini"] = gini(found["household_coverage"], "household")
+    for index in (jain, gini, coefficient_of_variation, robin_hood):
+        found[index.__name__] = index(found["household_coverage"])
     plain_shares = found["fair_share"].clip(max=data.upper)
     plain = found["fair_share_coverage"] = plans.coverage(data, plain_shares).mean()
     found["gain_over_fair_shares"] = (found["mean_coverage"] / plain.where(plain > 0) - 1).fillna(0)

@@ -104,8 +104,16 @@ def attributes_of(data: xr.Dataset, dim: str) -> dict[str, xr.DataArray]:
 
 
 def units_of(data: xr.Dataset, dim: str) -> list[str]:
+    """An item without one goes by the weight of its pack, if that is known."""
     column = attributes_of(data, dim).get("unit")
-    return [""] * data.sizes[dim] if column is None else list(map(str, column.values))
+    units = [""] * data.sizes[dim] if column is None else list(map(str, column.values))
+    if dim != "item" or "pack_g" not in data:
+        return units
+    packs = (
+        f"× {g / 1000:g} kg" if g >= 1000 else f"× {g:g} g" * (g > 0)
+        for g in data.pack_g.values.tolist()
+    )
+    return [unit or pack for unit, pack in zip(units, packs, strict=True)]
 
 
 def names_of(data: xr.Dataset, dim: str) -> list[str]:

@@ -8,6 +8,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation.fair import model as fair
 from fbdam_xr.allocation.goals import SIGNS, Goal
 
 Give = (
@@ -30,6 +31,12 @@ def build(case: xr.Dataset, goal: Goal, *, binaries: bool = False) -> linopy.Mod
     for name, add_rule in (EQUITY_CAPS | ADEQUACY_FLOORS).items():
         if name in case:
             add_rule(m, case)
+    if "adequacy_minimum" in case:
+        fair.add_minimum(m, case)
+    if case.attrs["jain"]:
+        fair.add_fairness(m, case)
+    if case.attrs.get("with_binaries"):
+        fair.add_true_coverage(m, case)
     add_goal(m, case, goal)
     return m
 
@@ -91,9 +98,9 @@ def add_utility(m: linopy.Model, case: xr.Dataset, *, with_coverage: bool) -> No
     if with_coverage:
         covered = m.add_variables(0, 1, coords=coords, name="coverage")
         m.add_constraints(utility <= covered, name="utility_within_coverage")
-    needed = case.requirement > 0
-    delivered = (m["allocation"] @ case.content) / case.requirement.where(needed, 1)
-    m.add_constraints(delivered - covered >= 0, name="nutrition", mask=needed)
+    m.add_constraints(
+        fair.ratio(m, case) - covered >= 0, name="nutrition", mask=case.requirement > 0
+    )
     mean = m.add_variables(0, 1, name="mean_utility")
     m.add_constraints((utility * case["count"]).sum() == _pairs(case) * mean, name="mean")
     m.add_variables(0, case.attrs["most_slack"], name="slack")
@@ -175,10 +182,11 @@ def add_pair_floor(m: linopy.Model, case: xr.Dataset) -> None:
 
 def add_goal(m: linopy.Model, case: xr.Dataset, goal: Goal) -> None:
     """max Σu − λ · ε, or a tie-break that holds what the stages before it reached."""
+    measures = {name: _measure(m, case, name) for name in {**goal.holds, **goal.weights}}
     for name, least in goal.holds.items():
         scale = 1 / max(abs(least), 1.0) ** 0.5
-        m.add_constraints(_measure(m, case, name) >= least, name=f"hold_{name}", scaling=scale)
-    terms = [weight * _measure(m, case, name) for name, weight in goal.weights.items()]
+        m.add_constraints(measures[name] >= least, name=f"hold_{name}", scaling=scale)
+    terms = [weight * measures[name] for name, weight in goal.weights.items()]
     m.add_objective(sum(terms[1:], terms[0]), sense="max")
 
 
@@ -210,8 +218,11 @@ def _add_floor(
 
 
 def _measure(m: linopy.Model, case: xr.Dataset, name: str) -> linopy.LinearExpression:
+    if name == "utility":
+        return fair.add_objective_utility(m, case)
+    if name == "understatement":
+        return SIGNS[name] * fair.understatement(m, case)
     variable, weight = {
-        "utility": ("utility", case["count"]),
         "coverage": ("coverage", case["count"]),
         "slack": ("slack", 1),
         "leftover": ("leftover", 1),

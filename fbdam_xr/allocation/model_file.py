@@ -7,16 +7,25 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation import model
-from fbdam_xr.allocation.case import make_case
+from fbdam_xr.allocation.case import binds_coverage, make_case
+from fbdam_xr.allocation.fair import combinations, welfare
 from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.stages import main_goal
+from fbdam_xr.errors import InputError
 from fbdam_xr.solvers.scope import muted_stdout, strict_arithmetic
 
 
 def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str) -> None:
     """Every household and every no-waste binary is in it. The tie-breaks are not."""
+    combinations.check_inputs(inputs, policy)
     case, _ = make_case(inputs, policy, merge=False)
+    if welfare.needs_cones(case) or policy.objective.kind == "proportional":
+        raise InputError(
+            "The model has cones, or needs no solver, so LP and MPS cannot hold it. Export it with "
+            "another objective and without fairness."
+        )
+    case.attrs["with_binaries"] = binds_coverage(case)
     check_memory("linopy", case.lower.size)
     case["portion"] = xr.ones_like(case.portion)  # amounts stay in the user's units
     case = case.assign_coords({dim: _plain_names(case.indexes[dim]) for dim in case.indexes})

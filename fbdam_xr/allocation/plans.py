@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.case import FLOORS, basket_basis
+from fbdam_xr.allocation.case import FLOORS, basket_basis, binds_coverage
+from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.goals import SIGNS
 
 DUST = 1e-7  # of a typical amount: a solver's rounding error, not food
@@ -18,11 +19,16 @@ def delivered(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
     return received
 
 
-def coverage(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
-    """min(1, delivered / requirement). A requirement of 0 is fully met."""
+def need_met(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
+    """delivered / requirement, which is infinite where nothing is needed."""
     received, need = delivered(data, allocation), data.requirement.values
-    met = np.divide(received.values, need, out=np.ones(need.shape), where=need > 0)
-    return received.copy(deep=False, data=np.minimum(met, 1.0))
+    met = np.divide(received.values, need, out=np.full(need.shape, np.inf), where=need > 0)
+    return received.copy(deep=False, data=met)
+
+
+def coverage(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
+    met = need_met(data, allocation)
+    return met.copy(deep=False, data=np.minimum(met.values, 1.0))
 
 
 def leftover(case: xr.Dataset, plan: xr.Dataset) -> xr.DataArray:
@@ -34,7 +40,7 @@ def measures(case: xr.Dataset, plan: xr.Dataset) -> dict[str, float]:
     """The plan's measures, signed as a `Goal` takes them."""
     count = case["count"].values
     sizes = {
-        "utility": (plan.utility.values @ count).sum(),
+        "utility": welfare.value(case, plan.utility),
         "coverage": (coverage(case, plan.allocation).values @ count).sum(),
         "slack": plan.slack,
         "leftover": leftover(case, plan).clip(min=0).sum(),
@@ -72,13 +78,27 @@ def tidy(case: xr.Dataset, values: dict[str, xr.DataArray]) -> xr.Dataset:
     if overspent > 0 and adjustable.any():
         purchase = purchase - adjustable * min(overspent / float(adjustable @ case.cost), 1.0)
     available = case.stock + purchase
+    if binds_coverage(case):  # a fuller basket raises the mean, and with it everyone's floor
+        exact = _tidy_allocation(case, values["allocation"], available, DUST, fill=False)
+        return _as_plan(case, exact, purchase, coverage(case, exact))
     allocation = _without_dust(case, values, available)
     covered = coverage(case, allocation)
     utility = values["utility"].transpose(*covered.dims).clip(0, covered)
-    slack, breach = _slack_needed(case, utility)
-    honest_slack, honest_breach = _slack_needed(case, covered)
+    slack, breach = slack_needed(case, utility)
+    honest_slack, honest_breach = slack_needed(case, covered)
     if honest_slack <= slack + DUST and honest_breach <= max(breach, DUST):
-        utility, slack = covered, honest_slack
+        utility = covered
+    return _as_plan(case, allocation, purchase, utility)
+
+
+def keeps_promises(case: xr.Dataset, plan: xr.Dataset) -> bool:
+    return slack_needed(case, plan.utility)[1] <= 5 * DUST
+
+
+def _as_plan(
+    case: xr.Dataset, allocation: xr.DataArray, purchase: xr.DataArray, utility: xr.DataArray
+) -> xr.Dataset:
+    slack = slack_needed(case, utility)[0]
     plan = {"allocation": allocation, "purchase": purchase, "utility": utility}
     return xr.Dataset(plan | {"slack": xr.DataArray(slack if slack > DUST else 0.0)})
 
@@ -107,13 +127,16 @@ def _broken_by(
 ) -> xr.DataArray:
     """The items or households with a rule that no longer holds."""
     utility = values["utility"].transpose("nutrient", "household").clip(0, coverage(case, swept))
-    slack = _slack_needed(case, values["utility"])[0]
+    slack = slack_needed(case, values["utility"])[0]
     share = available * case.share
     deviation = abs(swept - share)
     excess = {
         name: gap - slack * (name in case.attrs["soft"])
         for name, gap in floor_shortfalls(case, utility).items()
     }
+    excess["fairness"] = xr.DataArray(welfare.unfairness(case, utility))
+    if "adequacy_minimum" in case:
+        excess["minimum"] = case.adequacy_minimum - need_met(case, swept)
     if "equity_item" in case:
         spread = (deviation * case["count"]).sum("household") / available
         excess["equity_item"] = spread - case.equity_item
@@ -130,7 +153,12 @@ def _broken_by(
 
 
 def _tidy_allocation(
-    case: xr.Dataset, given: xr.DataArray, available: xr.DataArray, least: float | np.ndarray
+    case: xr.Dataset,
+    given: xr.DataArray,
+    available: xr.DataArray,
+    least: float | np.ndarray,
+    *,
+    fill: bool = True,
 ) -> xr.DataArray:
     """Amounts within `least` of a fair share of their lower bound fall to it."""
     lower, upper, count = case.lower.values, case.upper.values, case["count"].values
@@ -144,6 +172,7 @@ def _tidy_allocation(
     room = np.maximum(np.minimum(share, upper) - x, 0)
     spare = supply - (x @ count)[:, None]
     room *= (x > lower) | (spare > 1000 * DUST * supply)  # crumbs go to those who have some already
+    room *= fill | (spare <= 10 * DUST * supply)
     if "limit_amount" in case:
         load, most = case.limit_content.values.T, case.limit_amount.values
         more = load @ room
@@ -160,9 +189,9 @@ def _fraction(part: np.ndarray, total: np.ndarray) -> np.ndarray:
     return np.divide(part, total, out=np.zeros_like(part), where=total > 0).clip(0, 1)
 
 
-def _slack_needed(case: xr.Dataset, level: xr.DataArray) -> tuple[float, float]:
-    """The largest shortfall on the soft floors, and on the hard ones."""
+def slack_needed(case: xr.Dataset, level: xr.DataArray) -> tuple[float, float]:
+    """The largest shortfall on the soft floors, and on the hard ones or ε-fairness."""
     worst = {name: float(gap.max()) for name, gap in floor_shortfalls(case, level).items()}
     soft = [gap for name, gap in worst.items() if name in case.attrs["soft"]]
     hard = [gap for name, gap in worst.items() if name not in case.attrs["soft"]]
-    return max(soft, default=0.0), max(hard, default=0.0)
+    return max(soft, default=0.0), max([*hard, welfare.unfairness(case, level)])

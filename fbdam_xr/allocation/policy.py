@@ -2,13 +2,13 @@
 
 import datetime
 from collections.abc import Iterator
-from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import xarray as xr
-from pydantic import BeforeValidator, Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator
 
 from fbdam_xr.allocation import dials
+from fbdam_xr.allocation.fair.policy import Fairness, Objective
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.settings import ReadSettings
@@ -33,10 +33,6 @@ PRESETS: dict[str, dict[str, Any]] = {
 Floor = Literal["household", "nutrient", "pair"]
 
 
-def _dial(*dims: str) -> BeforeValidator:
-    return BeforeValidator(partial(dials.normalise, dims=dims))
-
-
 class Equity(Section):
     basis: Annotated[Literal["supply", "share"], AnyCase] = Field(
         "supply",
@@ -48,17 +44,22 @@ class Equity(Section):
         description="Who has a fair share of an item: `all` households, or only those that are "
         "`eligible` for it, with no exclusion and no upper bound of 0.",
     )
-    item: Annotated[Any, _dial("item")] = Field(
+    targets: Annotated[Literal["proportional", "water_filled"], AnyCase] = Field(
+        "proportional",
+        description="`water_filled` fair shares stay within each household's bounds, and pass on "
+        "the stock that it cannot take.",
+    )
+    item: Annotated[Any, dials.validator("item")] = Field(
         None,
         description="Dial by item (α). The most that all households together may deviate from "
         "their fair shares of an item, as a fraction of its supply.",
     )
-    household: Annotated[Any, _dial("household")] = Field(
+    household: Annotated[Any, dials.validator("household")] = Field(
         None,
         description="Dial by household (β). The most that a basket may deviate from the fair "
         "share, summed over items, as a fraction of the basis.",
     )
-    pair: Annotated[Any, _dial("item", "household")] = Field(
+    pair: Annotated[Any, dials.validator("item", "household")] = Field(
         None,
         description="Dial by item, then household (ρ). The most that one item in one basket may "
         "deviate from the fair share, as a fraction of the basis.",
@@ -66,20 +67,25 @@ class Equity(Section):
 
 
 class Adequacy(Section):
-    household: Annotated[Any, _dial("household")] = Field(
+    household: Annotated[Any, dials.validator("household")] = Field(
         None,
         description="Dial by household (ω). The least mean utility of a household, as a fraction "
         "of the overall mean.",
     )
-    nutrient: Annotated[Any, _dial("nutrient")] = Field(
+    nutrient: Annotated[Any, dials.validator("nutrient")] = Field(
         None,
         description="Dial by nutrient (γ). The least mean utility of a nutrient, as a fraction of "
         "the overall mean.",
     )
-    pair: Annotated[Any, _dial("nutrient", "household")] = Field(
+    pair: Annotated[Any, dials.validator("nutrient", "household")] = Field(
         None,
         description="Dial by nutrient, then household (κ). The least utility of one nutrient in "
         "one household, as a fraction of the overall mean.",
+    )
+    minimum: Annotated[Any, dials.validator("nutrient", "household")] = Field(
+        None,
+        description="Dial by nutrient, then household. The least part of its need that a household "
+        "really receives, like `{iron_mg: 0.4}`. No slack lowers it.",
     )
     penalty: Amount | None = Field(
         None,
@@ -91,6 +97,16 @@ class Adequacy(Section):
         description="The floors that the slack lowers, when there is a `penalty`.",
     )
 
+    @field_validator("minimum")
+    @classmethod
+    def _within_the_need(cls, dial: Any) -> Any:
+        def checked(value: float) -> float:
+            if value > 1:
+                raise ValueError(f"{value:g} is more than the whole need. For 40%, write 0.4.")
+            return value
+
+        return dials.mapped(dial, checked)
+
     @field_validator("soft", mode="before")
     @classmethod
     def _one_or_many(cls, floors: Any) -> Any:
@@ -98,12 +114,12 @@ class Adequacy(Section):
 
 
 class Loosen(Section):
-    lower: Annotated[Any, _dial("item", "household")] = Field(
+    lower: Annotated[Any, dials.validator("item", "household")] = Field(
         None,
         description="Dial by item, then household. The fraction by which the tables' lower bounds "
         "are lowered. 1 removes them.",
     )
-    upper: Annotated[Any, _dial("item", "household")] = Field(
+    upper: Annotated[Any, dials.validator("item", "household")] = Field(
         None,
         description="Dial by item, then household. The fraction by which the tables' upper bounds "
         "are raised. A bound of 0, and so an exclusion, stays 0.",
@@ -136,6 +152,13 @@ class Policy(Section):
         None,
         description="The day on which birth dates give ages, like 2027-01-31. Today if absent.",
     )
+    measure: Annotated[Literal["utility", "coverage"], AnyCase] = Field(
+        "utility",
+        description="What the floors and `fairness` bind: the model's `utility`, which can be "
+        "understated, or the `coverage` that households really receive.",
+    )
+    objective: Objective = Objective()
+    fairness: Fairness = Fairness()
     equity: Equity = Equity()
     adequacy: Adequacy = Adequacy()
     loosen: Loosen = Loosen()
@@ -147,6 +170,11 @@ class Policy(Section):
             super().__init__(**{key: value for key, value in keys.items() if value is not None})
         except ValidationError as error:
             raise InputError(*explain(error, Policy, lambda _: "policy")) from error
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _kind_alone(cls, value: Any) -> Any:
+        return {"kind": value} if isinstance(value, str) else value
 
     @field_validator("date", mode="before")
     @classmethod

@@ -75,6 +75,10 @@ class PolicyDraft:
         """Set a dotted key. One label of a dial leaves the other labels as they were."""
         keys = split_key(key) if isinstance(key, str) else key
         section = self.values
+        if keys[0] == "objective":  # a word stands for the section's `kind`
+            keys = (*keys, "kind") if len(keys) == 1 and isinstance(value, str) else keys
+            if isinstance(section.get("objective"), str):
+                section["objective"] = {"kind": section["objective"]}
         for depth, name in enumerate(keys[:-1]):
             if name not in section:
                 self._places[keys[: depth + 1]] = place

@@ -11,7 +11,7 @@ from fbdam_xr.allocation.indicators import describe
 from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.files.netcdf import FORMAT_VERSION
-from fbdam_xr.files.stacks import without_clashes
+from fbdam_xr.files.stacks import sizes_text, without_clashes
 from fbdam_xr.version import __version__
 
 # Dimensions, long name and units.
@@ -60,6 +60,7 @@ def _provenance(inputs: xr.Dataset, policy: Policy) -> dict[str, Any]:
         "model": policy.model,
         "policy": policy.model_dump_json(),
         "inputs_hash": inputs_hash(inputs),
+        "sizes": sizes_text(inputs),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "fbdam_xr_version": __version__,
         "linopy_version": metadata.version("linopy"),

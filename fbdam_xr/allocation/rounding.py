@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import plans
+from fbdam_xr.allocation.case import binds_coverage
 from fbdam_xr.solvers.control import Control
 
 WHOLE = 1e-7
@@ -30,6 +31,8 @@ WINDFALL = 0.8
 PER_LIMIT_EXCEEDED = 100.0
 PER_FLOOR_MISSED = 0.5
 PER_COVERAGE_BELOW_FLOOR = 8.0
+# Where a floor is a promise, missing it costs this many times more, and the search goes on longer.
+PROMISED, SWEEPS_FOR_PROMISES = 10.0, 6
 
 
 def round_allocation(
@@ -42,12 +45,17 @@ def round_allocation(
         rng = np.random.default_rng(seed)
         packs = _Packs(case, fractional, rng)
         packs.balance()
-        for sweep in range(SWEEPS_FOR_ALL + SWEEPS_FOR_THE_WORST_HIT):
+        sweeps = SWEEPS_FOR_ALL + SWEEPS_FOR_THE_WORST_HIT
+        for sweep in range(sweeps + SWEEPS_FOR_PROMISES):
+            if sweep >= sweeps and not packs.breaks_promise().any():
+                break
             control.report(f"pass {sweep + 1}")
             for first, second in packs.pairs(rng, worst_hit=sweep >= SWEEPS_FOR_ALL):
                 if not control.interrupted:
                     packs.swap(first, second)
             packs.favour_missed_nutrients()
+            if binds_coverage(case):
+                packs.follow_the_mean(case)
         if "limit_amount" in case:
             handed_out = amounts[in_packs].sum(axis=1)
             packs.shed(np.flatnonzero(handed_out < case.stock.values[in_packs] + 0.5))
@@ -94,24 +102,37 @@ class _Packs:
         self.ratio, self.per_need = (
             np.array(a.T, np.float32, order="C") for a in (ratio, per_need)
         )
-        self._set_targets(case, plans.coverage(case, fractional).values)
+        self.planned_coverage = plans.coverage(case, fractional).values
+        self.ones, self.worth = np.ones((2, len(need)), np.float32)
+        self._set_targets(case, MEAN_MAY_RISE)
 
-    def _set_targets(self, case: xr.Dataset, coverage: np.ndarray) -> None:
+    def follow_the_mean(self, case: xr.Dataset) -> None:
+        """A promise is measured against the mean of what is handed out."""
+        mean = np.minimum(self.ratio[:, : len(self.ones)], 1).mean(dtype=float)
+        self._set_targets(case, MEAN_MAY_RISE * mean / (self.planned_coverage.mean() or 1.0))
+
+    def _set_targets(self, case: xr.Dataset, rise: float) -> None:
         """Each floor as far as the fractional plan meets it."""
+        coverage = self.planned_coverage
 
         def target(name: str, reached: np.ndarray) -> np.ndarray:
             dial = np.nan_to_num(case[name].values) if name in case else 0.0
             floor = dial * coverage.mean()
-            return np.where(reached > floor - 1e-6, floor * MEAN_MAY_RISE, reached * (floor > 0))
+            return np.where(reached > floor - 1e-6, floor * rise, reached * (floor > 0))
 
         nutrients, level = len(coverage), coverage.mean(axis=0)
-        self.pair_floor = np.array(
-            target("adequacy_pair", coverage).T - 5e-7, np.float32, order="C"
-        )
+        minimum = np.nan_to_num(case.get("adequacy_minimum", 0 * case.requirement).values)
+        least = np.maximum(target("adequacy_pair", coverage), minimum + 1e-6 * (minimum > 0))
+        self.pair_floor = np.array(least.T - 5e-7, np.float32, order="C")
         self.planned = coverage.sum(axis=0)
         self.total_floor = nutrients * np.maximum(target("adequacy_household", level), KEEP * level)
         self.nutrient_floor = target("adequacy_nutrient", coverage.mean(axis=1))
-        self.ones, self.worth = np.ones((2, nutrients), np.float32)
+        on_coverage = binds_coverage(case)
+        self.promised = PROMISED * (on_coverage | (minimum.T > 0)).astype(np.float32)
+        self.promised_total = nutrients * target("adequacy_household", level) * on_coverage
+        self.has_promises = bool(self.promised.any())
+        # A gain raises the mean, and with it the floors that others sit on.
+        self.windfall = 1.0 if on_coverage else WINDFALL
         self.score = self._score(self.ratio, np.arange(len(level)))
 
     def _score(self, ratio: np.ndarray, households: np.ndarray) -> np.ndarray:
@@ -126,13 +147,22 @@ class _Packs:
         lost = np.maximum(self.total_floor[households] - total, 0)
         gained = np.maximum(total - self.planned[households], 0)
         missed = PER_COVERAGE_BELOW_FLOOR * below + PER_FLOOR_MISSED * np.sign(below)
+        if self.has_promises:
+            missed *= 1 + self.promised[households]
+            short = np.maximum(self.promised_total[households] - total, 0)
+            lost += PROMISED * (short + 0.06 * np.sign(short))
         return (
             coverage @ self.worth
             - missed @ self.ones
             - PER_COVERAGE_LOST * lost
-            - WINDFALL * gained
+            - self.windfall * gained
             - PER_LIMIT_EXCEEDED * over
         )
+
+    def breaks_promise(self) -> np.ndarray:
+        ratio = self.ratio[:, : len(self.ones)]
+        short = np.minimum(ratio, 1).sum(axis=1) < self.promised_total
+        return short | ((ratio < self.pair_floor) & (self.promised > 0)).any(axis=1)
 
     def favour_missed_nutrients(self) -> None:
         missed = (
@@ -186,7 +216,7 @@ class _Packs:
             nutrients = len(self.ones)
             total = np.minimum(self.ratio[:, :nutrients], 1).sum(axis=1)
             over = (self.ratio[:, nutrients:] > OVER_LIMIT).sum(axis=1) > 0
-            who = np.flatnonzero((total < HARD_HIT * self.planned) | over)
+            who = np.flatnonzero((total < HARD_HIT * self.planned) | over | self.breaks_promise())
         offers = self.up[:, who].astype(np.float32) @ self.down[:, who].T.astype(np.float32)
         pairs = np.argwhere(np.triu(offers + offers.T))
         return rng.permutation(pairs)[:MOST_PAIRS_IN_A_SWEEP].tolist()

@@ -3,15 +3,23 @@
 import xarray as xr
 
 from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.fairness.water_filling import water_fill
 
 
 def share_of_supply(
     data: xr.Dataset, policy: Policy, count: xr.DataArray | int = 1
 ) -> xr.DataArray:
-    """By item and household, from `weight` and `upper`. Each household stands for `count`."""
+    """By item and household, from `weight` and the bounds. Each household stands for `count`."""
     everyone = (xr.ones_like(data.upper) * data.weight).drop_attrs()
-    if policy.equity.among == "all":
+    if policy.equity.among == "all" and policy.equity.targets == "proportional":
         return everyone
     eligible = everyone.where(data.upper > 0, 0.0)
     total = (eligible * count).sum("household")
-    return (eligible / total.where(total > 0)).fillna(0.0)
+    shares = (eligible / total.where(total > 0)).fillna(0.0)
+    if policy.equity.targets == "proportional":
+        return shares
+    # Lower bounds that the stock cannot meet must be bought, so they are no claim on it.
+    lower = data.lower * count
+    lower = lower.where(lower.sum("household") <= data.stock, 0.0)
+    filled = water_fill(data.stock, data.weight * count, data.upper * count, lower, dim="household")
+    return shares.where(data.stock == 0, filled / count / data.stock.where(data.stock > 0))

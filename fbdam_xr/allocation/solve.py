@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import plans, purchases, stages, whole
+from fbdam_xr.allocation import plans, stages
 from fbdam_xr.allocation.advice import advise
 from fbdam_xr.allocation.audit import audit
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.engines import Engine, check_settings
+from fbdam_xr.allocation.fair import combinations, welfare
+from fbdam_xr.allocation.fair.real_coverage import NONE_FOUND
 from fbdam_xr.allocation.memory import check_memory
+from fbdam_xr.allocation.planning import find_plan
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.prices import marked_as_fractional
 from fbdam_xr.allocation.results import make_run
-from fbdam_xr.allocation.rounding import round_allocation
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Status, relative_gap
 
@@ -26,17 +28,26 @@ log = logging.getLogger("fbdam_xr")
 
 # No solver's arithmetic proves a smaller gap, so a policy that asks for 0 gets this.
 LEAST_GAP = 2e-6
+OTHER_PLANS = "It is the only such plan. Loosen those rules, or choose another objective."
 
 
 def check(inputs: xr.Dataset, policy: Policy) -> list[str]:
+    return advise(inputs, policy, _checked_case(inputs, policy, merge=True)[0])
+
+
+def _checked_case(
+    inputs: xr.Dataset, policy: Policy, *, merge: bool
+) -> tuple[xr.Dataset, np.ndarray]:
     check_settings(policy)
-    return advise(inputs, policy, make_case(inputs, policy, merge=True)[0])
+    combinations.check_inputs(inputs, policy)
+    case, kind = make_case(inputs, policy, merge=merge)
+    combinations.check(case, policy)
+    return case, kind
 
 
 def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Dataset:
-    check_settings(policy)
     control = Control(policy.solver.time_limit)
-    case, kind = make_case(inputs, policy, merge=merge and policy.units != "whole")
+    case, kind = _checked_case(inputs, policy, merge=merge and policy.units != "whole")
     warnings: list[str] = []
 
     def warn(messages: list[str]) -> None:
@@ -60,7 +71,12 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
         warn([f"HiGHS took over, as the block engine's plan failed verification ({breaches[0]})."])
         run = attempt(Engine(policy.solver.model_copy(update={"engine": "highs"}), control))
         breaches = audit(run)
-    if breaches:
+    if breaches and policy.objective.kind == "proportional":
+        reasons = [f"The proportional plan breaks {breach}." for breach in breaches]
+        verdict = _verdict(Engine(policy.solver, control), case, stages.Result(None, 0, True, ""))
+        lost = {"engine": run.attrs["engine"], "conflicts": json.dumps([*reasons, OTHER_PLANS])}
+        run = make_run(inputs, policy, None, verdict | lost)
+    elif breaches:
         warn([f"The solver's plan failed verification. {breach}" for breach in breaches])
         run.attrs["status"] = "rejected"
     return run.assign_attrs(warnings=json.dumps(warnings))
@@ -70,27 +86,26 @@ def _find_plan(
     engine: Engine, case: xr.Dataset, kind: np.ndarray, policy: Policy
 ) -> tuple[xr.Dataset | None, dict[str, Any], list[str]]:
     """The plan and prices for every household, the run's attributes, and notes for the user."""
-    if policy.units == "whole":
-        result = whole.optimise(engine, case, policy.seed)
-    else:
-        result = purchases.optimise(engine, case)
-    attrs = _verdict(engine, case, result)
-    notes = result.notes + ([f"The solve ended early: {result.trouble}."] if result.trouble else [])
+    planned = find_plan(engine, case, kind, policy)
+    result, is_solved = planned.result, policy.objective.kind != "proportional"
+    attrs = _verdict(engine, case, result) | planned.attrs
+    notes = list(result.notes)
+    if result.trouble and attrs["termination"] != "none_found":
+        notes.append(f"The solve ended early: {result.trouble}.")
     if result.plan is None:
-        infeasible = attrs["status"] == Status.INFEASIBLE
-        reasons = conflicts.explain(engine, case) if infeasible else conflicts.scarcity(case)
+        if attrs["status"] != Status.INFEASIBLE:
+            reasons = conflicts.scarcity(case)
+        else:
+            reasons = conflicts.explain(engine, case) if is_solved else conflicts.details(case)
         return None, attrs | {"conflicts": json.dumps(reasons)}, notes
-    prices = result.prices or stages.fractional_prices(engine, case)
+    prices = result.prices or (
+        stages.fractional_prices(engine, case) if is_solved else result.prices
+    )
     if policy.units != "continuous":
         prices = marked_as_fractional(prices)
     results = result.plan.assign(prices).isel(household=kind)
-    if policy.units == "rounded":
-        engine.control.stage = "Rounding to whole packs"
-        each = case.drop_vars(
-            ["lower", "upper", "share", "basis", "equity_pair"], errors="ignore"
-        ).isel(household=kind)
-        packs = round_allocation(each, results.allocation, policy.seed, engine.control)
-        results = results.assign(fractional_allocation=results.allocation, allocation=packs)
+    if planned.packs is not None:
+        results = results.assign(fractional_allocation=results.allocation, allocation=planned.packs)
     return results, attrs, notes
 
 
@@ -98,19 +113,17 @@ def _verdict(engine: Engine, case: xr.Dataset, result: stages.Result) -> dict[st
     objective = bound = gap = math.nan
     if result.plan is not None:
         objective = stages.main_goal(case).value(plans.measures(case, result.plan))
-        everything = case.sizes["nutrient"] * float(case["count"].sum())
-        bound = max(min(result.bound, everything), objective)
+        if case.attrs["objective"] == "proportional":
+            objective = result.bound
+        bound = max(min(result.bound, welfare.total_weight(case)), objective)
         gap = relative_gap(objective, bound)
         status = Status.OPTIMAL if gap <= engine.settings.gap + LEAST_GAP else Status.FEASIBLE
     else:
         status = Status.INFEASIBLE if result.finished else Status.STOPPED
-    termination = "finished"
-    if not result.finished or result.notes:
-        unfinished = "solver_error" if result.trouble else "solver_limit"
-        termination = engine.control.stop_reason or ("finished" if result.finished else unfinished)
+    slower = {"slower_because": engine.slower_because} if engine.name != "block" else {}
     return {
         "status": status.value,
-        "termination": termination,
+        "termination": _termination(engine, result),
         "objective": objective,
         "bound": bound,
         "gap": gap,
@@ -118,4 +131,14 @@ def _verdict(engine: Engine, case: xr.Dataset, result: stages.Result) -> dict[st
         "solver_version": engine.version,
         "solver_seconds": engine.control.solver_seconds,
         "conflicts": "[]",
-    }
+    } | {key: reason for key, reason in slower.items() if reason}
+
+
+def _termination(engine: Engine, result: stages.Result) -> str:
+    if result.finished and not result.notes:
+        return "finished"
+    if engine.control.stop_reason or result.finished:
+        return engine.control.stop_reason or "finished"
+    if result.trouble.startswith(NONE_FOUND):
+        return "none_found"
+    return "solver_error" if result.trouble else "solver_limit"

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import limits, plans
 from fbdam_xr.allocation.branching import Best, best_plan
-from fbdam_xr.allocation.case import FLOORS, has_integers
+from fbdam_xr.allocation.case import FLOORS, binds_coverage, has_integers
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.fair import leximin, welfare
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.allocation.prices import shadow_prices
 from fbdam_xr.solvers.outcome import Outcome, relative_gap
@@ -55,6 +57,7 @@ def fractional_prices(engine: Engine, case: xr.Dataset) -> xr.Dataset:
     engine.control.stage = "Finding the shadow prices"
     never = xr.zeros_like(case.whole)
     case = without_hopeless_purchases(case.assign(whole=never, whole_purchase=never))
+    case = case.assign_attrs(exact=False, provable=False)  # binaries have no prices either
     best = best_plan(engine.quickest(), case, main_goal(case))
     return xr.Dataset() if best.plan is None else shadow_prices(case, best.plan, best.outcomes[-1])
 
@@ -75,6 +78,10 @@ def break_ties(
         result.prices = shadow_prices(case, plan, first.outcomes[-1])
     reached = plans.measures(case, plan)
     held, evidence, unfinished = ["utility"], [first], []
+    if case.attrs["objective"] == "leximin":
+        paid = {"slack": reached["slack"] - HOLD_TOLERANCES[0]} if case.attrs["penalty"] else {}
+        case, plan, result.notes = leximin.refine(engine, case, first, paid)
+        reached, evidence = plans.measures(case, plan), [Best()]
     # An integer tie-break can be far harder to prove than the objective itself.
     patience = max(LEAST_SECONDS_FOR_WHOLE_TIE_BREAK, engine.control.solver_seconds)
     for measure, description in TIE_BREAKS.items():
@@ -136,8 +143,12 @@ def _can_improve(
         return reached["slack"] < 0 and case.attrs["penalty"] == 0
     if measure == "coverage":
         everything = case.sizes["nutrient"] * float(case["count"].sum())
+        # Such an objective does not mind every loss of coverage.
+        indifferent = case.attrs["objective"] == "max_min" or not all(
+            map(np.all, welfare.weights(case))
+        )
         return (
-            _may_understate(case)
+            (indifferent or (_may_understate(case) and not binds_coverage(case)))
             and reached["coverage"] < everything * (1 - WORTH_HAVING)
             and not _in_every_outcome(evidence[0], partial(_understating_costs, case))
         )
@@ -153,13 +164,17 @@ def _can_improve(
 def _needs_holding(measure: str, case: xr.Dataset, reached: dict[str, float]) -> bool:
     if measure == "slack":
         return bool(case.attrs["soft"])
+    if measure == "coverage" and not welfare.is_plain_sum(case):
+        return True
     if measure == "coverage":  # where it equals utility, holding that is enough
         return reached["coverage"] - reached["utility"] > plans.DUST * max(reached["utility"], 1)
     return measure == "leftover" and float(case.stock.sum()) > 0
 
 
 def _may_understate(case: xr.Dataset) -> bool:
-    """Only a floor that costs something gives the solver a reason to."""
+    """Only a rule that costs something gives the solver a reason to."""
+    if case.attrs["jain"]:
+        return True
     free = case.attrs["soft"] if case.attrs["penalty"] == 0 else ()
     return any(name in case and name not in free and case[name].max() > 0 for name in FLOORS)
 

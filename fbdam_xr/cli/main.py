@@ -188,11 +188,11 @@ def export(run: Path, target: Path, at: dict[str, str]) -> None:
       none       a folder with all the tables as CSV
     """
     with reporting():
-        fx.export(fx.open_run(run, at=at) if at else run, target)
+        fx.export(_open(run, at) if at else run, target)
     click.echo(f"Wrote {target}.")
 
 
 def _open(path: Path, at: dict[str, str]) -> Any:
     from fbdam_xr import api
 
-    return fx.open_run(path, at=at) if at else api.run_or_many(path)
+    return api.run_or_many(path, at)

@@ -72,6 +72,7 @@ def _new_sweep_path(source: Path, request: list[Any]) -> Path:
 @click.command()
 @options.input_options
 @click.option("-o", "--output", metavar="RUN.nc", type=PATH, help="Save the run, with its prices.")
+@options.at_option
 @options.json_option
 def diagnose(
     source: Path, policy: str | None, assignments: tuple[str, ...], as_json: bool, **settings: Any
@@ -79,8 +80,9 @@ def diagnose(
     """Explain why there is no plan, what holds one back, and what to ask donors for."""
     from fbdam_xr.studies import findings
 
+    given = fx.open_run(source, at=at) if (at := settings.pop("at")) else source
     with reporting(progress=True):
-        found = fx.diagnose(source, policy, overrides=options.overrides(assignments), **settings)
+        found = fx.diagnose(given, policy, overrides=options.overrides(assignments), **settings)
     click.echo(findings.as_json(found) if as_json else str(found))
     sys.exit(EXIT_STATUS.get(found.run.attrs["status"], 0))
 
@@ -88,10 +90,13 @@ def diagnose(
 @click.command()
 @click.argument("runs", metavar="RUN.nc...", type=PATH, nargs=-1, required=True)
 @click.option("--by", metavar="COLUMN", help="Also compare groups of households, such as district.")
-def compare(runs: tuple[Path, ...], by: str | None) -> None:
+@options.at_option
+def compare(runs: tuple[Path, ...], by: str | None, at: dict[str, str]) -> None:
     """Set runs, or a folder of them, side by side. The first is the baseline."""
+    from fbdam_xr.reporting import archive
+
     with reporting():
-        click.echo(fx.compare(runs, by=by))
+        click.echo(fx.compare(archive.by_name(runs, at), by=by))
 
 
 @click.command()

@@ -34,7 +34,7 @@ def gini(values: xr.DataArray, dim: Dims = None, weights: Weights = None) -> xr.
 def coefficient_of_variation(
     values: xr.DataArray, dim: Dims = None, weights: Weights = None, *, ddof: int = 1
 ) -> xr.DataArray:
-    """The standard deviation over the mean: a sample's, as in the ε-fairness paper, unless ddof=0."""
+    """Standard deviation over mean: a sample's, as in the ε-fairness paper, unless ddof=0."""
 
     def spread(v: np.ndarray, w: np.ndarray, n: np.ndarray) -> np.ndarray:
         return np.sqrt((w * (v - 1) ** 2).sum(-1) * n / np.where(n > ddof, n - ddof, n))

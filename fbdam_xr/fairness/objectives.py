@@ -14,12 +14,14 @@ import xarray as xr
 
 from fbdam_xr.errors import InputError
 from fbdam_xr.fairness.agents import Agents, Dims, check_range
-from fbdam_xr.solvers.conic.cones import Expression, add_exponential_cone, add_power_cone
+from fbdam_xr.solvers.conic.cones import Expression
+from fbdam_xr.solvers.conic.towers import add_logarithm_cone, add_power_cone
 from fbdam_xr.solvers.scope import strict_arithmetic
 
 Weights = xr.DataArray | None
 QUANTILES = 50
 HELD_WITHIN = 1e-7
+AS_GOOD_AS = 1e-4  # so near a limiting case, the general form has lost its digits
 
 
 @strict_arithmetic()
@@ -39,18 +41,18 @@ def alpha_fair(
     check_range("alpha", alpha, 0)
     agents = Agents.of(values, dim, weights)
     level, v = agents.one_for_all(m, name), agents.values
-    if alpha == 0:
+    if alpha < AS_GOOD_AS:
         m.add_constraints(agents.mean(v) - level >= 0, name=name)
         return level.to_linexpr()
     r = agents.one_each(m, f"{name}_term")
-    if alpha == 1:  # r ≤ t · log(v / t)
-        add_exponential_cone(m, r, level, v, agents.present)
+    if abs(alpha - 1) < AS_GOOD_AS:  # r ≤ t · log(v / t)
+        add_logarithm_cone(m, (r, level, v), f"{name}_step", agents.present)
         m.add_constraints(agents.mean(r) >= 0, name=name)
     elif alpha < 1:  # r ≤ v^(1 − α) · t^α
-        add_power_cone(m, v, level, r, 1 - alpha, agents.present)
+        add_power_cone(m, (v, level, r), 1 - alpha, f"{name}_step", agents.present)
         m.add_constraints(agents.mean(r) - level >= 0, name=name)
     else:  # r ≥ v^(1 − α) · t^α
-        add_power_cone(m, r, v, level, 1 / alpha, agents.present)
+        add_power_cone(m, (r, v, level), 1 / alpha, f"{name}_step", agents.present)
         m.add_constraints(agents.mean(r) - level <= 0, name=name)
     return level.to_linexpr()
 
@@ -69,13 +71,13 @@ def p_norm(
     check_range("p", p, 1)
     agents = Agents.of(costs, dim, weights)
     norm, r = agents.one_for_all(m, name), agents.one_each(m, f"{name}_term")
-    if p == 1:
+    if p - 1 < AS_GOOD_AS:
         for side, sign in (("above", 1), ("below", -1)):
             m.add_constraints(
                 r - sign * agents.values >= 0, name=f"{name}_{side}", mask=agents.present
             )
     else:  # r ≥ |c|^p / t^(p − 1)
-        add_power_cone(m, r, norm, agents.values, 1 / p, agents.present)
+        add_power_cone(m, (r, norm, agents.values), 1 / p, f"{name}_step", agents.present)
     m.add_constraints(agents.mean(r) - norm <= 0, name=name)
     return norm.to_linexpr()
 

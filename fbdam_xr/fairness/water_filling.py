@@ -1,4 +1,4 @@
-"""Sharing a total in proportion, passing on what a cap refuses: x = clip(level · w, least, most)."""
+"""Shares in proportion, passing on what a cap refuses: x = clip(level · w, least, most)."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +56,7 @@ def add_water_filling(
     dim: Dims = None,
     name: str = "water_filling",
 ) -> "linopy.QuadraticExpression":
-    """Adds Σx = total, and returns Σ x² / w to minimise, which is Σ (x − w · total)² / w + a constant.
+    """Adds Σx = total, and returns Σ x² / w to minimise: Σ (x − w · total)² / w + a constant.
 
     With bounds alone its minimum is `water_fill`, and any other constraint may join them.
     `amounts` is a variable. One with a weight of 0 is held at its lower bound.
@@ -91,7 +91,7 @@ def _aligned(*arrays: xr.DataArray) -> tuple[xr.DataArray, ...]:
 
 
 def _fill(total: np.ndarray, weight: np.ndarray, most: np.ndarray, least: np.ndarray) -> np.ndarray:
-    """The sum of the shares is piecewise linear in the level, with a kink where each starts or stops."""
+    """Their sum is piecewise linear in the level, with a kink where each starts or stops."""
     _check(total, weight, most, least)
     claims = weight > 0
     starts, stops = (

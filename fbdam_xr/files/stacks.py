@@ -52,8 +52,8 @@ class Stack:
             units = "s" if name == "solver_seconds" else "1"
             self._variables[name] = xr.Variable(axes, empty, {"long_name": text, "units": units})
 
-    def put(self, at: tuple[int, ...], run: xr.Dataset) -> None:
-        """Labels are not looked at: every run must have the same, in the same order."""
+    def put(self, at: tuple[int, ...], run: xr.Dataset, positions: Any = None) -> None:
+        """Every run must have the same labels. `positions` says which are a padded run's own."""
         for name, array in run.data_vars.items():
             if name not in self._variables:
                 empty = np.full(self._shape + array.shape, np.nan)
@@ -61,7 +61,8 @@ class Stack:
             stacked = self._variables[name]
             stacked.values[at] = array.variable.transpose(*stacked.dims[len(at) :]).values
         rest = {key: value for key, value in run.attrs.items() if key not in NUMBERS | TEXTS}
-        facts = run.attrs | {"provenance": json.dumps(rest | {"variables": list(run.data_vars)})}
+        rest |= {"variables": list(run.data_vars), "positions": positions or {}}
+        facts = run.attrs | {"provenance": json.dumps(rest, default=lambda value: value.tolist())}
         for name in facts.keys() & (NUMBERS | TEXTS):
             self._variables[name].values[at] = facts[name]
 
@@ -73,6 +74,7 @@ class Stack:
         return data.assign_attrs(
             kind=kind,
             varied=json.dumps(varied),
+            sizes=sizes_text(common),
             points=math.prod(self._shape),
             common=json.dumps(list(common.data_vars)),
             created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -95,11 +97,33 @@ def is_stack(data: xr.Dataset) -> bool:
     return data.attrs.get("kind") in KINDS
 
 
+def sizes_text(data: xr.Dataset) -> str:
+    return json.dumps({str(dim): data.sizes[dim] for dim in sorted(data.indexes, key=str)})
+
+
+def check_no_selection(data: xr.Dataset, source: str) -> None:
+    """The stored figures are about everyone, so they would mislead beside only some."""
+    for dim, size in json.loads(data.attrs.get("sizes", "{}")).items():
+        if dim in data.coords and (dim not in data.dims or data.sizes[dim] != size):
+            raise InputError(
+                f"{source}: is a selection along {dim}, and its figures are about the whole. Pass "
+                "the whole. For a part, use .fbdam.by(), .fbdam.frame() or `show --household`."
+            )
+
+
 def check_is_whole(data: xr.Dataset, source: str) -> None:
     lost = [name for name in NUMBERS | TEXTS if name not in data.data_vars]
     if lost := lost + [name for name in ("varied", "points", "common") if name not in data.attrs]:
         raise InputError(
             f"{source}: is a sweep whose {some_of(lost)} was removed. Use the file as written."
+        )
+    check_no_selection(data, source)
+    statuses = data["status"].values.ravel()
+    is_grid = set(data["status"].dims) <= json.loads(data.attrs["varied"]).keys()
+    if not len(statuses) or not is_grid or not all(isinstance(s, str) for s in statuses):
+        raise InputError(
+            f"{source}: is an empty, masked or stacked part of a sweep. Choose runs with .sel() or "
+            ".isel(), or filter the table of .fbdam.indicators()."
         )
 
 
@@ -143,7 +167,9 @@ def warnings(data: xr.Dataset) -> list[str]:
     ]
 
 
-def position(data: xr.Dataset, at: Mapping[str, Any], source: str) -> dict[str, int]:
+def position(
+    data: xr.Dataset, at: Mapping[str, Any], source: str, *, in_part: bool = False
+) -> dict[str, int]:
     """Of the one point that `at` names, by keys or by dimensions."""
     keys = varied(data)
     dims = {key: dim for dim, key in keys.items()} | {dim: dim for dim in keys}
@@ -153,10 +179,11 @@ def position(data: xr.Dataset, at: Mapping[str, Any], source: str) -> dict[str, 
             remedy = did_you_mean(key, keys.values(), f"It varies {some_of(list(keys.values()))}.")
             raise InputError(f"--at {key}: {source} does not vary it. {remedy}")
         found[dims[key]] = _place(data.indexes[dims[key]], key, value)
-    if still_open := [dim for dim in keys if dim not in found]:
+    if (still_open := [dim for dim in keys if dim not in found]) and not in_part:
         example = " ".join(f"--at {keys[d]}={value_text(data.indexes[d][0])}" for d in still_open)
         raise InputError(
-            f"{source}: holds {data['status'].size:,} runs. Choose one, such as with {example}"
+            f"{source}: holds {data['status'].size:,} runs. Choose one, such as with {example}, "
+            "or in Python with .sel()."
         )
     return found
 
@@ -175,9 +202,7 @@ def _place(labels: pd.Index, key: str, value: Any) -> int:
 
 
 def as_run(point: xr.Dataset) -> xr.Dataset:
-    """One point of a sweep, as `solve` gave it."""
-    if point.attrs["kind"] != "sweep":
-        raise InputError("Labels are padded in a Dataset of several files. Open the run's own.")
+    """One point, as `solve` gave it."""
     facts = {name: point[name].item() for name in NUMBERS | TEXTS}
     if facts["status"] == FAILED:
         raise InputError(f"{point_name(point)}: {' '.join(json.loads(facts['warnings']))}")
@@ -189,5 +214,7 @@ def as_run(point: xr.Dataset) -> xr.Dataset:
     names = [*facts.pop("variables"), *json.loads(point.attrs["common"])]
     run = point.drop_vars(point.data_vars.keys() - set(names))
     run = run.drop_vars(json.loads(point.attrs["varied"]), errors="ignore")
+    run = run.isel(facts.pop("positions"))
+    run = run.drop_dims(run.sizes.keys() - {dim for name in names for dim in run[name].dims})
     run.attrs = facts
     return run

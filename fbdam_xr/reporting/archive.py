@@ -46,13 +46,15 @@ def open_runs(runs: Runs) -> xr.Dataset:
     columns = _columns(list(named.values()), labels)
     for at, name in enumerate(list(named)):
         run = named.pop(name).reset_coords(drop=True)
-        stack.put((at,), run.reindex({dim: labels[dim] for dim in run.indexes}))
+        padded = {d: labels[d] for d, own in run.indexes.items() if not own.equals(labels[d])}
+        positions = {dim: every.get_indexer(run.indexes[dim]) for dim, every in padded.items()}
+        stack.put((at,), run.reindex(padded), positions)
     data = stack.dataset(xr.Dataset(coords=labels | columns), "runs")
     return data.assign_attrs(title="Food allocation plans", model="allocation")
 
 
-def by_name(runs: Runs) -> dict[str, xr.Dataset]:
-    """A file is named by its stem, or by its path where that is not enough."""
+def by_name(runs: Runs, at: Mapping[str, Any] | None = None) -> dict[str, xr.Dataset]:
+    """A file is named by its stem, or by its path where that is not enough. `at` is for sweeps."""
     if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
         found: list[tuple[Any, Any]] = [(str(name), run) for name, run in runs.items()]
     else:
@@ -62,7 +64,9 @@ def by_name(runs: Runs) -> dict[str, xr.Dataset]:
     problems, opened = Problems(), {}
     for name, source in found:
         with problems.gathering():
-            opened[name] = api.open_run(source)
+            data = api.open_results(source)
+            point = at if at and stacks.is_stack(data) else {}
+            opened[name] = api.one_run(data, point, api.name_of(source))
     problems.raise_if_any()
     if not opened:
         raise InputError("There are no runs. Name files that `fbdam-xr solve` wrote.")

@@ -49,7 +49,7 @@ def _in_words(one: xr.Dataset, run: xr.Dataset) -> Iterator[str]:
     yield (
         f"{percent(covered)} of its needs are covered, on average, where its plain fair share "
         f"would cover {percent(float(one.plain_coverage.mean()))}. The mean of all households is "
-        f"{percent(float(run.mean_coverage))}, and {better:,} of {run.sizes['household']:,} are "
+        f"{percent(float(run.mean_coverage))}, with {better:,} of {run.sizes['household']:,} "
         "fed better."
     )
     if (share := float(one.fair_share.sum())) > 0:

@@ -118,18 +118,30 @@ def frontier(sweep: xr.Dataset, ax: "Axes", against: str = "equity", chosen: int
 
 def along(line: xr.Dataset, ax: "Axes", key: str) -> None:
     """For a sweep along one key: the mean and the worst-fed household at each value."""
-    (dim,) = stacks.varied(line)
-    labels = line.indexes[dim]
+    mean, _, worst = trade_offs.scores(line)
+    _two_curves(ax, key, {"Mean": mean, "Worst-fed household": worst})
+
+
+def price_of_fairness(line: xr.Dataset, ax: "Axes", key: str) -> None:
+    curves = {"Objective": line.price_of_fairness, "Coverage": line.coverage_price_of_fairness}
+    _two_curves(ax, key, curves)
+    ax.set_ylabel("Lost")
+
+
+def _two_curves(ax: "Axes", key: str, curves: dict[str, xr.DataArray]) -> None:
+    (labels,) = next(iter(curves.values())).indexes.values()
     numeric = labels.dtype.kind == "f" and not labels.hasnans
     x = labels.values if numeric else np.arange(len(labels))
     order = np.argsort(x)
-    mean, _, worst = (score.values[order] for score in trade_offs.scores(line))
-    ax.plot(x[order], mean, "o-", color=BLUE, label="Mean")
-    ax.plot(x[order], worst, "s--", color=ORANGE, label="Worst-fed household")
+    for (name, curve), style, colour in zip(
+        curves.items(), ("o-", "s--"), (BLUE, ORANGE), strict=True
+    ):
+        ax.plot(x[order], curve.values[order], style, color=colour, label=name)
     _style(ax, _plain(key, 50), "y")
     ax.xaxis.set_major_formatter("{x:,.6g}")
     if not numeric:
-        ax.set_xticks(x, [_plain(stacks.value_text(label), 12) for label in labels])
+        names = [_plain(stacks.value_text(label), 12) for label in labels]
+        ax.set_xticks(x, names, **({"rotation": 30, "ha": "right"} if len(names) > 4 else {}))
     _percent_of_needs(ax)
     _legend(ax)
 

@@ -54,14 +54,14 @@ def report(
     if sweep is None:
         shown: xr.Dataset | None = api.one_run(data, at or {}, name)
     else:
-        has_plans = sweep.attrs["kind"] == "sweep" and sweep.attrs["plans"]
+        has_plans = sweep.attrs.get("plans", 1)
         shown = api.open_run(sweep.isel(position)) if position and has_plans else None
     failure = None if shown is None else sentences.failure(shown)
     if anonymous:
         shown = None if shown is None else anonymity.anonymous_run(shown)
         sweep = None if sweep is None else anonymity.anonymous_sweep(sweep)
     values = {
-        "sizes": sentences.sizes(data),
+        "sizes": sentences.sizes(data if shown is None else shown),
         "date": data.attrs["created"][:10],
         "anonymous": anonymous,
         "failure": failure,
@@ -89,7 +89,10 @@ def _check_target(target: Path) -> None:
 
 def _featured(sweep: xr.Dataset, at: Mapping[str, Any] | None, name: str) -> dict[str, int] | None:
     if at:
-        return stacks.position(sweep, at, name)
+        fixed = stacks.position(sweep, at, name, in_part=True)
+        rest = sweep.isel(fixed)
+        best = trade_offs.compromise(rest) or dict.fromkeys(stacks.varied(rest), 0)
+        return fixed | best
     if sweep_summary.is_sensitivity(sweep) and sweep["status"][0, 0] != stacks.FAILED:
         return {"dial": 0, "change": 0}
     return trade_offs.compromise(sweep)
@@ -106,7 +109,10 @@ def _sweep(sweep: xr.Dataset, position: dict[str, int] | None, asked: bool) -> d
         [f"{n + 1}{' ★' * (n == chosen)}", *values, status + standing[n], *cells]
         for n, (values, status, cells) in enumerate(each)
     ]
-    first = sorted(range(len(rows)), key=lambda n: (n != chosen, not marks[n]))[:MOST_POINTS]
+    listed = sweep_summary.distinct(sweep)
+    first = sorted({*listed, chosen} - {-1}, key=lambda n: (n != chosen, not marks[n]))[
+        :MOST_POINTS
+    ]
     by_dial = sweep_summary.is_sensitivity(sweep)
     lines = [
         (
@@ -128,12 +134,23 @@ def _sweep(sweep: xr.Dataset, position: dict[str, int] | None, asked: bool) -> d
             if marks.any()
         ],
         "lines": lines,
+        "prices": [
+            picture(
+                charts.price_of_fairness,
+                sweep.isel({d: n for d, n in position.items() if d != dim}),
+                key,
+            )
+            for dim, key in keys.items()
+            if position
+            and key in ("fairness.epsilon", "fairness.jain")
+            and "price_of_fairness" in sweep
+        ],
         "points": Table(
-            ["Run", *keys.values(), "Status", *sweep_summary.HEADINGS],
+            ["Run", *keys.values(), "Status", *sweep_summary.headings(sweep)],
             [rows[n] for n in sorted(first)],
             len(keys) + 2,
         ),
-        "left_out": len(rows) - len(first),
+        "left_out": max(len(listed) - len(first), 0),
         "ranking": Table(*sweep_summary.ranking(sweep)) if by_dial else None,
         "ranking_in_words": sweep_summary.RANKING_IN_WORDS,
         "warnings": stacks.warnings(sweep),
@@ -163,9 +180,10 @@ def _plan(run: xr.Dataset) -> dict[str, Any]:
         "fractional": policy.units != "continuous",
         "worst": names_of(run, "household")[worst],
         "missed": missed,
+        "unfair": any("is missed" in line for line in sentences.fairness(run, policy)),
         "floors": list(sentences.floors(run, policy)),
         "over_limit": list(sentences.over_limits(run)),
-        "notes": [*rounding, *filter(None, [sentences.split_packs(run)])],
+        "notes": [*sentences.engine(run), *rounding, *filter(None, [sentences.split_packs(run)])],
         "nutrition": sentences.nutrition(run),
         "before_rounding": _distance_before_rounding(run),
         "least_fed": _least_fed(run),

@@ -7,15 +7,23 @@ import xarray as xr
 
 from fbdam_xr.allocation import dials, plans
 from fbdam_xr.allocation.audit import audit
-from fbdam_xr.allocation.indicators import MISSED_BY, floor_shortfalls, loads
+from fbdam_xr.allocation.indicators import (
+    MISSED_BY,
+    floor_shortfalls,
+    level_across,
+    loads,
+    required_jain,
+)
 from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.allocation.verify import broken_by_rounding
 from fbdam_xr.errors import some_of
+from fbdam_xr.fairness.indices import jain
 from fbdam_xr.layout import amount, counted, percent
 
 _ENDINGS = {
     "time_limit": "the time limit was reached",
     "interrupted": "the solve was interrupted",
+    "none_found": "none was found that keeps the promises in what households really receive",
     "solver_error": "the solver failed",
     "solver_limit": "the solver reached a limit in its options",
 }
@@ -36,6 +44,8 @@ def verdict(run: xr.Dataset) -> str:
         figures += ", before rounding"
     if status == "rejected":
         return "Rejected: this plan failed verification. Do not hand it out."
+    if run.attrs["engine"] == "water-filling":
+        return "Proportional plan: each item is shared by size, and nothing is optimised."
     if status == "optimal":
         return f"Optimal plan: {figures}."
     return f"Feasible plan, not proved the best{f', as {ending}' if ending else ''}: {figures}."
@@ -69,6 +79,17 @@ def rules(policy: Policy) -> str:
         parts.append(f"basis {policy.equity.basis}")
     if policy.equity.among == "eligible":
         parts.append("shares among the eligible")
+    if policy.equity.targets == "water_filled":
+        parts.append("water-filled shares")
+    for name in ("objective", "fairness"):
+        keys = getattr(policy, name).model_dump(exclude_defaults=True)
+        parts += [
+            f"{name}.{key} {value if isinstance(value, str) else f'{value:g}'}".replace(".kind", "")
+            for key, value in keys.items()
+            if (name, key) not in dials.DIMS
+        ]
+    if policy.measure == "coverage":
+        parts.append("measured on coverage")
     if policy.adequacy.penalty is not None:
         parts.append(f"penalty {policy.adequacy.penalty:g}")
     return ", ".join(parts)
@@ -91,7 +112,7 @@ def rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
         "Stock, bounds and budget hold exactly."
     )
     before = floor_shortfalls(run, plans.coverage(run, run.fractional_allocation), policy)
-    broken = broken_by_rounding(run)
+    broken = broken_by_rounding(run.assign_attrs(policy=policy.model_dump_json()))
     yield from over_limits(run)
     lost = [breach.rule for breach in broken if breach.rule != "limit"] + [
         name.replace("_", ".")
@@ -113,6 +134,25 @@ def over_limits(run: xr.Dataset) -> Iterator[str]:
                 yield f"In whole packs, {limit} is over its limit for {names}. See their baskets."
 
 
+def engine(run: xr.Dataset) -> Iterator[str]:
+    if reason := run.attrs.get("slower_because"):
+        yield f"It was solved with {run.attrs['engine']}, which is slower, as {reason}."
+
+
+def fairness(run: xr.Dataset, policy: Policy) -> Iterator[str]:
+    if not policy.fairness.is_set:
+        return
+    across = policy.fairness.across
+    asked, has = required_jain(run, policy), float(jain(level_across(run.coverage, across)))
+    if "epsilon" in run.attrs:
+        yield f"The largest ε found with a plan is {run.attrs['epsilon']:.4g}."
+    verdict = "holds" if has >= asked - MISSED_BY else "is missed"
+    yield (
+        f"ε-fairness {verdict} in what people really receive: across {across}s, Jain's index is "
+        f"{has:.5g}, where the policy asks for {asked:.5g}."
+    )
+
+
 def floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
     shortfalls = floor_shortfalls(run, run.coverage, policy)
     if run.slack > 0:
@@ -132,10 +172,15 @@ def floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
             )
     if shortfalls and not missed:
         yield "Every floor holds in what people really receive."
+    if policy.adequacy.minimum is not None:
+        yield "Every minimum holds in what people really receive."
+    yield from fairness(run, policy)
     planned = run.total_coverage / run.get("rounding_kept", 1.0)
-    if planned - run.total_utility > 1e-4 * planned:
+    if policy.measure == "coverage" and run.total_undistributed > 1e-4 * run.total_allocated:
+        yield "Some food may be left over because handing it out would break these promises."
+    if planned - run.total_utility > 1e-4 * planned and run.attrs["engine"] != "water-filling":
         yield (
             f"The model counts a utility of {amount(float(run.total_utility))} where the plan "
-            f"delivers a coverage of {amount(float(run.total_coverage))}: it meets its floors by "
+            f"delivers a coverage of {amount(float(run.total_coverage))}: it meets its rules by "
             "understating what the better fed receive."
         )

@@ -9,7 +9,7 @@ import xarray as xr
 
 from fbdam_xr import api
 from fbdam_xr.allocation.audit import policy_of
-from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING
+from fbdam_xr.allocation.indicators import INDICATORS, NOT_IN_EVERY_RUN, ROUNDING
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.results import has_plan
 from fbdam_xr.allocation.sources import Source
@@ -35,14 +35,14 @@ def show(
     if stacks.is_stack(data) and not (household or nutrient or item):
         return sweep_summary.text(data)
     data = api.one_run(data, {}, api.name_of(run))
-    if lost := [name for name in INDICATORS if name not in data]:
+    if lost := [name for name in INDICATORS if name not in data and name not in NOT_IN_EVERY_RUN]:
         raise InputError(f"The run lacks {some_of(lost)}. Use the file as `solve` wrote it.")
     asked = {"household": household, "nutrient": nutrient, "item": item}
     listed = {dim: _as_list(labels) for dim, labels in asked.items()}
     chosen = {dim: labels for dim, labels in listed.items() if labels}
     part = slices.select(data, chosen)
     if not chosen or not has_plan(data):
-        return "\n\n".join(_summary(data))
+        return "\n\n".join([*["There is no plan to slice."] * bool(chosen), *_summary(data)])
     blocks = [] if data.attrs["status"] != "rejected" else [sentences.verdict(data)]
     if "household" in chosen:
         return "\n\n".join(blocks + baskets.explain(data, chosen))
@@ -71,7 +71,7 @@ def _as_list(labels: Any) -> list[str]:
 def _summary(run: xr.Dataset) -> Iterator[str]:
     policy = policy_of(run)
     about = f"{sentences.sizes(run)}. Policy: {sentences.rules(policy)}."
-    yield "\n".join(map(paragraph, [sentences.verdict(run), about]))
+    yield "\n".join(map(paragraph, [sentences.verdict(run), about, *sentences.engine(run)]))
     if conflicts := json.loads(run.attrs["conflicts"]):
         yield "\n".join(paragraph(line, "- ") for line in conflicts)
     if run.attrs["status"] == "infeasible":

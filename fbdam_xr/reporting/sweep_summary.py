@@ -16,7 +16,6 @@ from fbdam_xr.reporting import sentences, tidy
 MOST_ROWS = 60
 AIMS_IN_WORDS = "needs covered, the Gini of households' coverage, and the worst-fed household"
 _FLOORS = [f"{level}_floors_missed" for level in ("household", "nutrient", "pair")]
-HEADINGS = [*(aim.heading for aim in trade_offs.AIMS.values()), "Floors missed", "Spent"]
 
 
 def text(sweep: xr.Dataset) -> str:
@@ -36,20 +35,54 @@ def is_sensitivity(sweep: xr.Dataset) -> bool:
     return "effect" in sweep and sweep["status"].size == sweep.attrs["points"]
 
 
+def distinct(sweep: xr.Dataset) -> list[int]:
+    """The points to list. In a sensitivity sweep, many only repeat the base."""
+    policies = sweep["policy"].values.ravel().tolist()
+    is_repeat = [
+        is_sensitivity(sweep) and at > 0 and p == policies[0] for at, p in enumerate(policies)
+    ]
+    return [at for at, repeat in enumerate(is_repeat) if not repeat]
+
+
 def overview(sweep: xr.Dataset) -> str:
-    statuses = Counter(sweep["status"].values.ravel())
+    statuses = Counter(sweep["status"].values.ravel()[distinct(sweep)])
     tally = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-    return f"{counted(sweep['status'].size, 'run')}: {tally}. {sentences.sizes(sweep)}."
+    sizes = sentences.sizes(sweep) + " in all" * (sweep.attrs["kind"] == "runs")
+    return f"{counted(statuses.total(), 'run')}: {tally}. {sizes}."
+
+
+def headings(sweep: xr.Dataset) -> list[str]:
+    aims = [aim.heading for aim in trade_offs.AIMS.values()]
+    return [
+        *aims,
+        "Floors missed",
+        "Spent",
+        *["Price of fairness"] * ("price_of_fairness" in sweep),
+    ]
 
 
 def figures(sweep: xr.Dataset) -> list[list[str]]:
-    """The cells under `HEADINGS`, for each point in order."""
+    """The cells under `headings`, for each point in order."""
     frame = tidy.points(sweep).reindex(
-        columns=["mean_coverage", "gini", "min_household_coverage", *_FLOORS, "total_spent"]
+        columns=[
+            "mean_coverage",
+            "gini",
+            "min_household_coverage",
+            *_FLOORS,
+            "total_spent",
+            "price_of_fairness",
+        ]
     )
     return [
-        [percent(mean), _index(gini), percent(worst), amount(sum(missed)), amount(spent)]
-        for mean, gini, worst, *missed, spent in frame.to_numpy(float)
+        [
+            percent(mean),
+            _index(gini),
+            percent(worst),
+            amount(sum(missed)),
+            amount(spent),
+            percent(price),
+        ][: len(headings(sweep))]
+        for mean, gini, worst, *missed, spent, price in frame.to_numpy(float)
     ]
 
 
@@ -67,7 +100,8 @@ def values(sweep: xr.Dataset) -> list[list[str]]:
     """The varied values, for each point in order."""
     axes = [list(map(stacks.value_text, sweep.indexes[dim])) for dim in stacks.varied(sweep)]
     at = np.ndindex(sweep["status"].shape)
-    return [[axis[n] for axis, n in zip(axes, position, strict=True)] for position in at]
+    rows = [[axis[n] for axis, n in zip(axes, position, strict=True)] for position in at]
+    return [["all", "base"], *rows[1:]] if is_sensitivity(sweep) else rows
 
 
 def ranking(sweep: xr.Dataset) -> tuple[list[str], list[list[str]]]:
@@ -118,7 +152,7 @@ def _grid(sweep: xr.Dataset) -> Iterator[str]:
     shown = rows
     if len(rows) > MOST_ROWS:
         shown = sorted(rows, key=lambda row: ["*", "+", ""].index(row[0]))[:MOST_ROWS]
-    yield table(["", *keys, "Status", *HEADINGS], shown, len(keys) + 2)
+    yield table(["", *keys, "Status", *headings(sweep)], shown, len(keys) + 2)
     meanings = {
         "*": f"Efficient: no other run beats it on all of {AIMS_IN_WORDS}.",
         "+": "Efficient among the runs with its budget.",

@@ -27,6 +27,7 @@ def frame(data: xr.Dataset, name: str) -> pd.DataFrame:
 def points(data: xr.Dataset) -> pd.DataFrame:
     """A row for each run of many, by its varied keys."""
     names = ["status", "objective", "bound", "gap", "pareto", "setting", "slack"]
+    names += ["price_of_fairness", "coverage_price_of_fairness"]
     names = [name for name in (*names, *INDICATORS, *ROUNDING) if name in data.data_vars]
     return data[names].to_dataframe(list(stacks.varied(data)))[names]
 

@@ -11,13 +11,14 @@ import xarray as xr
 from fbdam_xr import api
 from fbdam_xr.allocation import solve as allocation
 from fbdam_xr.allocation import sources
+from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.diagnosis import bottlenecks, what_if
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.policy_draft import PolicyDraft
 from fbdam_xr.allocation.sources import Location, PolicySource, Source
-from fbdam_xr.files import netcdf
+from fbdam_xr.errors import InputError
+from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.studies.findings import Diagnosis
 
@@ -38,7 +39,7 @@ def diagnose(
     """
     if output is not None:
         api.check_output(Path(output), "run", source, policy)
-    if not isinstance(source, xr.Dataset) and netcdf.kind_of(Path(source)) == "run":
+    if _holds_results(source):
         source = api.open_run(source)
     inputs, final = sources.read(source, policy, overrides, profile)
     run = source if _is_solved(source, inputs, final) else allocation.solve(inputs, final)
@@ -54,17 +55,28 @@ def diagnose(
     return found
 
 
+def _holds_results(source: Source) -> bool:
+    if isinstance(source, xr.Dataset):
+        return stacks.is_stack(source)
+    return netcdf.kind_of(Path(source)) in ("run", *stacks.KINDS)
+
+
 def _is_solved(source: Source, inputs: xr.Dataset, policy: Policy) -> bool:
     if not isinstance(source, xr.Dataset) or not netcdf.is_run(source):
         return False
-    run = api.open_run(source)
-    same = PolicyDraft.from_json(run.attrs["policy"], "the run").finish(None) == policy
-    return same and run.attrs["inputs_hash"] == inputs_hash(inputs)
+    if source.attrs.get("inputs_hash") != inputs_hash(inputs):
+        return False
+    return policy_of(api.open_run(source)) == policy
 
 
 def _explain(run: xr.Dataset, inputs: xr.Dataset, policy: Policy, engine: Engine) -> Diagnosis:
     found = Diagnosis(run, bottlenecks.shortages(run, policy), json.loads(run.attrs["conflicts"]))
-    if run.attrs["status"] == "infeasible":
+    if policy.objective.kind == "proportional":
+        raise InputError(
+            "policy: objective: a proportional plan optimises nothing, so it has no prices or "
+            "fixes. Diagnose it with --set objective=sum."
+        )
+    if run.attrs["status"] == "infeasible" or run.attrs["termination"] == "none_found":
         from fbdam_xr.allocation.diagnosis.fixes import Search  # it needs linopy, slow to load
 
         search = Search(inputs, policy, engine.control)
@@ -73,6 +85,9 @@ def _explain(run: xr.Dataset, inputs: xr.Dataset, policy: Policy, engine: Engine
             found.conflicts = [line for line in found.conflicts if not line.startswith("equity.")]
         found.conflicts += search.by_label
     elif run.attrs["status"] in ("optimal", "feasible"):
+        if "epsilon" in run.attrs:
+            fairness = policy.fairness.model_copy(update={"epsilon": run.attrs["epsilon"]})
+            policy = policy.model_copy(update={"fairness": fairness})
         run = found.run = what_if.with_all_prices(engine, run, inputs, policy)
         found.binding = bottlenecks.binding_rules(run, policy)
         found.donations = bottlenecks.donations(run)

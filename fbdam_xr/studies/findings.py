@@ -4,18 +4,16 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.audit import policy_of
+from fbdam_xr.allocation.diagnosis.fix import Fix
 from fbdam_xr.allocation.inputs import units_of
 from fbdam_xr.errors import some_of
 from fbdam_xr.layout import amount, paragraph, percent, significant, strict_json, table
-
-if TYPE_CHECKING:
-    from fbdam_xr.allocation.diagnosis.fixes import Fix
 
 ITEMS_SHOWN = 10
 _NOTHING_TO_EXPLAIN = {
@@ -33,7 +31,7 @@ class Diagnosis:
     run: xr.Dataset
     shortages: pd.DataFrame
     conflicts: list[str]
-    fixes: "list[Fix]" = field(default_factory=list)
+    fixes: list[Fix] = field(default_factory=list)
     binding: pd.DataFrame = field(default_factory=pd.DataFrame)
     donations: pd.DataFrame = field(default_factory=pd.DataFrame)
     least_slack: float | None = None
@@ -70,15 +68,21 @@ def as_json(found: Diagnosis) -> str:
 
 def _blocks(found: Diagnosis) -> Iterator[str]:
     status = found.run.attrs["status"]
+    none_found = status == "stopped" and found.run.attrs["termination"] == "none_found"
     if status == "infeasible":
         yield "Why is there no plan?"
+    elif none_found:
+        yield paragraph(
+            "No plan was found that keeps the promises in what households really receive. That is "
+            "no proof that there is none."
+        )
     elif status in _NOTHING_TO_EXPLAIN:
         yield paragraph(_NOTHING_TO_EXPLAIN[status])
     else:
         yield from _holding_back(found)
     if found.conflicts:
         yield "\n".join(paragraph(line, "- ") for line in found.conflicts)
-    if status == "infeasible":
+    if status == "infeasible" or none_found:
         yield from _fixes(found)
     yield from _shortages(found)
     if status in ("optimal", "feasible"):

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.errors import InputError, Problems, quote
+from fbdam_xr.files import stacks
 from fbdam_xr.files.settings import check_limit
 from fbdam_xr.files.stacks import value_text
 from fbdam_xr.files.yaml_files import Document
@@ -36,6 +37,7 @@ def every_combination(vary: Mapping[str, Any]) -> Grid:
     values: dict[str, list[Any]] = {}
     for key, given in vary.items():
         place, dim = f"--vary {key}", re.sub(r"\W+", "_", key).strip("_")
+        dim += "_kind" * (dim in stacks.NUMBERS)  # `objective` is also a result
         if key == "model":
             problems.add(place, "a sweep is of one model. Make a sweep for each.")
         if dim in axes:
@@ -85,7 +87,8 @@ def _range(text: str, place: str) -> list[float]:
         start = stop = step = Decimal(0)
     if step == 0 or stop < start:
         raise InputError(
-            f"{place}: {quote(text)} is not a range. Write LOW:HIGH:STEP, like 0:1000:250."
+            f"{place}: {quote(text)} is not a range that rises. Write LOW:HIGH:STEP, "
+            "like 0:1000:250."
         )
     count = int((stop - start) / step) + 1
     check_limit(place, count, MOST_POINTS, "values", "Take a larger step.")

@@ -14,6 +14,7 @@ import xarray as xr
 from fbdam_xr import api
 from fbdam_xr.allocation import memory, sources, trade_offs
 from fbdam_xr.allocation import solve as allocation
+from fbdam_xr.allocation.fair.policy import Fairness
 from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.policy_draft import READING_KEYS, PolicyDraft
@@ -26,6 +27,7 @@ from fbdam_xr.solvers.control import progress_log, quietly
 from fbdam_xr.studies import parallel
 from fbdam_xr.studies import sensitivity as by_dial
 from fbdam_xr.studies.checkpoints import Checkpoints, point_key
+from fbdam_xr.studies.fairness_price import PriceOfFairness
 from fbdam_xr.studies.grid import Grid, every_combination
 
 log = logging.getLogger("fbdam_xr")
@@ -79,12 +81,22 @@ def sweep(
         key = point_key(variant, own_policy.model_dump_json(), plans)
         tasks[key] = _Point(variant, own_policy, plans)
         places[key].append(at)
+    price = PriceOfFairness(grid)
+    for at, (variant, own_policy) in points.items() if price.applies else ():
+        unfair = own_policy.model_copy(update={"fairness": Fairness()})
+        key = point_key(variant, unfair.model_dump_json(), plans)
+        tasks[key] = _Point(variant, unfair, plans)
+        price.baselines[key].append(at)
     for key, results in _results(inputs, tasks, checkpoints, workers, scheduler):
+        price.note(key, results)
         own = inputs[tasks[key].inputs]
         varying = {name: own[name].variable for name in own.data_vars if name not in common}
         for at in places[key]:
             stack.put(at, results.assign(varying if plans else {}))
-    data = _finished(stack, common, base[1], grid if sensitivity else None, plans)
+    data = _labelled(stack.dataset(common, "sweep"), base[1], plans)
+    added = {"pareto": trade_offs.pareto(data).variable} | price.variables(data)
+    added |= by_dial.ranking(data, grid) if sensitivity else {}
+    data = stacks.without_clashes(data, added).assign(added)
     for warning in stacks.warnings(data):
         log.warning(warning)
     if target is not None:
@@ -128,8 +140,9 @@ def _points(
 
 def _common(inputs: Mapping[str, xr.Dataset]) -> xr.Dataset:
     first, *others = inputs.values()
-    if not all(first.coords.equals(other.coords) for other in others):
-        raise InputError("--vary: these values give different labels. Make a sweep for each.")
+    for dim, labels in first.indexes.items():
+        if not all(labels.equals(other.indexes.get(dim)) for other in others):
+            raise InputError(f"--vary: these values give different {dim}s. Make a sweep for each.")
     differing = [n for n in first.data_vars if not all(first[n].equals(o[n]) for o in others)]
     return first.drop_vars(differing)
 
@@ -201,16 +214,10 @@ def _failure(point: _Point, error: BaseException) -> xr.Dataset:
     return xr.Dataset(attrs=attrs)
 
 
-def _finished(
-    stack: stacks.Stack, common: xr.Dataset, base: Policy, by_dial_grid: Grid | None, plans: bool
-) -> xr.Dataset:
-    data = stack.dataset(common, "sweep").assign_attrs(
+def _labelled(data: xr.Dataset, base: Policy, plans: bool) -> xr.Dataset:
+    return data.assign_attrs(
         title="Sweep of food allocation plans",
         format_version=netcdf.FORMAT_VERSION,
         policy=base.model_dump_json(),
         plans=int(plans),
     )
-    added = {"pareto": trade_offs.pareto(data).variable}
-    if by_dial_grid is not None:
-        added |= by_dial.ranking(data, by_dial_grid)
-    return stacks.without_clashes(data, added).assign(added)

@@ -133,10 +133,44 @@ def test_a_basket_is_explained():
     run = fx.solve(inputs, {"adequacy": {"household": 0.9, "penalty": 0}})
     text = one_line(fx.show(run, household="h0"))
     assert "12.5% of its needs are covered" in text
-    assert "The mean of all households is 41.2%, and 1 of 2 are fed better." in text.replace(
+    assert "The mean of all households is 41.2%, with 1 of 2 fed better." in text.replace(
         "41.3", "41.2"
     )
     assert "It receives 1 units against a fair share of 4." in text
     assert "below its household floor of 37.1%" in text
     assert "i0 1 3 -2 at its upper bound i1 0 1 -1 excluded" in text
     assert "n0 7 10 70.0% 40.0%" in one_line(fx.show(run, household="h1"))
+
+
+def test_one_run_comes_back_out_of_a_folder(weeks):
+    plain = {name: xr.load_dataset(weeks / f"{name}.nc") for name in "ab"}
+    runs = fx.open_runs(plain)
+    for name in plain:
+        xr.testing.assert_identical(
+            fx.open_run(runs.sel(run=name)), fx.open_run(weeks / f"{name}.nc")
+        )
+
+
+@pytest.mark.parametrize("use", [fx.show, fx.indicators, fx.verify, lambda d: d.fbdam.indicators()])
+def test_a_selection_of_households_never_gets_the_wholes_figures(small_run, small_sweep, use):
+    for data in (small_run, small_sweep, small_sweep.isel(equity_item=1, budget=0)):
+        for households in (["H1", "H2"], "H1"):
+            with pytest.raises(fx.InputError, match="is a selection along household"):
+                use(data.sel(household=households))
+
+
+def test_a_sweep_filtered_out_of_shape_is_explained(small_sweep):
+    sweep = small_sweep
+    masked = sweep.where(sweep.objective > sweep.objective.min())
+    for data in (masked, sweep.stack(p=["budget", "equity_item"]), sweep.sel(budget=slice(8, 9))):
+        with pytest.raises(fx.InputError, match="Choose runs with"):
+            fx.show(data)
+
+
+def test_a_pack_weight_stands_in_for_a_unit():
+    inputs = dataset([3, 3, 3], [[1]] * 3, [[99]], [1]).assign(
+        pack_g=("item", [25_000, 400, np.nan])
+    )
+    assert "i0 × 25 kg 3 3 0 i1 × 400 g 3 3 0 i2 3" in one_line(
+        fx.show(fx.solve(inputs), household="h0")
+    )

@@ -178,7 +178,9 @@ def test_ten_thousand_households_stay_under_10_mb(pantry_run):
     """The worst case: no two have the same needs or basket, and every amount is a fraction."""
     rng = np.random.default_rng(0)
     many = pantry_run.isel(household=rng.integers(60, size=10_000))
-    many = many.assign_coords(household=[f"H{n:05}" for n in range(10_000)])
+    many = many.assign_coords(household=[f"H{n:05}" for n in range(10_000)]).assign_attrs(
+        sizes="{}"
+    )
     for name in ("allocation", "fair_share", "delivered", "requirement", "coverage"):
         many[name] = (many[name] + 0.1) * rng.uniform(0.5, 0.9, many[name].shape)
     with pytest.MonkeyPatch.context() as patch:

@@ -29,7 +29,10 @@ def test_a_pasted_fix_gives_each_infeasible_ds_b_scenario_a_plan(config):
     result = cli("diagnose", *source)
     assert result.exit_code == 3
     # By hand: H1's share is 20/3 of rice, and it may take 5, which is a quarter less.
-    assert 'item "rice" in household "H1" is 5, where a plan needs 6' in one_line(result.stdout)
+    assert (
+        'item "rice" in household "H1" is 5. The least change of the bounds makes it 6'
+        in one_line(result.stdout)
+    )
     suggestions = re.findall(r"^ +(--set .*)", result.stdout, re.M)
     assert suggestions[0].endswith("--set equity.pair.rice.H1=0.25")
     assert len(suggestions) == 4
@@ -42,7 +45,7 @@ def test_a_promise_beyond_the_stock():
     inputs = dataset([9], [[1]], [[9, 9]], [1, 1], lower=[[8, 4]], cost=[2])
     found, words = offered(inputs, {})
     assert found == [{"loosen.lower.i0.h0": 0.375}, {"loosen.lower": 0.25}, {"budget": 6}]
-    assert 'The lower bound for item "i0" in household "h0" is 8, where a plan needs 5.' in words
+    assert '"i0" in household "h0" is 8. The least change of the bounds makes it 5.' in words
 
 
 def test_the_least_cap_counts_on_what_the_budget_can_buy():

@@ -162,7 +162,15 @@ def test_choosing_a_point(small_sweep):
     assert cli("export", "sweep.nc", "slips.html", *point).exit_code == 0
     assert cli("export", "sweep.nc", "points.csv").exit_code == 0
     assert len(Path("points.csv").read_text().splitlines()) == 7
+    assert "3 runs" in cli("show", "sweep.nc", "--at", "budget=4").stdout
+    assert cli("report", "sweep.nc", "--at", "budget=0").exit_code == 0
+    assert "budget=0." in Path("sweep.html").read_text()
+    assert cli("diagnose", "sweep.nc", *point, "-o", "run.nc").exit_code == 0
+    assert "policies are the same" in cli("compare", "run.nc", "sweep.nc", *point).stdout
     refusals = {
+        ("diagnose", "sweep.nc"): "holds 6 runs",
+        ("report", "points.csv"): "is not a run",
+        ("sweep", "run.nc", "--vary", "budget=1", "-o", "out.csv"): "a sweep is a NetCDF file",
         ("export", "sweep.nc", "x.xlsx"): "holds 6 runs. Choose one, such as with --at equity.item",
         ("show", "sweep.nc", "--at", "budgt=4"): 'Did you mean "budget"?',
         ("show", "sweep.nc", "--at", "budget=5"): "Choose from 0, 4.",

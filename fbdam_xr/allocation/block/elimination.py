@@ -85,7 +85,7 @@ class Elimination:
         return on_z, on_d
 
     def _eliminate_pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """How u and c give way to a force on u, to one on c, and to a rise in μ and in ε."""
+        """How u and c give way to a force on u, a weighted one, one on c, and a rise in μ and ε."""
         of, at, stiff = self._of, self._at, self._stiffness
         full, floor = stiff[at.full], stiff[at.pair_floor]
         nonnegative = stiff[at.nonnegative] if at.nonnegative else 0.0
@@ -96,15 +96,16 @@ class Elimination:
         self._u_alone, self._c_alone = full * play * together, under * play * together
         u_softness, c_softness = together + self._u_alone, together + self._c_alone
         pulled = self._u_with_floors = -floor * of.pair_floor
-        on_u = np.stack([u_softness, together, *(pulled * u_softness)])
-        on_c = np.stack([together, c_softness, *(pulled * together)])
+        on_u = np.stack([u_softness, of.priority * u_softness, together, *(pulled * u_softness)])
+        on_c = np.stack([together, of.priority * together, c_softness, *(pulled * together)])
 
-        u, rest = np.arange(at.u.start, at.u.stop), [at.coverage_total, at.mean, at.slack]
+        u, rest = np.arange(at.u.start, at.u.stop), at.scalars
         by_nutrient = on_u @ of.mass
         self.schur[u, u] = by_nutrient[0]
         self.schur[np.ix_(rest, u)] = by_nutrient[1:]
         self.schur[np.ix_(u, rest)] = by_nutrient[1:].T
-        self.schur[rest, rest[0]] = self.schur[rest[0], rest] = (on_c[1:] @ of.mass).sum(axis=1)
+        for total, moved in zip(rest, (on_u[1:] * of.priority, on_c[1:]), strict=False):
+            self.schur[rest, total] = self.schur[total, rest] = (moved @ of.mass).sum(axis=1)
         yielding = (nonnegative * u_softness + full * together) * of.mass
         self.schur[-2:, -2:] = (pulled * yielding).reshape(2, -1) @ of.pair_floor.reshape(2, -1).T
         return on_u, on_c
@@ -121,7 +122,7 @@ class Elimination:
         matrix[n, :nutrients] = -on_c[0] / nutrients
         matrix[n + 1, :n] = -of.per_need * ((at.content * at.bulk) @ on_z[1])
         diagonal = np.einsum("iik->ik", matrix)
-        diagonal[:nutrients] += on_c[1]
+        diagonal[:nutrients] += on_c[2]
         diagonal[n] = on_u[0].sum(axis=0) / nutrients**2
         diagonal[n + 1] = at.bulk**2 @ on_d[1]
         self._softness = 1 / self._stiffness[at.spanning] + ROUNDING * diagonal
@@ -142,7 +143,7 @@ class Elimination:
         ]
         columns += [
             np.arange(at.u.start, at.u.stop),
-            np.array([at.coverage_total, at.mean, at.slack]),
+            at.scalars,
         ]
         w = np.empty((sum(map(len, columns)), n + 2, len(of.mass)))
         *for_items, for_utility, for_rest = np.split(w, np.cumsum([len(c) for c in columns[:-1]]))
@@ -159,7 +160,7 @@ class Elimination:
         np.multiply(by_nutrient, on_c[0][:, None], out=for_utility)
         for_utility -= by_floor * (on_u[0] / at.nutrients)[:, None]
         on_floor = on_u[1:].mean(axis=1)
-        on_floor[1:] += of.basket_floor
+        on_floor[2:] += of.basket_floor
         np.einsum("njk,cnk->cjk", by_nutrient, on_c[1:], out=for_rest)
         for_rest -= by_floor * on_floor[:, None]
         flat, where = w.reshape(len(w), -1), np.concatenate(columns)
@@ -215,6 +216,7 @@ class Elimination:
         forces[at.z] += self._z_with_t * t[:, None]
         forces[at.d] += self._d_with_t * t[:, None]
         forces[at.u] = repricing[at.u, None] + np.einsum("f,fnk->nk", floors, self._u_with_floors)
+        forces[at.u] += repricing[at.weighted_total] * of.priority
         forces[at.c] = repricing[-1]
         state.shift += shift
         state.forces += forces

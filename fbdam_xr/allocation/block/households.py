@@ -6,7 +6,7 @@ tied to the utility u unless a tie-break needs both.
 
     variables   z, d by item; u, c by nutrient
     shared      t by item, the mean utility μ, the slack ε
-    totals      Σ size·z and Σ size·d by item, Σ u by nutrient, Σ c
+    totals      Σ size·z and Σ size·d by item, Σ u by nutrient, Σ priority·u, Σ c
 """
 
 from dataclasses import dataclass
@@ -35,6 +35,11 @@ class Households:
     basket_floor: np.ndarray  # likewise
     most_deviation: np.ndarray
     limits: np.ndarray
+    priority: np.ndarray
+    charge: np.ndarray  # what the objective loses for each z; with no rows, nothing
+
+    def own_value(self, v: np.ndarray) -> float:
+        return -float((self.charge * v[: len(self.charge)]).sum(axis=0) @ self.mass)
 
     def start(self, shared: np.ndarray) -> np.ndarray:
         at = self.layout
@@ -81,14 +86,16 @@ class Households:
     def totals(self, v: np.ndarray) -> np.ndarray:
         at = self.layout
         food = v[: 2 * at.items] @ (self.mass * self.size)
-        return np.concatenate([food, v[at.u] @ self.mass, [(v[at.c] @ self.mass).sum()]])
+        sums = [(part @ self.mass).sum() for part in (v[at.u] * self.priority, v[at.c])]
+        return np.concatenate([food, v[at.u] @ self.mass, sums])
 
     def forces(self, multipliers: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        """Gᵀ·multipliers + Eᵀ·prices."""
+        """Gᵀ·multipliers + Eᵀ·prices + the charge."""
         at = self.layout
         out = self.spanning_forces(multipliers[at.spanning])
         out[: 2 * at.items] += prices[: 2 * at.items, None] * self.size
-        out[at.u] += prices[at.u, None]
+        out[: len(self.charge)] += self.charge
+        out[at.u] += prices[at.u, None] + prices[at.weighted_total] * self.priority
         out[at.c] += prices[-1]
         self.add_cell_forces(out, multipliers)
         return out

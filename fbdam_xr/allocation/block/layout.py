@@ -11,7 +11,7 @@ class Layout:
     by nutrient   full: c              pair_floor: κ·μ − ε − u
                   nonnegative: −u      understated: u − c
     spanning      nutrition: c − content·z / need, by nutrient
-                  limit: load·z / most, by limit
+                  limit: load·z / most, by limit, and −content·z / need, by minimum
                   basket_floor: ω·μ − ε − mean u            basket_cap: bulk·d − β·t
     """
 
@@ -28,7 +28,7 @@ class Layout:
         understated: bool,
         linked: list[np.ndarray],
     ) -> None:
-        """`content` has a row for each nutrient and then each limit: these are the `sums`.
+        """`content` has a row for each nutrient, limit and minimum: these are the `sums`.
 
         `linked` marks, for each of z, d and t, the items that the border needs it for.
         """
@@ -54,10 +54,12 @@ class Layout:
         self.spanning = slice(self.nutrition.start, self.rows)
 
         # The border's view: the totals, and then the shared variables.
-        self.coverage_total = 2 * items + nutrients
+        self.weighted_total = 2 * items + nutrients
+        self.coverage_total = self.weighted_total + 1
         self.totals = self.coverage_total + 1
         self.t = slice(self.totals, self.totals + items)
         self.mean, self.slack, self.border = self.t.stop, self.t.stop + 1, self.t.stop + 2
+        self.scalars = np.array([self.weighted_total, self.coverage_total, self.mean, self.slack])
 
     def _take(self, count: int) -> slice:
         self._next += count

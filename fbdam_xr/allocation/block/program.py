@@ -12,6 +12,7 @@ import xarray as xr
 from fbdam_xr.allocation.block.households import Households
 from fbdam_xr.allocation.block.layout import Layout
 from fbdam_xr.allocation.case import DIAL_DIMS
+from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.solvers.bordered.problem import Problem
 
@@ -41,6 +42,8 @@ class Program:
         self.free = self.most_t > self.least_t
         self.price = cost * self.unit * self.free
         self.money_unit = max(self.price.max(), self.spare_money, 1e-300)
+        nutrient, household = (each.values for each in welfare.weights(case))
+        self._priority = np.outer(nutrient, household / case["count"].values)
         self.layout, self.parts = self._households()
         self.problem = self._problem()
 
@@ -95,8 +98,13 @@ class Program:
         pair_floor = self._floor("adequacy_pair")
         bulk = self.unit / (self.unit.sum() or 1.0)
         load, most_load = self._limits()
+        least = np.nan_to_num(case.get("adequacy_minimum", 0 * case.requirement).values) * (
+            need > 0
+        )
+        floored = least.any(axis=1)
+        needs = np.where(need > 0, need, np.inf)
         at = Layout(
-            np.vstack([case.content.values.T, load]) * self.unit,
+            np.vstack([case.content.values.T, load, case.content.values.T[floored]]) * self.unit,
             len(need),
             bulk,
             self.most_t,
@@ -114,13 +122,13 @@ class Program:
             limits[at.upper] = np.minimum(upper, 2 * np.maximum(most, lower) + 1) + pinned
         limits[at.full] = 1
         limits[at.nutrition] = 2 * (need == 0)
-        limits[at.limit] = 1
+        limits[at.limit] = np.vstack([np.ones_like(most_load), np.where(least, -least, 1)[floored]])
         limits[at.basket_floor] = np.isnan(self._dial("adequacy_household"))
         arrays = {
             "mass": case["count"].values / self.households,
             "size": scale * self.households,
             "claims": claims,
-            "per_need": scale / np.vstack([np.where(need > 0, need, np.inf), -most_load]),
+            "per_need": scale / np.vstack([needs, -most_load, needs[floored]]),
             "lower": lower,
             "upper": np.maximum(np.minimum(upper, most), lower),
             "pinned": pinned,
@@ -130,6 +138,8 @@ class Program:
             "basket_floor": self._floor("adequacy_household"),
             "most_deviation": pair_cap * self.most_t[:, None],
             "limits": limits,
+            "priority": self._priority / self._priority.max(),
+            "charge": self._charge(needs),
         }
         batches = -(-lower.size // CELLS_IN_A_BATCH)
         batches = min(batches + batches % 2 if batches > 1 else 1, len(scale))
@@ -138,12 +148,22 @@ class Program:
             for i, j in pairwise(np.linspace(0, len(scale), batches + 1).astype(int))
         ]
 
+    def _charge(self, needs: np.ndarray) -> np.ndarray:
+        """The part of the understatement that no total holds: Σ q/R over the unsaturated pairs."""
+        if "understatement" not in self.goal.weights:
+            return np.empty((0, len(self.scale)))
+        per_unit = self.case.content.values @ (~self.case.saturated.values / needs)
+        weight = self.goal.weights["understatement"] * self.households
+        return weight * per_unit * self.unit[:, None] * self.scale
+
     def _measure(self, name: str) -> tuple[np.ndarray, float]:
         """A signed measure as coefficients on the border, and a constant."""
         at, case = self.layout, self.case
         terms, constant = np.zeros(at.border), 0.0
-        if name in ("utility", "coverage"):
-            terms[at.u if name == "utility" else at.coverage_total] = self.households
+        if name == "utility" and not welfare.is_plain_sum(case):
+            terms[at.weighted_total] = self.households * self._priority.max()
+        elif name in ("utility", "coverage", "understatement"):
+            terms[at.coverage_total if name == "coverage" else at.u] = self.households
         elif name == "slack":
             terms[at.slack] = -1
         elif name == "leftover":
@@ -195,6 +215,8 @@ class Program:
             objective, self.constant = objective + weight * terms, self.constant + weight * constant
         self.worth = float(abs(objective[: at.slack]).max() or abs(objective).max() or 1.0)
         objective /= self.worth
+        for parts in self.parts:
+            parts.charge /= self.worth
         self.applies: dict[str, np.ndarray] = {}
         rows, limits = [], []
         for name, (terms, limit, applies) in self._border_rows().items():
@@ -206,6 +228,7 @@ class Program:
         bought = np.minimum(0.9 * (self.most_t - self.least_t) / max(self.free.sum(), 1), 1)
         on_shared = objective[at.totals :]  # the totals only ever add to the objective
         least = np.minimum(on_shared * lowest, on_shared * highest).sum()
+        least = -np.inf if "understatement" in self.goal.weights else least
         return Problem(
             self.parts,
             objective,

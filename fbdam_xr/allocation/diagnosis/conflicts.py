@@ -5,24 +5,27 @@ import xarray as xr
 
 from fbdam_xr.allocation import limits
 from fbdam_xr.allocation.branching import best_plan
-from fbdam_xr.allocation.case import CAPS, FLOORS, whole_bounds
+from fbdam_xr.allocation.case import CAPS, FLOORS, binds_coverage, whole_bounds
 from fbdam_xr.allocation.engines import Engine
-from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.allocation.goals import ANY_PLAN
 from fbdam_xr.errors import quote, some_of
 from fbdam_xr.solvers.outcome import Status
 
 SECONDS_FOR_EACH_RULE = 15
 _NO_WASTE, _LOWER, _UPPER = "no waste", "lower bounds", "upper bounds"
-_LIMITS = "limits on nutrients or weight"
+_LIMITS, _FAIRNESS = "limits on nutrients or weight", "fairness"
 _WHOLE, _WHOLE_PURCHASES = "whole units", "whole purchases"
 
 
 def explain(engine: Engine, case: xr.Dataset) -> list[str]:
     """Drop each rule in turn, and leave it dropped if there is still no plan."""
     engine.control.stage = "There is no plan. Finding the rules in conflict"
-    # A floor can always be met by a utility of 0, so nutrition plays no part.
-    case = case.drop_vars(FLOORS, errors="ignore").isel(nutrient=[0])
-    case = case.assign_attrs(soft=(), most_slack=0.0)
+    case = case.drop_vars(["household_priority", "nutrient_priority"], errors="ignore")
+    case = case.assign_attrs(objective="sum")
+    if not binds_coverage(case):  # a utility of 0 keeps every floor, and is perfectly fair
+        case = case.drop_vars(FLOORS, errors="ignore")
+        case = case.assign_attrs(soft=(), most_slack=0.0, jain=0.0)
+        case = case if "adequacy_minimum" in case else case.isel(nutrient=[0])
     conflict: list[str] = []
     no_waste, certain = True, True
     for rule in _rules(case):
@@ -40,7 +43,7 @@ def explain(engine: Engine, case: xr.Dataset) -> list[str]:
         lines.append("Time ran out in narrowing them down, so some of them may play no part.")
     hint = []
     if _UPPER in conflict and "equity.household" in conflict and not exclusions(case):
-        refusing = ((case.upper == 0) & (case.share > 0)).any()
+        refusing = (case.excluded & (case.share > 0)).any()
         hint = ["If exclusions are the cause, set equity.among=eligible."] if refusing else []
     return lines + details(case) + hint
 
@@ -64,6 +67,15 @@ def details(case: xr.Dataset) -> list[str]:
             f"The lower bounds ask for more than the stock of {some_of(np.array(items)[short])}. "
             "Lower them, or add stock or budget."
         )
+    if "adequacy_minimum" in case:
+        promised = (case.adequacy_minimum * case.requirement * case["count"]).sum("household")
+        held = (case.content * case.stock).sum("item")
+        for nutrient in case.nutrient.values[(promised > held * (1 + 1e-9)).values]:
+            part = float((held / promised).sel(nutrient=nutrient))
+            lines.append(
+                f"The stock holds {part:.1%} of the {quote(nutrient)} that adequacy.minimum "
+                "promises. Lower it, or add stock or budget."
+            )
     for name, need in limits.cap_needs(case).items():
         excess = (need - case[name]).fillna(0)
         if (excess > 1e-9).any():
@@ -79,12 +91,12 @@ def details(case: xr.Dataset) -> list[str]:
 
 def exclusions(case: xr.Dataset) -> list[str]:
     """Caps that the households who cannot take an item break, whatever the others get."""
-    refused = case.share.where((case.upper == 0) & (case.stock > 0), 0.0)
+    refused = case.share.where(case.excluded & (case.stock > 0), 0.0)
     if not refused.any():
         return []
     only_those = case.assign(
         lower=xr.zeros_like(case.lower),
-        upper=case.upper.where(case.upper == 0, np.inf),
+        upper=case.upper.where(case.excluded, np.inf),
         whole=xr.zeros_like(case.whole),
     )
     needs = limits.cap_needs(only_those)
@@ -116,6 +128,8 @@ def _rules(case: xr.Dataset) -> list[str]:
     present = {
         _WHOLE: case.whole.any(),
         _WHOLE_PURCHASES: case.whole_purchase.any(),
+        _FAIRNESS: case.attrs["jain"],
+        **{name: name in case for name in (*reversed(FLOORS), "adequacy_minimum")},
         _NO_WASTE: case.most_purchase.any(),
         **{name: name in case for name in reversed(CAPS)},
         _LIMITS: "limit_amount" in case,
@@ -130,22 +144,25 @@ def _without(case: xr.Dataset, rule: str) -> xr.Dataset:
         return case.assign(whole=xr.zeros_like(case.whole))
     if rule == _WHOLE_PURCHASES:
         return case.assign(whole_purchase=xr.zeros_like(case.whole))
+    if rule == _FAIRNESS:
+        return case.assign_attrs(jain=0.0)
     if rule == _LIMITS:
         return case.drop_dims("limit")
     if rule == _LOWER:
         return case.assign(lower=xr.zeros_like(case.lower))
     if rule == _UPPER:
-        return case.assign(upper=xr.full_like(case.upper, np.inf))
+        return case.assign(
+            upper=xr.full_like(case.upper, np.inf), excluded=xr.zeros_like(case.excluded)
+        )
     return case.drop_vars(rule, errors="ignore")
 
 
 def feasibility(engine: Engine, case: xr.Dataset, *, no_waste: bool = True) -> Status:
-    any_plan = Goal({"slack": 1.0})
     if engine.control.stop_reason:
         return Status.STOPPED
     if not no_waste:
-        return engine.solve(case, any_plan, no_waste=False).status
-    best = best_plan(engine, case, any_plan)
+        return engine.solve(case, ANY_PLAN, no_waste=False).status
+    best = best_plan(engine, case, ANY_PLAN)
     if best.plan is not None:
         return Status.FEASIBLE
     return Status.INFEASIBLE if best.finished else Status.STOPPED

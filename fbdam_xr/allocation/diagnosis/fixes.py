@@ -3,11 +3,9 @@
 Exclusions and limits protect health, so no fix touches them.
 """
 
-import json
 import math
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,10 @@ from fbdam_xr.allocation import dials, limits
 from fbdam_xr.allocation.branching import best_plan
 from fbdam_xr.allocation.case import CAPS, as_rounded, make_case
 from fbdam_xr.allocation.diagnosis import conflicts, elastic
+from fbdam_xr.allocation.diagnosis.fix import Fix
+from fbdam_xr.allocation.diagnosis.promises import Promises
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.fair.policy import Fairness, Objective
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.allocation.policy import Adequacy, Policy, dial_array, dial_at
 from fbdam_xr.allocation.policy_draft import PolicyDraft, parse_assignment, split_key
@@ -38,35 +39,33 @@ KEYS: dict[str, KeyPath] = {name: tuple(name.split("_")) for name in CAPS} | {
 }
 
 
-@dataclass(frozen=True)
-class Fix:
-    """`overrides` is for `solve`, and `options` is the same for a shell."""
-
-    description: str
-    overrides: dict[str, Any]
-
-    @property
-    def options(self) -> str:
-        texts = {k: v if isinstance(v, str) else _flow(v) for k, v in self.overrides.items()}
-        return shlex.join(
-            word for key, text in texts.items() for word in ("--set", f"{key}={text}")
-        )
-
-
 class Search:
     """`run` gives the fixes, and leaves in `by_label` which labels the conflict is about."""
 
     def __init__(self, inputs: xr.Dataset, policy: Policy, control: Control) -> None:
-        # Floors never stand in the way. Without needs, far more households are alike and merge.
+        self.control, self.engine = control, Engine(SolverSettings(), control)
+        self.promises = Promises(inputs, policy, self.engine)
+        # Without needs, far more households are alike and merge.
         one = inputs.isel(nutrient=[0])
         self.inputs = one.assign(requirement=xr.ones_like(one.requirement))
-        self.policy = policy.model_copy(update={"adequacy": Adequacy()})
-        self.control, self.engine = control, Engine(SolverSettings(), control)
+        on_nutrition = {"adequacy": Adequacy(), "fairness": Fairness(), "objective": Objective()}
+        self.policy = policy.model_copy(update=on_nutrition)
         self.case, self.kind = self._case(self.policy)
         self.by_label: list[str] = []
 
     def run(self) -> list[Fix]:
         self.control.stage = "Finding the smallest change that gives a plan"
+        if not self.promises.keys:
+            return self._of_amounts()
+        if self._works(Fix("", {})):  # then only the promises stand in the way
+            return list(self.promises.fixes({}))
+        eased = (
+            next(self.promises.fixes(fix.overrides, fix.description), None)
+            for fix in self._of_amounts()
+        )
+        return list(filter(None, eased))
+
+    def _of_amounts(self) -> list[Fix]:
         caps = [name for name in CAPS if name in self.case]
         movable = {"lower": self.case.lower, "upper": self.case.given_upper.where(np.isfinite, 0)}
         bounds = [name for name, bound in movable.items() if bound.any()]
@@ -102,7 +101,7 @@ class Search:
         options = []
         if self.policy.units == "whole":
             options.append(Fix("Keep the rules before rounding to packs", {"units": "rounded"}))
-        if self.policy.equity.among == "all" and (self.case.given_upper == 0).any():
+        if self.policy.equity.among == "all" and self.case.excluded.any():
             text = "Share each item among only those who can take it"
             options.append(Fix(text, {"equity.among": "eligible"}))
         return filter(self._works, options)
@@ -120,7 +119,9 @@ class Search:
                 return
             needs = {name: self._need(plan, name) for name in levers}
             if by_label and not hurried:
-                self.by_label += [line for name in levers for line in self._name(name, needs[name])]
+                self.by_label += [
+                    line for name in levers for line in self._name(name, needs[name], what)
+                ]
             text = f"Loosen {what} {where}" + " (time ran out, so less may do)" * hurried
             yield from self._fix(text, needs, by_label=by_label)
 
@@ -183,7 +184,7 @@ class Search:
         cells = (short[np.unravel_index(at, short.shape)] for at in order)
         return len(order), ({str(dim): c[dim].item() for dim in short.dims} for c in cells)
 
-    def _name(self, name: str, need: xr.DataArray) -> Iterator[str]:
+    def _name(self, name: str, need: xr.DataArray, what: str) -> Iterator[str]:
         count, cells = self._cells(name, need)
         short = self._too_tight(name, need)
         for _, cell in zip(range(LABELS_NAMED), cells, strict=False):
@@ -195,13 +196,15 @@ class Search:
                 rule, sign = f"The {name} bound", 1 if name == "upper" else -1
                 values = float(self.inputs[name].sel(cell)) * (1 + sign * values)
             now, then = (f"{round(value, 9) + 0.0:.4g}" for value in values)
-            yield f"{rule} for {where} is {now}, where a plan needs {then}."
+            yield f"{rule} for {where} is {now}. The least change of {what} makes it {then}."
         if count > LABELS_NAMED:
-            yield f"So it is in {count - LABELS_NAMED:,} more places."
+            yield f"It also changes in {count - LABELS_NAMED:,} more places."
 
     def _fix(self, text: str, needs: dict[str, xr.DataArray], *, by_label: bool) -> Iterator[Fix]:
         if by_label and sum(self._cells(*each)[0] for each in needs.items()) > MOST_OPTIONS:
             return
+        if by_label and any(dials.DEFAULT in labels for labels in self.inputs.indexes.values()):
+            return  # a dial cannot name such a label
         overrides_for = self._by_label if by_label else self._for_everyone
         for margin in MARGINS:
             overrides: dict[str, Any] = {}
@@ -241,7 +244,3 @@ def _rounded_up(value: float, margin: float) -> float:
         return 0.0
     digits = 2 - math.floor(math.log10(value))
     return round(math.ceil(value * (1 + margin) * 10**digits) / 10**digits, digits)
-
-
-def _flow(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

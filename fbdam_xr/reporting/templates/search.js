@@ -58,7 +58,7 @@
       ? `${amount(found.length)} of ${amount(texts.length)}${found.length > 1 ? ", the worst fed first" : ""}`
       : "No household matches.";
     const button = (h) =>
-      element("button", { value: h, textContent: `${title(h)} · ${percent(data.level[h])}`, onclick: () => show(h) });
+      element("button", { value: h, textContent: `\u2068${title(h)}\u2069 · ${percent(data.level[h])}`, onclick: () => show(h) });
     byId("matches").replaceChildren(...listed.map((h) => element("li", {}, [button(h)])));
     if (exact.length || found.length === 1) show(listed[0]);
     else byId("basket").replaceChildren();

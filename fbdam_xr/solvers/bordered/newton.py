@@ -59,7 +59,8 @@ class Newton:
         rooms, least, totals, forces = zip(*each(measure, self._batches), strict=True)
         state = np.concatenate([sum(totals), point.v[-1]])
         self._room = [*rooms, problem.limits - problem.rows @ state]
-        self.value = float(problem.objective @ state)
+        own = sum(parts.own_value(v) for parts, v in zip(problem.parts, point.v, strict=False))
+        self.value = float(problem.objective @ state) + own
         self.violation = -float(np.min([*least, self._room[-1].min(), 0.0]))
         self.gain = problem.objective[split:] - self._on_shared.T @ point.dual[-1] - sum(forces)
         """How the Lagrangian rises with each shared variable."""

@@ -44,6 +44,9 @@ class Parts(Protocol):
     def totals(self, v: np.ndarray) -> np.ndarray:
         """Σ m·E·v."""
 
+    def own_value(self, v: np.ndarray) -> float:
+        """Σ m · any linear part of the objective that the totals do not hold."""
+
     def shared_forces(self, multipliers: np.ndarray) -> np.ndarray:
         """Σ m·Fᵀ·multipliers."""
 

@@ -13,7 +13,7 @@ import xarray as xr
 from linopy.csr import CSRLinearExpression
 
 Expression = linopy.LinearExpression | linopy.Variable
-Kind = Literal["second_order", "semidefinite", "exponential", "power"]
+Kind = Literal["second_order", "semidefinite"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,6 @@ class Cones:
     matrix: sp.csr_array
     constant: np.ndarray
     size: int
-    exponent: float = 0.0
 
     @property
     def count(self) -> int:
@@ -47,7 +46,7 @@ class ConicModel(linopy.Model):
     def copy(self, *arguments: Any, **options: Any) -> linopy.Model:  # type: ignore[override]
         twin = linopy.Model.copy(self, *arguments, **options)
         for cones in cones_of(self):
-            _declare(twin, cones)
+            declare(twin, cones)
         return twin
 
     def __copy__(self) -> linopy.Model:  # type: ignore[override]
@@ -74,31 +73,12 @@ def add_second_order_cone(
     mask: xr.DataArray | None = None,
 ) -> None:
     """‖vector‖₂ ≤ bound, with the norm along `dims`."""
-    _declare(m, _interleaved("second_order", [(bound, ()), (vector, dims)], mask))
-
-
-def add_exponential_cone(
-    m: linopy.Model, x: Expression, y: Expression, z: Expression, mask: xr.DataArray | None = None
-) -> None:
-    """y · exp(x / y) ≤ z, with y ≥ 0."""
-    _declare(m, _interleaved("exponential", [(x, ()), (y, ()), (z, ())], mask))
-
-
-def add_power_cone(
-    m: linopy.Model,
-    x: Expression,
-    y: Expression,
-    z: Expression,
-    exponent: float,
-    mask: xr.DataArray | None = None,
-) -> None:
-    """|z| ≤ x^exponent · y^(1 − exponent), with x, y ≥ 0."""
-    _declare(m, _interleaved("power", [(x, ()), (y, ()), (z, ())], mask, exponent))
+    declare(m, interleaved([(bound, ()), (vector, dims)], mask))
 
 
 def add_semidefinite_cone(m: linopy.Model, matrix: Expression, dims: Sequence[Hashable]) -> None:
-    """The symmetric part of `matrix`, whose rows and columns are `dims`, has no negative eigenvalue."""
-    square = _interleaved("semidefinite", [(matrix, dims)], None)
+    """The symmetric part of `matrix`, along the two `dims`, has no negative eigenvalue."""
+    square = interleaved([(matrix, dims)], None)
     side = math.isqrt(square.size)
     # Clarabel takes the upper triangle by columns, with √2 on each entry off the diagonal.
     column, row = np.tril_indices(side)
@@ -106,20 +86,18 @@ def add_semidefinite_cone(m: linopy.Model, matrix: Expression, dims: Sequence[Ha
     cells = np.concatenate([row * side + column, column * side + row])
     fold = sp.coo_array((np.tile(weight, 2), (np.tile(entry, 2), cells)), (len(row), side**2))
     folds = sp.csr_array(sp.kron(sp.eye_array(square.count), fold))
-    _declare(m, Cones("semidefinite", folds @ square.matrix, folds @ square.constant, len(row)))
+    declare(m, Cones("semidefinite", folds @ square.matrix, folds @ square.constant, len(row)))
 
 
-def _declare(m: linopy.Model, cones: Cones) -> None:
+def declare(m: linopy.Model, cones: Cones) -> None:
     if cones.count:
         m.__class__ = ConicModel
         _DECLARED.setdefault(m, []).append(cones)
 
 
-def _interleaved(
-    kind: Kind,
+def interleaved(
     parts: Sequence[tuple[Expression, Sequence[Hashable]]],
     mask: xr.DataArray | None,
-    exponent: float = 0.0,
 ) -> Cones:
     """Each part gives every cone one row, or one for each label along its own dimensions."""
     matrices, constants, rows, first = [], [], [], 0
@@ -143,7 +121,7 @@ def _interleaved(
     width = max(matrix.shape[1] for matrix in matrices)
     stacked = sp.vstack([widened(matrix, width) for matrix in matrices], format="csr")
     constant = np.concatenate(constants)[order.ravel()]
-    return Cones(kind, stacked[order.ravel()], constant, order.shape[1], exponent)
+    return Cones("second_order", stacked[order.ravel()], constant, order.shape[1])
 
 
 def widened(matrix: sp.csr_array, columns: int) -> sp.csr_array:

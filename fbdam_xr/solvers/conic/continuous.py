@@ -19,10 +19,10 @@ from fbdam_xr.solvers.settings import Option
 solver_log = logging.getLogger("fbdam_xr.solver")
 
 TOLERANCE = 1e-9
-# Clarabel often stops a little short of its tolerance. These residuals still make a point or a bound.
-FEASIBLE, DUAL_FEASIBLE, CLOSED = 1e-7, 1e-6, 1e-5
-# It stalls now and then on long steps, most of all with power and exponential cones.
-SECOND_TRY: dict[str, Option] = {"max_step_fraction": 0.8, "min_switch_step_length": 0.01}
+# Clarabel often stops short of its tolerance. These residuals still make a point or a bound.
+FEASIBLE, DUAL_FEASIBLE, CLOSED = 1e-7, 1e-5, 2e-5
+# It stalls now and then on long steps.
+SECOND_TRY: dict[str, Option] = {"max_step_fraction": 0.8}
 
 
 def check_options(options: Mapping[str, Option]) -> None:
@@ -98,7 +98,8 @@ def _solve(program: Program, control: Control, options: Mapping[str, Option]) ->
     if "DualInfeasible" in ending:
         return Solution(Status.STOPPED, trouble="the model is unbounded")
     if ending == "Solved" or found.r_dual <= DUAL_FEASIBLE:
-        solution.bound = min(found.obj_val, found.obj_val_dual) * size + offset
+        dual_value = min(found.obj_val, found.obj_val_dual)
+        solution.bound = (dual_value - found.r_dual * max(abs(dual_value), 1)) * size + offset
     if ending == "Solved" or found.r_prim <= FEASIBLE:
         x[free] = found.x
         solution.x = x.clip(program.lower, program.upper)
@@ -117,9 +118,7 @@ def _solve(program: Program, control: Control, options: Mapping[str, Option]) ->
 def _kind(cones: Cones) -> Any:
     if cones.kind == "semidefinite":
         return clarabel.PSDTriangleConeT(math.isqrt(2 * cones.size))
-    if cones.kind == "second_order":
-        return clarabel.SecondOrderConeT(cones.size)
-    return clarabel.PowerConeT(cones.exponent) if cones.exponent else clarabel.ExponentialConeT()
+    return clarabel.SecondOrderConeT(cones.size)
 
 
 def _settings(options: Mapping[str, Option]) -> Any:

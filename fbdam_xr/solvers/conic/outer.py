@@ -21,9 +21,7 @@ from fbdam_xr.solvers.outcome import Status
 from fbdam_xr.solvers.settings import Option
 
 MOST_ROUNDS = 200
-# Where the first planes touch, as the logarithm of a ratio. Most lie near 1, as our blocks' do.
-FIRST_RATIOS = np.array([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4])
-STEEPEST = 12.0
+FIRST_PLANES = 16
 
 
 def solve(
@@ -114,7 +112,8 @@ class _Master:
         found = False
         for cones in (each for each in self._cones if each.kind != "semidefinite"):
             points = (cones.matrix @ x + cones.constant).reshape(-1, cones.size)
-            planes = _facing(cones, points)
+            length = np.linalg.norm(points[:, 1:], axis=1, keepdims=True)
+            planes = np.hstack([np.ones_like(length), -points[:, 1:] / np.maximum(length, 1e-300)])
             outside = (planes * points).sum(axis=1) < -2e-7 * abs(planes).max(axis=1)
             self._add_planes(cones, planes, outside)
             found |= bool(outside.any())
@@ -139,31 +138,10 @@ def _first_planes(cones: Cones) -> np.ndarray:
     if cones.kind == "semidefinite":  # the diagonal is not negative
         column, row = np.tril_indices(math.isqrt(2 * cones.size))
         return np.eye(cones.size)[row == column]
-    if cones.kind == "second_order":
-        angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-        circle = np.column_stack([np.ones(16), np.cos(angles), np.sin(angles)])
-        return circle if cones.size == 3 else np.array([[1.0, 1.0], [1.0, -1.0]])[:, : cones.size]
-    signs = np.eye(3)[1:] if cones.kind == "exponential" else np.eye(3)[:2]
-    sides = [1.0] if cones.kind == "exponential" else [1.0, -1.0]
-    return np.vstack([signs, *(_tangents(cones, FIRST_RATIOS, side) for side in sides)])
-
-
-def _facing(cones: Cones, points: np.ndarray) -> np.ndarray:
-    """The tangent plane nearest each point."""
-    if cones.kind == "second_order":
-        length = np.linalg.norm(points[:, 1:], axis=1, keepdims=True)
-        return np.hstack([np.ones_like(length), -points[:, 1:] / np.maximum(length, 1e-300)])
-    x, y, z = points.T
-    y = np.maximum(y, 1e-12)
-    ratio = x / y if cones.kind == "exponential" else np.log(np.maximum(x, 1e-12) / y)
-    return _tangents(cones, ratio.clip(-STEEPEST, STEEPEST), np.where(z < 0, -1.0, 1.0))
-
-
-def _tangents(cones: Cones, log_ratio: np.ndarray, side: np.ndarray | float) -> np.ndarray:
-    s, a, one = log_ratio, cones.exponent, np.ones_like(log_ratio)
-    if cones.kind == "exponential":
-        return np.column_stack([-np.exp(s), (s - 1) * np.exp(s), one])
-    return np.column_stack([a * np.exp((a - 1) * s), (1 - a) * np.exp(a * s), -side * one])
+    if cones.size < 3:
+        return np.array([[1.0, 1.0], [1.0, -1.0]])[:, : cones.size]
+    angles = np.linspace(0, 2 * np.pi, FIRST_PLANES, endpoint=False)
+    return np.column_stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
 
 
 def _in_small_cones(program: Program) -> Program:

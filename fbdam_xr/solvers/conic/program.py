@@ -13,7 +13,7 @@ from fbdam_xr.solvers.outcome import Status
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise cost · x + ½ x·curvature·x, within the bounds on x and on rows · x, and the cones."""
+    """Minimise cost · x + ½ x·curvature·x, within bounds on x and rows · x, and the cones."""
 
     cost: np.ndarray
     curvature: sp.csc_array | None

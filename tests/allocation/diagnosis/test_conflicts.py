@@ -54,3 +54,8 @@ def test_an_infeasible_run_is_archived_and_exits_with_3(tmp_path):
     assert cli("verify", "run.nc").exit_code == 3
     assert "lower bounds" in cli("show", "run.nc", "--household", "H1").stdout
     assert cli("solve", "run.nc", "--set", "budget=2").exit_code == 0
+
+
+def test_a_bound_of_less_than_a_pack_is_not_called_an_exclusion():
+    policy = {"units": "rounded", "equity": {"basis": "share", "pair": 0.5}}
+    assert "eligible" not in " ".join(conflicts(policy, upper=[[0.2, 9, 9]]))

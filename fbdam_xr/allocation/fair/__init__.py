@@ -1,0 +1,1 @@
+"""The allocation model beyond its specification: other objectives, and promises on coverage."""

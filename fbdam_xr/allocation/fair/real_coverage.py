@@ -1,0 +1,124 @@
+"""Floors and fairness on what households really receive: u = min(1, q/R), which is not convex.
+
+A small case gets a binary for each pair. In a large one we fix which pairs are saturated, which
+makes ĉ ≥ coverage linear, charge for Σ (ĉ − u), solve, and repeat from the new plan. The charge
+rises until nothing is understated. That is a local search, so its bound is the specification's.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import xarray as xr
+
+from fbdam_xr.allocation import plans
+from fbdam_xr.allocation.case import has_integers
+from fbdam_xr.allocation.fair import welfare
+from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.outcome import Outcome, Status, relative_gap
+
+Solve = Callable[[xr.Dataset, Goal, xr.Dataset | None], Outcome]
+
+NONE_FOUND = "no plan was found that keeps the promises in what households really receive"
+SECONDS_FOR_BINARIES = 30
+SECONDS_FOR_A_PROOF = 15
+FIRST_CHARGE, CHARGE_GROWS, LAST_CHARGE = 1.0, 5.0, 4000.0
+MOST_STEPS = 40
+THRIFT = 2e-5  # of the objective, for the whole budget
+
+
+class RealCoverage:
+    """Remembers its last plan's pattern and charge, to begin a similar case from."""
+
+    def __init__(self, control: Control, gap: float) -> None:
+        self._control, self._gap = control, gap
+        self._earlier: tuple[xr.DataArray, float] | None = None
+
+    def solve(self, once: Solve, case: xr.Dataset, goal: Goal, start: xr.Dataset | None) -> Outcome:
+        bound, point = math.inf, start
+        if not (case.attrs["exact"] and has_integers(case)):
+            relaxed = once(case, goal, start)
+            if not relaxed.values:
+                return relaxed
+            plan = plans.tidy(case, relaxed.values)
+            kept = plans.keeps_promises(case, plan) and not plans.wasted(case, plan).any()
+            if kept and self._closes(case, goal, plan, relaxed.bound):
+                return relaxed
+            bound, point = relaxed.bound, start if goal.breaks_tie else plan
+        if case.attrs["exact"]:
+            found = self._with_binaries(once, case, goal, start, SECONDS_FOR_BINARIES)
+            if found.status is Status.INFEASIBLE or self._is_usable(case, found):
+                return replace(found, bound=min(found.bound, bound))
+            bound = min(found.bound, bound)
+            point = plans.tidy(case, found.values) if found.values else point
+        found = Outcome(Status.STOPPED) if point is None else self._search(once, case, goal, point)
+        if (
+            not found.values
+            and start is None
+            and case.attrs["provable"]
+            and not case.attrs["exact"]
+        ):
+            found = self._with_binaries(once, case, goal, None, SECONDS_FOR_A_PROOF)
+            if found.status is Status.INFEASIBLE:
+                return found
+        if self._is_usable(case, found):
+            return replace(found, bound=bound)
+        if start is not None and not self._control.stop_reason:
+            return Outcome(Status.OPTIMAL, bound)  # nothing better than the start was found
+        return Outcome(
+            Status.STOPPED, bound, trouble="" if self._control.stop_reason else NONE_FOUND
+        )
+
+    def _closes(self, case: xr.Dataset, goal: Goal, plan: xr.Dataset, bound: float) -> bool:
+        return relative_gap(goal.value(plans.measures(case, plan)), bound) <= max(self._gap, 1e-6)
+
+    def _is_usable(self, case: xr.Dataset, found: Outcome) -> bool:
+        return bool(found.values) and plans.keeps_promises(case, plans.tidy(case, found.values))
+
+    def _with_binaries(
+        self, once: Solve, case: xr.Dataset, goal: Goal, start: xr.Dataset | None, seconds: float
+    ) -> Outcome:
+        """A time limit of the user's own is the only one."""
+        patient = case.attrs["exact"] and math.isfinite(self._control.seconds_left)
+        with self._control.within(math.inf if patient else seconds):
+            return once(case.assign_attrs(with_binaries=True), goal, start)
+
+    def _search(self, once: Solve, case: xr.Dataset, goal: Goal, point: xr.Dataset) -> Outcome:
+        ratio, charge = plans.need_met(case, point.allocation), FIRST_CHARGE
+        if self._earlier is not None and self._earlier[0].shape == ratio.shape:
+            ratio, charge = ratio if goal.breaks_tie else self._earlier[0], self._earlier[1]
+        pairs = case.sizes["nutrient"] * float(case["count"].sum())
+        scale = goal.weights.get("utility", 1.0) * welfare.total_weight(case) / pairs
+        # Food that no promise leaves room for would otherwise be bought at random, and wasted.
+        thrift = (
+            {"spending": THRIFT * scale * pairs / budget}
+            if (budget := case.attrs["budget"])
+            else {}
+        )
+        best, best_value, idle, last_excess = Outcome(Status.STOPPED), -math.inf, 0, math.inf
+        for step in range(MOST_STEPS):
+            # A pair at exactly 1 fits either side, so it takes each in turn.
+            saturated = ratio > 1 + (1e-5 if step % 2 == 0 else -1e-5)
+            charged = replace(
+                goal, weights={**thrift, **goal.weights, "understatement": charge * scale}
+            )
+            found = once(case.assign(saturated=saturated), charged, None)
+            if not found.values:
+                break
+            plan = plans.tidy(case, found.values)
+            ratio = plans.need_met(case, plan.allocation)
+            excess = float(((plan.utility - found.values["utility"]) * case["count"]).sum()) / pairs
+            if kept := plans.keeps_promises(case, plan):
+                value = goal.value(plans.measures(case, plan))
+                idle = 0 if value - best_value > 0.1 * self._gap * max(abs(value), 1) else idle + 1
+                if value > best_value:
+                    best, best_value, self._earlier = found, value, (ratio, charge)
+            if excess > plans.DUST or not kept:
+                idle += charge >= LAST_CHARGE and excess > 0.9 * last_excess
+                charge = min(charge * CHARGE_GROWS, LAST_CHARGE)
+            last_excess = excess
+            if idle >= 2 or self._control.stop_reason or (kept and goal.is_any_plan):
+                break
+        finished = best.values and not self._control.stop_reason
+        return replace(best, status=Status.OPTIMAL if finished else Status.FEASIBLE, trouble="")
