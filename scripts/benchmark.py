@@ -227,9 +227,92 @@ def pages() -> None:
     table("households | diagnose, s | report, s | report, MB", rows)
 
 
-PARTS = {
-    part.__name__: part for part in (algorithms, overhead, scale, rounding, reading, sweep, pages)
-}
+NOTIONS = (
+    "objective=nash",
+    "objective=alpha_fair objective.alpha=3",
+    "objective=p_norm",
+    "objective=max_min",
+    "objective=leximin",
+    "objective=gini",
+    "fairness.epsilon=0.999",
+    "objective.per=person",
+    "measure=coverage adequacy.pair=0.4",
+    "objective=proportional",
+)
+
+
+def fairness() -> None:
+    plain, rows = apart(_highs_seconds, case(1000), "hipo", 120)[1], []
+    for notion in NOTIONS:
+        options = [word for key in notion.split() for word in ("--set", key)]
+        seconds, mib, run = command(case(1000), *options)
+        figures = [f"{run.gap:.0e}", f"{seconds:.1f}", f"{seconds / plain:.2f}", f"{mib:.0f}"]
+        rows.append([f"`{notion}`", run.engine, *figures])
+    table("policy | engine | gap | command, s | times T | peak, MiB", rows)
+    print(f"T is {plain:.1f} s.\n")
+
+
+def _mixed_integer_seconds(households: int, overrides: dict[str, Any]) -> list[str]:
+    """One model with whole units and cones: by our outer approximation, and as it is by SCIP."""
+    import numpy as np
+    import pyscipopt as scip
+
+    from fbdam_xr.allocation import model, sources, stages
+    from fbdam_xr.allocation.case import make_case
+    from fbdam_xr.solvers.conic import outer
+    from fbdam_xr.solvers.conic.program import program_of
+    from fbdam_xr.solvers.control import Control
+    from fbdam_xr.solvers.scope import strict_arithmetic
+
+    policy = {"units": "whole", "solver": {"gap": 0.01}}
+    whole, _ = make_case(*sources.read(case(households), policy, overrides), merge=False)
+    with strict_arithmetic():
+        program = program_of(model.build(whole, stages.main_goal(whole)))
+    start = time.perf_counter()
+    found = outer.solve(program, Control(20), 0.01, {})
+    results = [(time.perf_counter() - start, found.value, found.bound)]
+
+    rival = scip.Model()
+    rival.hideOutput()
+    rival.setParams({"limits/gap": 0.01, "limits/time": 20})
+    columns = zip(program.lower, program.upper, program.integer, program.cost, strict=True)
+    x = np.array([rival.addVar(lb=a, ub=b, vtype="CI"[int(i)], obj=c) for a, b, i, c in columns])
+
+    def sums(rows: Any) -> list[Any]:
+        return [
+            scip.quicksum(row.data * x[row.indices])
+            for row in (rows[[at]] for at in range(rows.shape[0]))
+        ]
+
+    for row, least, most in zip(
+        sums(program.rows), program.row_lower, program.row_upper, strict=True
+    ):
+        rival.addCons(least <= (row <= most))
+    for cones in program.cones:
+        entries = [
+            rival.addVar(lb=None if at % cones.size else 0) for at in range(len(cones.constant))
+        ]
+        for entry, row, constant in zip(entries, sums(cones.matrix), cones.constant, strict=True):
+            rival.addCons(entry == row + constant)
+        for head, *tail in np.reshape(entries, (-1, cones.size)):
+            rival.addCons(scip.quicksum(v * v for v in tail) <= head * head)
+    rival.optimize()
+    results.append((rival.getSolvingTime(), rival.getPrimalbound(), rival.getDualbound()))
+    return [f"{t:.1f} ({(value - bound) / max(abs(value), 1):.1%})" for t, value, bound in results]
+
+
+def cones() -> None:
+    rules = ({"fairness.jain": 0.995}, {"objective": "nash"})
+    rows = [
+        [n, "`{}={}`".format(*next(iter(rule.items()))), *_mixed_integer_seconds(n, rule)]
+        for n in (5, 15)
+        for rule in rules
+    ]
+    table("households | policy | outer approximation, s (gap) | SCIP, s (gap)", rows)
+
+
+_PARTS = (algorithms, overhead, scale, rounding, reading, sweep, pages, fairness, cones)
+PARTS = {part.__name__: part for part in _PARTS}
 
 if __name__ == "__main__":
     if not MAKE_CASE.exists():

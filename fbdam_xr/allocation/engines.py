@@ -21,6 +21,7 @@ from fbdam_xr.version import __version__
 OWN_ENGINES = ["auto", "block", "highs", "clarabel"]
 # Beyond this many amounts HiGHS needs minutes, which a tie-break is not worth.
 CELLS_FOR_A_SECOND_TRY = 50_000
+CELLS_FOR_CLARABEL = 2_000
 
 
 def check_settings(policy: Policy) -> None:
@@ -115,6 +116,12 @@ class Engine:
         items = case.sizes["item"]
         return items <= 150 or 7 * case.sizes["household"] >= items
 
+    def _stalls_highs(self, case: xr.Dataset) -> bool:
+        """An objective that levels households out makes a large LP too degenerate for HiPO."""
+        free_choice = self.settings.engine == "auto" and not self.settings.options
+        large = case.lower.size > CELLS_FOR_CLARABEL
+        return free_choice and large and bool(beyond_block(case)) and not has_integers(case)
+
     def _solve_with_linopy(
         self, case: xr.Dataset, goal: Goal, start: xr.Dataset | None, *, no_waste: bool
     ) -> Outcome:
@@ -129,7 +136,7 @@ class Engine:
         self.name = "highs" if self.settings.engine in ("auto", "block") else self.settings.engine
         with strict_arithmetic():
             m = model.build(case, goal, binaries=no_waste and has_integers(case))
-            if self.name == "clarabel" or cones_of(m):
+            if self.name == "clarabel" or cones_of(m) or self._stalls_highs(case):
                 self.name = "clarabel"
                 return bridge.solve(m, self.settings, self.control)
             if self.name != "highs":

@@ -81,7 +81,7 @@ def break_ties(
     if case.attrs["objective"] == "leximin":
         paid = {"slack": reached["slack"] - HOLD_TOLERANCES[0]} if case.attrs["penalty"] else {}
         case, plan, result.notes = leximin.refine(engine, case, first, paid)
-        reached, evidence = plans.measures(case, plan), [Best()]
+        reached = plans.measures(case, plan)
     # An integer tie-break can be far harder to prove than the objective itself.
     patience = max(LEAST_SECONDS_FOR_WHOLE_TIE_BREAK, engine.control.solver_seconds)
     for measure, description in TIE_BREAKS.items():

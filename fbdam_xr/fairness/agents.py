@@ -15,7 +15,7 @@ Dims = Hashable | Sequence[Hashable] | None
 
 def dims_among(dim: Dims, known: Sequence[Hashable]) -> list[Hashable]:
     """All of them, if none is named."""
-    dims = list(known if dim is None else [dim] if isinstance(dim, str) else dim)  # type: ignore[arg-type]
+    dims = list(known if dim is None else [dim] if isinstance(dim, str) else dim)  # type: ignore[call-overload]
     if not dims or not set(dims) <= set(known):
         have = some_of(list(known)) or "none"
         raise InputError(f"dim: {dim!r} is not among the dimensions ({have}). Name one of those.")

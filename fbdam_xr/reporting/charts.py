@@ -141,7 +141,8 @@ def _two_curves(ax: "Axes", key: str, curves: dict[str, xr.DataArray]) -> None:
     ax.xaxis.set_major_formatter("{x:,.6g}")
     if not numeric:
         names = [_plain(stacks.value_text(label), 12) for label in labels]
-        ax.set_xticks(x, names, **({"rotation": 30, "ha": "right"} if len(names) > 4 else {}))
+        many = len(names) > 4
+        ax.set_xticks(x, names, rotation=30 * many, ha="right" if many else "center")
     _percent_of_needs(ax)
     _legend(ax)
 

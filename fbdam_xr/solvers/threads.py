@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import wraps
+from typing import Any
 
 
 def shared_by_threads(
     setting: Callable[[], Iterator[None]],
-) -> Callable[[], AbstractContextManager[None]]:
+) -> Callable[[], Any]:
     """As `contextmanager`, but the first to enter applies `setting`, and the last out undoes it."""
     lock, applied, users = threading.Lock(), ExitStack(), 0
 

@@ -11,7 +11,7 @@ from fbdam_xr.allocation.goals import Goal
 
 HELD_WITHIN = (2e-8, 1e-6)  # the second if the first proves too tight
 BLOCKS = 1e-6  # of all the prices together
-LEVEL_WITH = 1e-6
+LEVEL_WITH = 1e-5
 
 
 def refine(

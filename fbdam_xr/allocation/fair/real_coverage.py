@@ -25,6 +25,7 @@ SECONDS_FOR_BINARIES = 30
 SECONDS_FOR_A_PROOF = 15
 FIRST_CHARGE, CHARGE_GROWS, LAST_CHARGE = 1.0, 5.0, 4000.0
 MOST_STEPS = 40
+HELD_WITHIN = 2e-6
 THRIFT = 2e-5  # of the objective, for the whole budget
 
 
@@ -42,13 +43,13 @@ class RealCoverage:
             if not relaxed.values:
                 return relaxed
             plan = plans.tidy(case, relaxed.values)
-            kept = plans.keeps_promises(case, plan) and not plans.wasted(case, plan).any()
+            kept = _keeps(case, goal, plan) and not plans.wasted(case, plan).any()
             if kept and self._closes(case, goal, plan, relaxed.bound):
                 return relaxed
             bound, point = relaxed.bound, start if goal.breaks_tie else plan
         if case.attrs["exact"]:
             found = self._with_binaries(once, case, goal, start, SECONDS_FOR_BINARIES)
-            if found.status is Status.INFEASIBLE or self._is_usable(case, found):
+            if found.status is Status.INFEASIBLE or _is_usable(case, goal, found):
                 return replace(found, bound=min(found.bound, bound))
             bound = min(found.bound, bound)
             point = plans.tidy(case, found.values) if found.values else point
@@ -62,7 +63,7 @@ class RealCoverage:
             found = self._with_binaries(once, case, goal, None, SECONDS_FOR_A_PROOF)
             if found.status is Status.INFEASIBLE:
                 return found
-        if self._is_usable(case, found):
+        if _is_usable(case, goal, found):
             return replace(found, bound=bound)
         if start is not None and not self._control.stop_reason:
             return Outcome(Status.OPTIMAL, bound)  # nothing better than the start was found
@@ -72,9 +73,6 @@ class RealCoverage:
 
     def _closes(self, case: xr.Dataset, goal: Goal, plan: xr.Dataset, bound: float) -> bool:
         return relative_gap(goal.value(plans.measures(case, plan)), bound) <= max(self._gap, 1e-6)
-
-    def _is_usable(self, case: xr.Dataset, found: Outcome) -> bool:
-        return bool(found.values) and plans.keeps_promises(case, plans.tidy(case, found.values))
 
     def _with_binaries(
         self, once: Solve, case: xr.Dataset, goal: Goal, start: xr.Dataset | None, seconds: float
@@ -100,25 +98,41 @@ class RealCoverage:
         for step in range(MOST_STEPS):
             # A pair at exactly 1 fits either side, so it takes each in turn.
             saturated = ratio > 1 + (1e-5 if step % 2 == 0 else -1e-5)
-            charged = replace(
-                goal, weights={**thrift, **goal.weights, "understatement": charge * scale}
-            )
-            found = once(case.assign(saturated=saturated), charged, None)
+            weights = {**thrift, **goal.weights, "understatement": charge * scale}
+            found = once(case.assign(saturated=saturated), replace(goal, weights=weights), None)
             if not found.values:
                 break
-            plan = plans.tidy(case, found.values)
+            plan, counted = plans.tidy(case, found.values), found.values["utility"]
             ratio = plans.need_met(case, plan.allocation)
-            excess = float(((plan.utility - found.values["utility"]) * case["count"]).sum()) / pairs
-            if kept := plans.keeps_promises(case, plan):
+            excess = float(((plan.utility - counted) * case["count"]).sum()) / pairs
+            if kept := _keeps(case, goal, plan):
                 value = goal.value(plans.measures(case, plan))
                 idle = 0 if value - best_value > 0.1 * self._gap * max(abs(value), 1) else idle + 1
                 if value > best_value:
                     best, best_value, self._earlier = found, value, (ratio, charge)
+            elif excess > 0.9 * last_excess:
+                idle += charge >= LAST_CHARGE or goal.is_any_plan
+                # Less food changes nothing for a saturated pair, so no charge would ever cut it.
+                ratio = ratio.where(counted > 1 - 1e-5, 0.0) if step % 2 else ratio
             if excess > plans.DUST or not kept:
-                idle += charge >= LAST_CHARGE and excess > 0.9 * last_excess
                 charge = min(charge * CHARGE_GROWS, LAST_CHARGE)
             last_excess = excess
-            if idle >= 2 or self._control.stop_reason or (kept and goal.is_any_plan):
+            patience = 2 if best.values else 3
+            if idle >= patience or self._control.stop_reason or (kept and goal.is_any_plan):
                 break
         finished = best.values and not self._control.stop_reason
         return replace(best, status=Status.OPTIMAL if finished else Status.FEASIBLE, trouble="")
+
+
+def _keeps(case: xr.Dataset, goal: Goal, plan: xr.Dataset) -> bool:
+    """The promises, and what the goal holds: on real coverage a plan may need more slack."""
+    if not plans.keeps_promises(case, plan):
+        return False
+    reached = plans.measures(case, plan) if goal.holds else {}
+    return all(
+        relative_gap(reached[name], least) <= HELD_WITHIN for name, least in goal.holds.items()
+    )
+
+
+def _is_usable(case: xr.Dataset, goal: Goal, found: Outcome) -> bool:
+    return bool(found.values) and _keeps(case, goal, plans.tidy(case, found.values))

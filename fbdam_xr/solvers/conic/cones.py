@@ -43,22 +43,22 @@ class ConicModel(linopy.Model):
 
         return bridge.solve_in_place(self, **options)
 
-    def copy(self, *arguments: Any, **options: Any) -> linopy.Model:  # type: ignore[override]
+    def copy(self, *arguments: Any, **options: Any) -> linopy.Model:
         twin = linopy.Model.copy(self, *arguments, **options)
         for cones in cones_of(self):
             declare(twin, cones)
         return twin
 
-    def __copy__(self) -> linopy.Model:  # type: ignore[override]
+    def __copy__(self) -> linopy.Model:
         return self.copy(deep=False)
 
-    def __deepcopy__(self, _: Any) -> linopy.Model:  # type: ignore[override]
+    def __deepcopy__(self, _: Any) -> linopy.Model:
         return self.copy()
 
     def _refuse(self, *_: Any, **__: Any) -> Any:
         raise NotImplementedError("This model has cones, which that format cannot hold.")
 
-    to_file = to_netcdf = to_highspy = to_gurobipy = to_mosek = _refuse  # type: ignore[assignment]
+    to_file = to_netcdf = to_highspy = to_gurobipy = to_mosek = _refuse
 
 
 def cones_of(m: linopy.Model) -> list[Cones]:

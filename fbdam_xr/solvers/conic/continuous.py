@@ -78,7 +78,8 @@ def _solve(program: Program, control: Control, options: Mapping[str, Option]) ->
         kinds += [_kind(cones)] * cones.count
     curvature = sp.csc_array((len(x), len(x))) if program.curvature is None else program.curvature
     offset, cost = program.cost @ x + x @ curvature @ x / 2, program.cost + curvature @ x
-    size = abs(cost).max() or 1.0  # its tolerances suit costs near 1
+    # It converges best when duals are about as large as the variables, and stalls if they are tiny.
+    size = (abs(cost[free]).sum() + abs(curvature).sum()) / max(free.sum() / 20, 1) or 1.0
     with control.solving():
         solver = clarabel.DefaultSolver(
             sp.triu(curvature[free][:, free] / size, format="csc"),

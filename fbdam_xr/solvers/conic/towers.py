@@ -3,6 +3,8 @@
 Clarabel has cones of its own for them, but stalls on those inside a large linear model.
 """
 
+from typing import TypeAlias
+
 import linopy
 import numpy as np
 import pandas as pd
@@ -12,10 +14,11 @@ import xarray as xr
 from fbdam_xr.solvers.conic.cones import Cones, Expression, declare, interleaved, widened
 
 EXPONENT_BITS = 20
-# The logarithm is within 1e-7 for ratios from 0.05 to 20, and within 1e-4 from 1e-4 to 1e4.
+# The logarithm is within 2e-7 for ratios from 0.05 to 20.
 SQUARE_ROOTS, NODES = 3, 5
 
-Rows = sp.csr_array  # a row for each cone: its coefficients by variable label, then its constant
+# A row for each cone: its coefficients by variable label, then its constant.
+Rows: TypeAlias = sp.csr_array
 
 
 def add_power_cone(
