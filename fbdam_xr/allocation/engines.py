@@ -1,5 +1,6 @@
 """The solvers behind one interface: a case and a goal in, an outcome out."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -20,7 +21,7 @@ from fbdam_xr.version import __version__
 
 OWN_ENGINES = ["auto", "block", "highs", "clarabel"]
 # Beyond this many amounts HiGHS needs minutes, which a tie-break is not worth.
-CELLS_FOR_A_SECOND_TRY = 50_000
+CELLS_FOR_A_SECOND_TRY, SECONDS_FOR_A_SECOND_TRY = 50_000, 60
 CELLS_FOR_CLARABEL = 2_000
 
 
@@ -95,7 +96,8 @@ class Engine:
         worth_it = not goal.breaks_tie or case.lower.size <= CELLS_FOR_A_SECOND_TRY
         if outcome.trouble and self.settings.engine == "auto" and worth_it:
             self.notes.append(f"HiGHS took over, as {outcome.trouble}.")
-            second = self._solve_with_linopy(case, goal, start, no_waste=no_waste)
+            with self.control.within(SECONDS_FOR_A_SECOND_TRY if goal.breaks_tie else math.inf):
+                second = self._solve_with_linopy(case, goal, start, no_waste=no_waste)
             return second if second.values or not outcome.values else replace(outcome, trouble="")
         return outcome
 

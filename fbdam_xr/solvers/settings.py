@@ -12,7 +12,8 @@ Option = bool | int | float | str
 class SolverSettings(Section):
     engine: Annotated[str, AnyCase] = Field(
         "auto",
-        description="`auto` picks the fastest of `block`, `highs` and `clarabel`, and those force one. "
+        description="`auto` picks the fastest of `block`, `highs` and `clarabel`, and those "
+        "force one. "
         "Or name another installed solver that linopy supports, such as "
         "`scip` or `gurobi`.",
     )

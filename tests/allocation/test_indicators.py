@@ -42,6 +42,8 @@ def test_figures_worked_out_by_hand():
         "pair_floor_shortfall": 0,
         "jain": 0.875**2 / (2 * (0.5**2 + 0.375**2)),
         "gini": 0.125 / (2 * 0.875),
+        "coefficient_of_variation": 0.125 / 2**0.5 / 0.4375,
+        "robin_hood": 0.0625 / 0.875,
         "fair_share_coverage": (0.75 + 0.5 + 0 + 0.25) / 4,
         "gain_over_fair_shares": 1.75 / 1.5 - 1,
     }

@@ -49,11 +49,13 @@ def test_translation(scenario, caplog):
     assert policy["equity"] == {
         "basis": "share",
         "among": "all",
+        "targets": "proportional",
         "item": {"default": 0, "oats": 1.5},
         "household": None,  # has a dial, but is not listed
         "pair": 0,  # is listed, but has no dial
     }
     assert policy["adequacy"] == {
+        "minimum": None,
         "household": 0.4,
         "nutrient": 0.2,
         "pair": None,

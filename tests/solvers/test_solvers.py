@@ -47,13 +47,13 @@ def test_a_limit_keeps_the_best_plan_with_its_gap():
 
 
 def test_the_time_limit_keeps_the_best_plan(monkeypatch):
-    run_highs = highs._run
+    run_highs = highs.run
 
     def until_first_plan(solver, control, progress):
         solver.cbMipImprovingSolution += lambda _: setattr(control, "_deadline", 0.0)
         run_highs(solver, control, progress)
 
-    monkeypatch.setattr(highs, "_run", until_first_plan)
+    monkeypatch.setattr(highs, "run", until_first_plan)
     run = fx.solve(hard_to_prove(), {"units": "whole", "solver": {"gap": 0, "time_limit": 120}})
     assert (run.status, run.termination) == ("feasible", "time_limit")
 

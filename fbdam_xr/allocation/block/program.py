@@ -2,6 +2,9 @@
 
 Households are tied only by the supply, the item caps, the nutrient floors, the mean and the budget.
 The mean's row is μ ≥ mean u, which loses nothing, as a higher μ only raises the floors.
+
+For max-min, ε is 1 less the least level: each basket's floor becomes 1 − ε, and the relative floor
+becomes one row, ω · μ ≤ 1 − ε.
 """
 
 from itertools import pairwise
@@ -42,6 +45,8 @@ class Program:
         self.free = self.most_t > self.least_t
         self.price = cost * self.unit * self.free
         self.money_unit = max(self.price.max(), self.spare_money, 1e-300)
+        self.max_min = welfare.is_simple_max_min(case)
+        self.most_slack = 1.0 if self.max_min else case.attrs["most_slack"]
         nutrient, household = (each.values for each in welfare.weights(case))
         self._priority = np.outer(nutrient, household / case["count"].values)
         self.layout, self.parts = self._households()
@@ -80,6 +85,22 @@ class Program:
         floor = self._dial(name)
         soft = ~np.isnan(floor) & (name in self.case.attrs["soft"])
         return np.stack([np.nan_to_num(floor), -1.0 * soft])
+
+    def _settled(self) -> np.ndarray:
+        """Leximin's levels, with NaN for those that are still being raised."""
+        if "settled" not in self.case:
+            return np.full(len(self.scale), np.nan)
+        settled = self.case.settled
+        return (
+            settled if self.case.attrs["unsettled_only"] else settled.fillna(settled.min())
+        ).values
+
+    def _basket_floor(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its coefficients of μ and of ε, and its limit."""
+        if not self.max_min:
+            return self._floor("adequacy_household"), np.isnan(self._dial("adequacy_household"))
+        rising = np.isnan(settled := self._settled())
+        return np.stack([0.0 * rising, -1.0 * rising]), np.where(rising, -1.0, -settled)
 
     def _households(self) -> tuple[Layout, list[Households]]:
         case, scale, need = self.case, self.scale, self.case.requirement.values
@@ -123,7 +144,7 @@ class Program:
         limits[at.full] = 1
         limits[at.nutrition] = 2 * (need == 0)
         limits[at.limit] = np.vstack([np.ones_like(most_load), np.where(least, -least, 1)[floored]])
-        limits[at.basket_floor] = np.isnan(self._dial("adequacy_household"))
+        basket_floor, limits[at.basket_floor] = self._basket_floor()
         arrays = {
             "mass": case["count"].values / self.households,
             "size": scale * self.households,
@@ -135,7 +156,7 @@ class Program:
             "pair_cap": pair_cap,
             "basket_cap": np.fmin(self._dial("equity_household") * basis, no_cap) * bulk[:, None],
             "pair_floor": pair_floor,
-            "basket_floor": self._floor("adequacy_household"),
+            "basket_floor": basket_floor,
             "most_deviation": pair_cap * self.most_t[:, None],
             "limits": limits,
             "priority": self._priority / self._priority.max(),
@@ -160,12 +181,16 @@ class Program:
         """A signed measure as coefficients on the border, and a constant."""
         at, case = self.layout, self.case
         terms, constant = np.zeros(at.border), 0.0
-        if name == "utility" and not welfare.is_plain_sum(case):
+        if name == "utility" and self.max_min:
+            total, settled = welfare.total_weight(case), self._settled()
+            rising = np.isnan(settled).any()
+            terms[at.slack], constant = -total * rising, total * (1.0 if rising else settled.min())
+        elif name == "utility" and not welfare.is_plain_sum(case):
             terms[at.weighted_total] = self.households * self._priority.max()
         elif name in ("utility", "coverage", "understatement"):
             terms[at.coverage_total if name == "coverage" else at.u] = self.households
         elif name == "slack":
-            terms[at.slack] = -1
+            terms[at.slack] = -1 * (not self.max_min)
         elif name == "leftover":
             terms[at.z], terms[at.t] = self.unit, -self.unit
         else:
@@ -178,7 +203,7 @@ class Program:
         at, case, free = self.layout, self.case, self.free
         eye = np.eye(at.border)
         z, d, u, t, mean, slack = eye[at.z], eye[at.d], eye[at.u], eye[at.t], eye[-2:-1], eye[-1:]
-        cap, most_slack = self._dial("equity_item"), case.attrs["most_slack"]
+        cap, most_slack = self._dial("equity_item"), self.most_slack
         money = (self.spare_money + self.price @ self.least_t) / self.money_unit
         rows: dict[str, Rows] = {
             "supply": (z - t, 0.0, True),
@@ -196,6 +221,12 @@ class Program:
             "most_purchase": (t, self.most_t, free & np.isfinite(case.most_purchase.values)),
             "budget": (self.price[None] @ t / self.money_unit, money, free.any()),
         }
+        if self.max_min and "adequacy_household" in case:
+            settled, floor = self._settled(), float(case.adequacy_household.max()) * mean
+            first = np.isnan(settled).all()
+            rows["least_level"] = (
+                (floor + slack, 1.0, True) if first else (floor, np.nanmin(settled), True)
+            )
         for name, least in self.goal.holds.items():
             terms, constant = self._measure(name)
             size = abs(terms).max() or 1.0
@@ -208,12 +239,13 @@ class Program:
 
     def _problem(self) -> Problem:
         """Also sets `applies`, and `worth` and `constant`, which turn its value into the goal's."""
-        at, most_slack = self.layout, self.case.attrs["most_slack"]
+        at, most_slack = self.layout, self.most_slack
         objective, self.constant = np.zeros(at.border), 0.0
         for name, weight in self.goal.weights.items():
             terms, constant = self._measure(name)
             objective, self.constant = objective + weight * terms, self.constant + weight * constant
-        self.worth = float(abs(objective[: at.slack]).max() or abs(objective).max() or 1.0)
+        main = objective if self.max_min else objective[: at.slack]
+        self.worth = float(abs(main).max() or abs(objective).max() or 1.0)
         objective /= self.worth
         for parts in self.parts:
             parts.charge /= self.worth

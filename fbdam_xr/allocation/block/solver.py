@@ -1,5 +1,7 @@
 """The block engine: the same outcome as the linopy model would give, in the same units."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -106,7 +108,7 @@ def _add_duals(outcome: Outcome, program: Program, solution: Solution) -> None:
     on_stock = solution.gain[: at.items] * program.worth + on_money * program.price
     on_stock += border["most_purchase"] - border["least_purchase"]
     by_item, by_household = ("item",), ("household",)
-    duals = {
+    duals: dict[str, tuple[Any, Any]] = {
         "stock": (by_item, on_stock / unit),
         "budget": ((), on_money),
         "nutrition": (case.requirement.dims, -own[at.nutrition]),
@@ -123,5 +125,12 @@ def _add_duals(outcome: Outcome, program: Program, solution: Solution) -> None:
         "adequacy_nutrient": (("nutrient",), -border["adequacy_nutrient"]),
         "adequacy_pair": (case.requirement.dims, -own[at.pair_floor]),
     }
+    if program.max_min:  # the one row of the relative floor is shared by those who sit on it
+        on_levels = duals["max_min"] = duals["adequacy_household"]
+        parts = on_levels[1] / (on_levels[1].sum() or 1.0)
+        duals["adequacy_household"] = (
+            by_household,
+            -border.get("least_level", np.zeros(1)) * parts,
+        )
     outcome.duals = {str(k): v for k, v in xr.Dataset(duals, case.coords).data_vars.items()}
     outcome.reduced_costs = {"utility": case.requirement.copy(data=own[at.full])}

@@ -62,7 +62,8 @@ def _problems(case: xr.Dataset, policy: Policy) -> Iterator[str]:
 
 def beyond_block(case: xr.Dataset) -> str:
     """What the block engine has no place for, if anything."""
-    parts = {"ε-fairness": case.attrs["jain"], "this objective": case.attrs["objective"] != "sum"}
+    fits = case.attrs["objective"] == "sum" or welfare.is_simple_max_min(case)
+    parts = {"ε-fairness": case.attrs["jain"], "this objective": not fits}
     return " and ".join(name for name, present in parts.items() if present)
 
 

@@ -33,7 +33,12 @@ def refine(
             held, next_case = step(case, best, tolerance)
             if next_case is None:
                 unproved = "Leximin's levels after the first are the best found, with no proof."
-                return held, best.plan, [unproved] * (by_prices and not convex)
+                # With one level, holding the objective is enough, and leaves a solver more room.
+                return (
+                    held if stage > 1 else case,
+                    best.plan,
+                    [unproved] * (by_prices and not convex),
+                )
             engine.control.stage = f"Leximin, level {stage + 1}"
             following = best_plan(engine, next_case, goal, best.plan)
             if following.finished and following.outcomes:
@@ -53,7 +58,7 @@ def _settle(case: xr.Dataset, best: Best, tolerance: float) -> tuple[xr.Dataset,
     lowest = unsettled & (level <= least + LEVEL_WITH)
     duals = best.outcomes[-1].duals if best.outcomes else {}
     if "max_min" in duals and least < 1 - LEVEL_WITH:
-        price = abs(duals["max_min"])
+        price = abs(duals["max_min"]).where(unsettled, 0.0)
         blocked = lowest & (price > BLOCKS * price.sum())
         lowest = blocked if blocked.any() else lowest
     # Never above what the plan has, which rounding errors may have left a hair lower.

@@ -58,6 +58,18 @@ def needs_cones(case: xr.Dataset) -> bool:
     return case.attrs["objective"] in CONIC or 0 < case.attrs["jain"] < 1
 
 
+def is_simple_max_min(case: xr.Dataset) -> bool:
+    """Then the least level can stand in for the households' floor, and for the slack."""
+    attrs, floor = case.attrs, case.get("adequacy_household", xr.DataArray(0.0)).fillna(0)
+    return (
+        attrs["objective"] in ("max_min", "leximin")
+        and attrs["across"] == "household"
+        and not (attrs["soft"] or attrs.get("lowest_fraction") or attrs.get("held_lowest"))
+        and "nutrient_priority" not in case
+        and bool(weights(case)[1].all() and floor.min() == floor.max())
+    )
+
+
 def weights(case: xr.Dataset, *, priorities: bool = True) -> tuple[xr.DataArray, xr.DataArray]:
     """Of each nutrient, and of each household with all that it stands for."""
     nutrient = xr.DataArray(np.ones(case.sizes["nutrient"]), {"nutrient": case.indexes["nutrient"]})

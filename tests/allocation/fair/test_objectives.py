@@ -84,16 +84,34 @@ def test_closed_forms_for_one_food(objective, coverage):
     assert run.household_coverage.values == pytest.approx(coverage, abs=2e-4)
 
 
-def test_leximin_settles_levels_in_turn_and_max_min_wastes_nothing():
+@pytest.mark.parametrize("engine", ["block", "highs"])
+def test_leximin_settles_levels_in_turn_and_max_min_wastes_nothing(engine):
     inputs = one_food(upper=[[1, np.inf, np.inf, 8]])
-    run = fx.solve(inputs, {"objective": "leximin"})
-    assert run.allocation.values[0] == pytest.approx([1, 7.5, 7.5, 8], abs=1e-4)
-    assert "which is slower, as the block engine cannot take this objective" in one_line(
-        fx.show(run)
+    for kind, amounts in {"leximin": [1, 7.5, 7.5, 8], "max_min": [1, 9.5, 9.5, 4]}.items():
+        run = fx.solve(inputs, {"objective": kind, "solver": {"engine": engine}})
+        x = run.allocation.values[0]
+        assert [x[0], x[1:3].mean(), x[1:3].mean(), x[3]] == pytest.approx(amounts, abs=1e-4)
+
+
+def test_the_summary_says_when_the_engine_is_a_slower_one():
+    slower = "solved with clarabel, which is slower, as the block engine cannot take this objective"
+    assert slower in one_line(fx.show(fx.solve(one_food(), {"objective": "nash"})))
+    assert "slower" not in fx.show(fx.solve(one_food(), {"objective": "max_min"}))
+
+
+@pytest.mark.parametrize("seed", [2, 6])
+def test_both_engines_agree_on_leximin_under_floors(seed):
+    policy = random_policy(seed) | {
+        "objective": "leximin",
+        "adequacy": {"household": 0.9, "pair": 0.3},
+    }
+    block, highs = (
+        fx.solve(random_inputs(seed, bounds=False), policy, overrides={"solver.engine": engine})
+        for engine in ("block", "highs")
     )
-    assert fx.solve(inputs, {"objective": "max_min"}).allocation.values[0] == pytest.approx(
-        [1, 9.5, 9.5, 4], abs=1e-4
-    )
+    levels = [np.sort(run.utility.mean("nutrient")) for run in (block, highs)]
+    assert levels[0] == pytest.approx(levels[1], abs=1e-4)
+    assert block.status == highs.status == "optimal"
 
 
 @pytest.mark.parametrize("seed", [5, 8])
