@@ -10,20 +10,23 @@ from fbdam_xr.version import __version__
 
 if TYPE_CHECKING:
     from fbdam_xr import fairness
-    from fbdam_xr.allocation.policy import Policy
     from fbdam_xr.api import check, convert, init, load, open_run, save, solve, verify
+    from fbdam_xr.models import Policy
     from fbdam_xr.reporting.archive import open_runs
     from fbdam_xr.reporting.comparison import compare
     from fbdam_xr.reporting.export import export
     from fbdam_xr.reporting.html_report import report
     from fbdam_xr.reporting.summary import indicators, show
     from fbdam_xr.studies.diagnosis import diagnose
+    from fbdam_xr.studies.handover import with_stock_from
+    from fbdam_xr.studies.supplies import apply_prices, simulate
     from fbdam_xr.studies.sweeps import sweep
 
 __all__ = [
     "InputError",
     "Policy",
     "__version__",
+    "apply_prices",
     "check",
     "compare",
     "convert",
@@ -38,13 +41,18 @@ __all__ = [
     "report",
     "save",
     "show",
+    "simulate",
     "solve",
     "sweep",
     "verify",
+    "with_stock_from",
 ]
 
 _HOMES = {
-    "Policy": "allocation.policy",
+    "Policy": "models",
+    "apply_prices": "studies.supplies",
+    "simulate": "studies.supplies",
+    "with_stock_from": "studies.handover",
     "compare": "reporting.comparison",
     "diagnose": "studies.diagnosis",
     "export": "reporting.export",

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api
-from fbdam_xr.allocation import trade_offs
-from fbdam_xr.allocation.results import has_plan
+from fbdam_xr import api, models
+from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.files import stacks
 from fbdam_xr.reporting import summary, tidy
@@ -39,7 +38,7 @@ class Accessor:
 
     def pareto(self) -> xr.DataArray:
         """Which runs are efficient among these alone, such as those with one budget."""
-        return trade_offs.pareto(self._many())
+        return models.pareto(self._many())
 
     def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """`households`, `nutrients`, `coverage`, `deviation` or `items`; of many, `frontier`."""
@@ -49,6 +48,7 @@ class Accessor:
 
         is_many = stacks.is_stack(self._data) and bool(stacks.varied(self._data))
         kind = kind or ("frontier" if is_many else "households")
+        models.require_allocation(self._data, "plot")
         if kind not in PLOTS:
             remedy = did_you_mean(kind, PLOTS, f"The plots are {', '.join(PLOTS)}.")
             raise InputError(f"There is no plot {quote(kind)}. {remedy}")

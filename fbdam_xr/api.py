@@ -9,12 +9,11 @@ from typing import Any
 
 import xarray as xr
 
-from fbdam_xr.allocation import audit, sources, trade_offs
-from fbdam_xr.allocation import solve as allocation
+from fbdam_xr import models
 from fbdam_xr.allocation.reading import frames
 from fbdam_xr.allocation.reading.template import write_template
-from fbdam_xr.allocation.sources import Location, PolicySource, Source
 from fbdam_xr.breaches import Breach
+from fbdam_xr.common.sources import Location, PolicySource, Source
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, netcdf, stacks, yaml_files
 from fbdam_xr.files.writing import write_csv, write_xlsx
@@ -36,7 +35,7 @@ def load(
     a mapping, a file or the name of a preset. Then come the solver settings of `profile`, and last
     `overrides`, such as `{"equity.item": 0.3}`. Raises `InputError` with all that is wrong.
     """
-    return sources.read(source, policy, overrides, profile)[0]
+    return models.read(source, policy, overrides, profile)[0]
 
 
 def check(
@@ -47,7 +46,8 @@ def check(
     profile: Location | None = None,
 ) -> list[str]:
     """Validate as `load` does, and return the warnings that a solve would begin with."""
-    return allocation.check(*sources.read(source, policy, overrides, profile))
+    inputs, final = models.read(source, policy, overrides, profile)
+    return models.of(inputs).check(inputs, final)
 
 
 def solve(
@@ -64,7 +64,8 @@ def solve(
     """
     if output is not None:
         check_output(Path(output), "run", source, policy)
-    run = allocation.solve(*sources.read(source, policy, overrides, profile))
+    inputs, final = models.read(source, policy, overrides, profile)
+    run = models.of(inputs).solve(inputs, final)
     if output is not None:
         save_or_rescue(run, Path(output))
     return run
@@ -81,7 +82,7 @@ def open_run(run: Source, *, at: Mapping[str, Any] | None = None) -> xr.Dataset:
 def one_run(data: xr.Dataset, at: Mapping[str, Any], name: str) -> xr.Dataset:
     if stacks.is_stack(data):
         data = stacks.as_run(data.isel(stacks.position(data, at, name)))
-        audit.check_is_run(data, name)
+        models.of(data).check_is_run(data, name)
     elif at:
         raise InputError(f"--at: {name} is one run and not a sweep. Leave the option out.")
     return data
@@ -94,7 +95,7 @@ def open_results(source: Source) -> xr.Dataset:
     else:  # tables are not a run, and not a damaged one either
         path = Path(source)
         data = netcdf.read(path) if not path.is_file() or netcdf.is_netcdf(path) else xr.Dataset()
-    check = stacks.check_is_whole if stacks.is_stack(data) else audit.check_is_run
+    check = stacks.check_is_whole if stacks.is_stack(data) else models.of(data).check_is_run
     check(data, name_of(source))
     return data
 
@@ -117,15 +118,15 @@ def verify(run: Source) -> list[Breach]:
     """Recompute every rule and figure of a run or a sweep. An empty list means that all hold."""
     data = run_or_many(run)
     if not stacks.is_stack(data):
-        return audit.audit(data)
+        return models.of(data).audit(data)
     found = [
         Breach(breach.rule, f"{breach.message} (at {stacks.point_name(point)})")
         for point in stacks.points(data)
         if point["status"] != stacks.FAILED
-        for breach in audit.audit(open_run(point))
+        for breach in models.of(data).audit(open_run(point))
     ]
     whole = data["status"].size == data.attrs["points"]  # a selection has other rivals
-    if whole and not trade_offs.pareto(data).equals(data.get("pareto", xr.DataArray())):
+    if whole and not models.pareto(data).equals(data.get("pareto", xr.DataArray())):
         found.append(Breach("figures", "pareto: not what follows from the indicators"))
     return found
 
@@ -143,26 +144,30 @@ def convert(
     source: Source, target: Location, *, overrides: Mapping[str, Any] | None = None
 ) -> None:
     """Write the inputs and policy as NetCDF (`.nc`), a workbook (`.xlsx`) or a folder of CSV."""
-    inputs, policy = sources.read(source, overrides=overrides)
+    inputs, policy = models.read(source, overrides=overrides)
     target = Path(target)
     ending = target.suffix.lower()
-    # The needs are written out in full, so `days` has done its work.
-    keys = policy.model_dump(mode="json", exclude_defaults=True, exclude={"days"})
+    # The needs are written out in full, so every key on reading has done its work.
+    spent = set(models.of(inputs).origin.draft.reading_keys)
+    keys = policy.model_dump(mode="json", exclude_defaults=True, exclude=spent)
+    keys = keys if models.is_allocation(inputs) else {"model": policy.model} | keys
     if ending in (".nc", ".nc4"):
         netcdf.write(inputs, target)
     elif ending == ".xlsx":
         with atomic.new_file(target) as scratch:
-            write_xlsx(frames.to_frames(inputs) | {"policy": frames.policy_frame(keys)}, scratch)
+            write_xlsx(
+                models.of(inputs).to_frames(inputs) | {"policy": frames.policy_frame(keys)}, scratch
+            )
     elif ending in (".csv", ".tsv", ".xls", ".ods", ".yaml", ".json"):
         raise InputError(f"{target}: cannot be written. Name a folder, or a .nc or .xlsx file.")
     else:
         with atomic.new_folder(target) as folder:
-            for name, frame in frames.to_frames(inputs).items():
+            for name, frame in models.of(inputs).to_frames(inputs).items():
                 write_csv(frame, folder / f"{name}.csv")
             (folder / "policy.yaml").write_text(yaml_files.dump(keys), encoding="utf-8")
 
 
-def init(target: Location, *, format: str | None = None) -> None:
+def init(target: Location, *, format: str | None = None, model: str = "allocation") -> None:
     """Write an example to edit into a new folder: the full tables (`csv`) or a workbook (`xlsx`).
 
     A `target` that ends in .xlsx is the workbook itself.
@@ -170,17 +175,21 @@ def init(target: Location, *, format: str | None = None) -> None:
     target = Path(target)
     if format not in (None, "csv", "xlsx"):
         raise InputError(f"There is no format {format!r}. Write csv or xlsx.")
-    if target.suffix.lower() == ".xlsx" and format != "csv":
+    package, example = Path(__file__).parent, models.named(model).example
+    # A wheel has the examples inside the package, and a checkout has them beside it.
+    examples = package / "inputs" if (package / "inputs").is_dir() else package.parent / "inputs"
+    is_workbook = target.suffix.lower() == ".xlsx" and format != "csv"
+    if example != "pantry" and (is_workbook or format == "xlsx"):
+        convert(examples / example, target if is_workbook else target / f"{example}.xlsx")
+        return
+    if is_workbook:
         with atomic.new_file(target) as scratch:
             write_template(scratch)
         return
-    package = Path(__file__).parent
-    # A wheel has the examples inside the package, and a checkout has them beside it.
-    examples = package / "inputs" if (package / "inputs").is_dir() else package.parent / "inputs"
     with atomic.new_folder(target) as scratch:
         if format == "xlsx":
             write_template(scratch / "pantry.xlsx")
-        for file in () if format == "xlsx" else (examples / "pantry").iterdir():
+        for file in () if format == "xlsx" else (examples / example).iterdir():
             if file.suffix in (".csv", ".yaml", ".md"):
                 shutil.copyfile(file, scratch / file.name)
 

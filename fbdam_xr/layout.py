@@ -69,7 +69,8 @@ def percent(value: float) -> str:
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+    plural = f"{noun[:-1]}ies" if noun.endswith("ty") else f"{noun}s"
+    return f"{int(count):,} {noun if count == 1 else plural}"
 
 
 def paragraph(text: str, first: str = "") -> str:

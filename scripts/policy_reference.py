@@ -1,4 +1,4 @@
-"""Rewrite the tables of keys and presets in docs/policy.md from the policy's schema."""
+"""Rewrite the tables of keys and presets in docs/ from the policies' schemas."""
 
 import json
 import re
@@ -8,12 +8,17 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from fbdam_xr.allocation.policy import PRESETS, Policy
+from fbdam_xr.supply_chain import policy as supply_chain
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "policy.md"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+SCHEMAS = {DOCS / "policy.md": Policy, DOCS / "supply-chain.md": supply_chain.Policy}
+SHARED = ("solver", "read")  # the allocation's page has them
 
 
 def key_rows(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in schema.model_fields.items():
+        if name in SHARED and schema is not Policy:
+            continue
         if isinstance(field.default, BaseModel):
             yield from key_rows(type(field.default), f"{prefix}{name}.")
         else:
@@ -28,9 +33,10 @@ def preset_rows() -> Iterator[str]:
         yield f"| `{name}` | {', '.join(keys) or 'no rules'} |"
 
 
-def updated(page: str) -> str:
+def updated(path: Path) -> str:
+    page = path.read_text(encoding="utf-8")
     tables = {
-        "keys": ["| key | default | meaning |", "|---|---|---|", *key_rows(Policy)],
+        "keys": ["| key | default | meaning |", "|---|---|---|", *key_rows(SCHEMAS[path])],
         "presets": ["| preset | keys |", "|---|---|", *preset_rows()],
     }
     for name, rows in tables.items():
@@ -40,4 +46,5 @@ def updated(page: str) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(updated(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    for path in SCHEMAS:
+        path.write_text(updated(path), encoding="utf-8")

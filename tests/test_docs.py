@@ -40,7 +40,8 @@ def test_the_policy_reference_is_current():
     spec = importlib.util.spec_from_file_location("_", ROOT / "scripts" / "policy_reference.py")
     script = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(script)
-    assert script.updated(text(script.PAGE)) == text(script.PAGE), "run scripts/policy_reference.py"
+    for page in script.SCHEMAS:
+        assert script.updated(page) == text(page), "run scripts/policy_reference.py"
 
 
 def test_the_run_format_names_everything_in_a_run(small_run):

@@ -9,21 +9,14 @@ from fbdam_xr.allocation.indicators import NOT_IN_EVERY_RUN, describe
 from fbdam_xr.allocation.inputs import DIMS, OPTIONAL, VARIABLES, inputs_hash
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.policy_draft import PolicyDraft
-from fbdam_xr.allocation.results import PLAN, has_plan
+from fbdam_xr.allocation.results import PLAN
 from fbdam_xr.allocation.verify import breaches
 from fbdam_xr.breaches import TOLERANCE, Breach
-from fbdam_xr.errors import InputError, some_of
-from fbdam_xr.files.netcdf import is_run
-from fbdam_xr.files.stacks import check_no_selection
-
-_TEXT = ("status", "termination", "policy", "inputs_hash", "engine", "warnings", "conflicts")
-_NUMBERS = ("objective", "bound", "gap")
+from fbdam_xr.common.datasets import check_is_whole, has_plan
+from fbdam_xr.errors import some_of
 
 
 def check_is_run(data: xr.Dataset, source: str) -> None:
-    if not is_run(data):
-        raise InputError(f"{source}: is not a run. Make one with `fbdam-xr solve INPUT -o RUN.nc`.")
-    check_no_selection(data, source)
     weights = "fairshare_weight" if "fairshare_weight" in data else "members"
     shapes = {name: spec[0] for name, spec in (VARIABLES | PLAN).items()}
     needed = {n for n in shapes if n in data or n in PLAN or VARIABLES[n][1] is not OPTIONAL} | {
@@ -31,13 +24,7 @@ def check_is_run(data: xr.Dataset, source: str) -> None:
     }
     lost = [n for n in sorted(needed) if n not in data or data[n].dims != shapes[n]]
     lost += [dim for dim in DIMS if dim not in data.indexes]
-    lost += [name for name in _TEXT if not isinstance(data.attrs.get(name), str)]
-    lost += [name for name in _NUMBERS if not isinstance(data.attrs.get(name), int | float)]
-    if lost:
-        raise InputError(
-            f"{source}: is a run whose {some_of(lost)} was removed or reshaped. "
-            "Use the file as `solve` wrote it."
-        )
+    check_is_whole(data, source, lost)
 
 
 def policy_of(run: xr.Dataset) -> Policy:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator
 
+from fbdam_xr.common.drafts import DEFAULT
 from fbdam_xr.errors import Problems, did_you_mean, quote
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.sources import is_table_file, tables_in_file
@@ -18,7 +19,6 @@ from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import clean
 from fbdam_xr.schema import KeyPath, NestedValueError, to_fraction
 
-DEFAULT = "default"
 DIMS: dict[KeyPath, tuple[str, ...]] = {
     ("equity", "item"): ("item",),
     ("equity", "household"): ("household",),

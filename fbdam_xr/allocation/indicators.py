@@ -18,6 +18,7 @@ from fbdam_xr.fairness.indices import (
 )
 
 MISSED_BY = 1e-6
+UNFAIR = "The fairness rule is missed in what people really receive. Set measure=coverage."
 _FOOD = "item units"
 Figures = dict[str, xr.DataArray]  # not a Dataset, which would align them all at each addition
 

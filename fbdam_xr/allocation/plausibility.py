@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import attributes_of, claims
-from fbdam_xr.allocation.reading.units import GRAMS, KILOCALORIES, split_name, unit_of
+from fbdam_xr.common.units import GRAMS, split_name, too_rich, unit_of
 from fbdam_xr.errors import quote, some_of
 
-MOST_KCAL_IN_100_G = 905  # pure fat
 FAR_FROM_OTHERS = 50
 FAR_FROM_SUPPLY = 300
 
@@ -37,29 +36,18 @@ def _contents(inputs: xr.Dataset) -> Iterator[str]:
         return
     stated = attributes_of(inputs, "nutrient").get("unit")
     per_100_g = (100 * inputs.content / inputs.pack_g).values
-    units = attributes_of(inputs, "item").get("unit")
+    packs = attributes_of(inputs, "item").get("unit")
     in_grams = np.array(
-        [unit_of(str(u)) in GRAMS for u in (() if units is None else units.values)] or False
+        [unit_of(str(u)) in GRAMS for u in (() if packs is None else packs.values)] or False
     )
-    items, found = inputs["item"].values, []
+    items = inputs["item"].values
     if (tiny := (inputs.pack_g < 5) & ~in_grams).any():
         yield f"A pack of {some_of(items[tiny.values])} weighs under 5 g. Check its unit."
-    for at, nutrient in enumerate(inputs.nutrient.values):
-        unit = (unit_of(str(stated.values[at])) if stated is not None else "") or split_name(
-            nutrient
-        )[1]
-        # What is counted in mg or µg is a small part of any food: at most, sodium in salt.
-        most_grams = {"mg": 40.0, "ug": 0.1}.get(unit, 100.5)
-        most = (
-            most_grams / GRAMS[unit]
-            if unit in GRAMS
-            else MOST_KCAL_IN_100_G / KILOCALORIES.get(unit, 1e-300)
-        )
-        too_rich = per_100_g[:, at] > most
-        for item, amount in zip(items[too_rich], per_100_g[too_rich, at], strict=True):
-            found.append(f"{amount:,.4g} {unit} of {nutrient} in {quote(item)}")
-    if found:
-        yield f"These are too much for 100 g of food: {some_of(found)}. Check units and weights."
+    given = [""] * inputs.sizes["nutrient"] if stated is None else map(str, stated.values)
+    units = [
+        unit_of(u) or split_name(n)[1] for u, n in zip(given, inputs.nutrient.values, strict=True)
+    ]
+    yield from too_rich(per_100_g, items, inputs.nutrient.values, units)
 
 
 def _needs(inputs: xr.Dataset) -> Iterator[str]:

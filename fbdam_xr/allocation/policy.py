@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import xarray as xr
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
 from fbdam_xr.allocation import dials
 from fbdam_xr.allocation.fair.policy import Fairness, Objective
+from fbdam_xr.common.drafts import ModelPolicy
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.settings import ReadSettings
-from fbdam_xr.schema import Amount, AnyCase, KeyPath, Section, explain
+from fbdam_xr.schema import Amount, AnyCase, KeyPath, Section
 from fbdam_xr.solvers.settings import SolverSettings
 
 # The archetypes of the specification's section 5.3.
@@ -126,11 +127,12 @@ class Loosen(Section):
     )
 
 
-class Policy(Section):
+class Policy(ModelPolicy):
     """What a plan must respect. Every key is optional, and an absent dial adds no rule."""
 
     model: Annotated[Literal["allocation"], AnyCase] = Field(
-        "allocation", description="The model to solve."
+        "allocation",
+        description="The model to solve. The [supply chain](supply-chain.md) has keys of its own.",
     )
     budget: Amount | None = Field(
         None, description="Money for purchases, in the currency of `cost`. Without it, none."
@@ -164,12 +166,6 @@ class Policy(Section):
     loosen: Loosen = Loosen()
     solver: SolverSettings = SolverSettings()
     read: ReadSettings = ReadSettings()
-
-    def __init__(self, /, **keys: Any) -> None:
-        try:
-            super().__init__(**{key: value for key, value in keys.items() if value is not None})
-        except ValidationError as error:
-            raise InputError(*explain(error, Policy, lambda _: "policy")) from error
 
     @field_validator("objective", mode="before")
     @classmethod

@@ -1,7 +1,5 @@
 """A run: inputs, policy, plan, indicators and provenance in one flat Dataset."""
 
-from datetime import UTC, datetime
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -10,9 +8,8 @@ import xarray as xr
 from fbdam_xr.allocation.indicators import describe
 from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.files.netcdf import FORMAT_VERSION
-from fbdam_xr.files.stacks import sizes_text, without_clashes
-from fbdam_xr.version import __version__
+from fbdam_xr.common.datasets import provenance
+from fbdam_xr.files.stacks import without_clashes
 
 # Dimensions, long name and units.
 PLAN = {
@@ -44,24 +41,10 @@ def make_run(
     if plan is None:
         results |= {n: xr.full_like(v, np.nan) for n, v in results.items() if n != "weight"}
     run = without_clashes(inputs, results).assign(results)
-    run.attrs = inputs.attrs | _provenance(inputs, policy) | attrs
+    run.attrs = (
+        inputs.attrs
+        | {"title": "Food allocation plan"}
+        | provenance(policy, inputs_hash(inputs), inputs)
+        | attrs
+    )
     return run
-
-
-def has_plan(run: xr.Dataset) -> bool:
-    return run.attrs["status"] not in ("infeasible", "stopped")
-
-
-def _provenance(inputs: xr.Dataset, policy: Policy) -> dict[str, Any]:
-    return {
-        "title": "Food allocation plan",
-        "kind": "run",
-        "format_version": FORMAT_VERSION,
-        "model": policy.model,
-        "policy": policy.model_dump_json(),
-        "inputs_hash": inputs_hash(inputs),
-        "sizes": sizes_text(inputs),
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "fbdam_xr_version": __version__,
-        "linopy_version": metadata.version("linopy"),
-    }

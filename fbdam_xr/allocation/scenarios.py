@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fbdam_xr.allocation.policy_draft import PolicyDraft
+from fbdam_xr.common.drafts import Draft
 from fbdam_xr.errors import InputError, Problems, did_you_mean, quote
 from fbdam_xr.files.yaml_files import Document, merged, read_mapping
 from fbdam_xr.schema import KeyPath
@@ -70,7 +71,7 @@ def find_profile(name: str | Path, source: Path | None) -> Document:
     raise InputError(f"profile {quote(name)}: no such file, and none in profiles/. Give its path.")
 
 
-def apply_solver(draft: PolicyDraft, document: Document) -> None:
+def apply_solver(draft: Draft, document: Document) -> None:
     if name := _section(document, "solver").get("name"):
         engine = str(name).removeprefix("appsi_")
         draft.override("solver.engine", engine, document.place("solver", "name"))

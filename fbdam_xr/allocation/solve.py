@@ -16,18 +16,19 @@ from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.engines import Engine, check_settings
 from fbdam_xr.allocation.fair import combinations, welfare
 from fbdam_xr.allocation.fair.real_coverage import NONE_FOUND
+from fbdam_xr.allocation.indicators import MISSED_BY, UNFAIR, level_across, required_jain
 from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.planning import find_plan
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.prices import marked_as_fractional
 from fbdam_xr.allocation.results import make_run
+from fbdam_xr.common.solving import LEAST_GAP
+from fbdam_xr.fairness.indices import jain
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Status, relative_gap
 
 log = logging.getLogger("fbdam_xr")
 
-# No solver's arithmetic proves a smaller gap, so a policy that asks for 0 gets this.
-LEAST_GAP = 2e-6
 OTHER_PLANS = "It is the only such plan. Loosen those rules, or choose another objective."
 
 
@@ -79,6 +80,9 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
     elif breaches:
         warn([f"The solver's plan failed verification. {breach}" for breach in breaches])
         run.attrs["status"] = "rejected"
+    elif policy.fairness.is_set and "coverage" in run:
+        has = float(jain(level_across(run.coverage, policy.fairness.across)))
+        warn([UNFAIR] * (has < required_jain(run, policy) - MISSED_BY))
     return run.assign_attrs(warnings=json.dumps(warnings))
 
 

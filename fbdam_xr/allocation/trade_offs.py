@@ -29,15 +29,9 @@ def scores(runs: xr.Dataset) -> list[xr.DataArray]:
     return [(aim.sign * runs.get(aim.indicator, nothing)).where(usable) for aim in AIMS.values()]
 
 
-def pareto(runs: xr.Dataset) -> xr.DataArray:
-    names = ", ".join(aim.indicator for aim in AIMS.values())
-    marks = efficient(scores(runs)).rename("pareto")
-    return marks.assign_attrs(long_name=f"no other point beats it on all of {names}", units="1")
-
-
 def compromise(runs: xr.Dataset) -> dict[str, int] | None:
     """Where the efficient point nearest the best of every aim stands, each aim by its range."""
-    marks = pareto(runs)
+    marks = efficient(scores(runs))
     if not marks.any():
         return None
     frontier = [score.where(marks) for score in scores(runs)]

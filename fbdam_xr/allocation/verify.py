@@ -11,9 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.fair import verify as fair
-from fbdam_xr.breaches import TOLERANCE, Breach, at_most
-
-PROVABLE_GAP = 2e-6
+from fbdam_xr.breaches import Breach, at_most, untrue_verdict
 
 
 def breaches(run: xr.Dataset) -> list[Breach]:
@@ -204,20 +202,7 @@ def _objective(run: xr.Dataset, planned: xr.DataArray, policy: dict[str, Any]) -
     else:
         value = fair.objective_utility(run.utility, section, nutrient, household)
         value -= penalty * float(run.slack)
-    size = max(abs(value), 1.0)
-    objective, bound, gap = (run.attrs[name] for name in ("objective", "bound", "gap"))
-    if not abs(objective - value) <= TOLERANCE * size:
-        yield Breach("objective", f"the run says {objective:.9g}, and its plan gives {value:.9g}")
-    true_gap = (bound - value) / size
-    if not true_gap >= -TOLERANCE:
-        yield Breach("bound", f"the bound {bound:.9g} is below the objective {value:.9g}")
-    elif not abs(gap - true_gap) <= TOLERANCE:
-        yield Breach("gap", f"the run says {gap:.3g}, and its bound gives {true_gap:.3g}")
-    if (
-        run.attrs["status"] == "optimal"
-        and true_gap > policy["solver"]["gap"] + PROVABLE_GAP * 1.01
-    ):
-        yield Breach("status", f"the run says optimal, with a gap of {true_gap:.3g}")
+    yield from untrue_verdict(run.attrs, value, 1, policy["solver"]["gap"])
 
 
 def _dial(dial: Any, run: xr.Dataset, *dims: str) -> xr.DataArray:

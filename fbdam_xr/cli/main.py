@@ -62,6 +62,9 @@ def _new_run_path(source: Path) -> Path:
 @main.command()
 @options.input_options
 @click.option("-o", "--output", metavar="RUN.nc", type=PATH, help="Default: a new file in runs/.")
+@click.option("--stock-from", metavar="RUN.nc", type=PATH, help="A supply-chain run: see --node.")
+@click.option("--node", metavar="ID", help="Hand out what that run brings to this delivery point.")
+@click.option("--period", type=int, default=1, help="Of that run. Default: 1.")
 @options.json_option
 @click.option("-v", "--verbose", is_flag=True, help="Show the solver's own log.")
 def solve(
@@ -72,18 +75,30 @@ def solve(
     output: Path | None,
     as_json: bool,
     verbose: bool,
+    **handover: Any,
 ) -> None:
     """Find the best plan, verify it and save the run.
 
     INPUT is a folder of tables, a workbook, a NetCDF file of inputs, an earlier run, or a scenario
     file of the reference tool.
     """
+    from fbdam_xr import api
     from fbdam_xr.reporting import summary
 
     output = output or _new_run_path(source)
     with reporting(progress=True, verbose=verbose):
         overrides = options.overrides(assignments)
-        run = fx.solve(source, policy, overrides=overrides, profile=profile, output=output)
+        if (handover["stock_from"] is None) != (handover["node"] is None):
+            raise fx.InputError("--stock-from and --node go together. Give both.")
+        if handover["node"] is None:
+            run = fx.solve(source, policy, overrides=overrides, profile=profile, output=output)
+        else:
+            api.check_output(output, "run", source, handover["stock_from"])
+            inputs = fx.load(source, policy, overrides=overrides, profile=profile)
+            stocked = fx.with_stock_from(
+                inputs, handover["stock_from"], handover["node"], handover["period"]
+            )
+            run = fx.solve(stocked, output=output)
     if as_json:
         click.echo(summary.as_json(run, str(output)))
     else:
@@ -99,9 +114,10 @@ def solve(
     type=click.Choice(["csv", "xlsx"], case_sensitive=False),
     help="csv: every table, in full. xlsx: a workbook with only stock and a roster.",
 )
-def init(folder: Path, file_format: str | None) -> None:
+@click.option("--model", default="allocation", help="allocation or supply_chain.")
+def init(folder: Path, file_format: str | None, model: str) -> None:
     """Write a working example to edit. A DIR that ends in .xlsx is the workbook itself."""
-    fx.init(folder, format=file_format)
+    fx.init(folder, format=file_format, model=model)
     click.echo(f"Wrote an example to {folder}. Edit it, then run: fbdam-xr solve {folder}")
 
 

@@ -49,7 +49,7 @@ def input_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
-    from fbdam_xr.allocation.policy_draft import parse_assignment
+    from fbdam_xr.common.drafts import parse_assignment
 
     problems = Problems()
     found: dict[str, Any] = {}

@@ -112,4 +112,27 @@ def report(run: Path, output: Path | None, at: dict[str, str], anonymous: bool) 
     click.echo(f"Wrote {output}.")
 
 
-COMMANDS = (sweep, diagnose, compare, report)
+@click.command()
+@click.argument("run", metavar="RUN.nc", type=PATH)
+@click.option("--draws", type=click.IntRange(1), default=500, help="Sets of prices. Default: 500.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same prices.")
+@click.option("--band", type=click.FloatRange(0), help="In place of the policy's own.")
+@click.option("--workers", type=click.IntRange(1), help="Local processes. Default: all cores.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+@options.at_option
+@options.json_option
+def simulate(run: Path, at: dict[str, str], as_json: bool, **settings: Any) -> None:
+    """What a supply-chain plan costs at prices drawn from its ellipsoid."""
+    from fbdam_xr.layout import money, strict_json, table
+
+    with reporting(progress=True, bar=True):
+        found = fx.simulate(fx.open_run(run, at=at), **settings)
+    costs = {name: found[name] for name in ("nominal_cost", "mean_cost", "worst_cost")}
+    if as_json:
+        click.echo(strict_json({name: float(cost) for name, cost in costs.items()} | found.attrs))
+    else:
+        rows = [[cost.attrs["long_name"], money(float(cost))] for cost in costs.values()]
+        click.echo(table([f"Over {settings['draws']:,} draws", "Cost"], rows))
+
+
+COMMANDS = (sweep, diagnose, compare, report, simulate)

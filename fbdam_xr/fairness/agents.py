@@ -24,6 +24,8 @@ def dims_among(dim: Dims, known: Sequence[Hashable]) -> list[Hashable]:
 
 def checked_weights(weights: xr.DataArray | None, like: xr.DataArray, dims: Any) -> xr.DataArray:
     """Along all the dimensions of `like`."""
+    if not isinstance(weights, xr.DataArray | None):
+        raise InputError("weights: have no dimensions. Give them as an xarray DataArray.")
     given = xr.DataArray(1.0) if weights is None else weights.reset_coords(drop=True)
     if not set(given.dims) <= set(like.dims):
         raise InputError(f"weights: are along {given.dims}. Make them along some of {like.dims}.")
@@ -38,9 +40,19 @@ def checked_weights(weights: xr.DataArray | None, like: xr.DataArray, dims: Any)
 
 
 def check_range(name: str, value: float, least: float, most: float = math.inf) -> None:
+    if np.ndim(value):
+        raise InputError(f"{name}: is an array. Give one number, or add a block for each.")
     if not least <= value <= most or not math.isfinite(value):
         span = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"
         raise InputError(f"{name}: {value:g} is out of range. Give a finite number {span}.")
+
+
+def _absent(linear: Any) -> xr.DataArray:
+    """Under linopy's legacy rules, a masked variable that was scaled keeps only its coefficient."""
+    if linear._csr is not None:
+        return linear.isnull()
+    scaled = (linear.coeffs.fillna(0) != 0).any("_term") & (linear.vars == -1).all("_term")
+    return linear.isnull() | scaled
 
 
 @dataclass(frozen=True)
@@ -55,8 +67,10 @@ class Agents:
     def of(cls, values: Any, dim: Dims, weights: xr.DataArray | None) -> "Agents":
         linear = values.to_linexpr() if hasattr(values, "to_linexpr") else values
         dims = dims_among(dim, linear.coord_dims)
-        present = ~linear.isnull().reset_coords(drop=True)
+        present = ~_absent(linear).reset_coords(drop=True)
         full = checked_weights(weights, present, dims).where(present, 0.0)
+        if not (full.sum(dims) > 0).all():
+            raise InputError(f"values: all along {some_of(dims)} are masked. Select those in use.")
         return cls(linear if present.all() else linear.fillna(0), full, dims)
 
     @property

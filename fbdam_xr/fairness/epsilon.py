@@ -34,9 +34,16 @@ def add_epsilon_fairness(
     with strict_arithmetic():
         agents = Agents.of(values, dim, weights)
         count = agents.weights.sum(agents.dims)
-        if jain is None:
+        if epsilon is not None:
+            check_range("epsilon", epsilon, 0, 1)
+            if (agents.present & (agents.weights < 1)).any():
+                raise InputError(
+                    "weights: ε depends on how many values there are, so a weight must be a count "
+                    "of 1 or more. With shares, give jain instead."
+                )
             index = xr.apply_ufunc(jain_for_epsilon, epsilon, count, vectorize=True)
         else:
+            assert jain is not None
             check_range("jain", jain, 0, 1)
             index = xr.full_like(count, jain)
         if epsilon == 0 or jain == 0:

@@ -1,6 +1,6 @@
 """Indices of inequality along any dimensions. Equal values, even all zeros, are perfectly fair.
 
-A weight counts a value that many times. A NaN that has a weight makes the index NaN.
+A weight counts a value that many times. A NaN takes no part, and all NaN gives NaN.
 """
 
 import math
@@ -70,7 +70,8 @@ def _index(
 
     def flat(v: np.ndarray, w: np.ndarray) -> np.ndarray:
         v, w = (array.reshape(*array.shape[: -len(dims)], -1) for array in (v, w))
-        count = w.sum(-1)
+        w = np.where(np.isnan(v), 0.0, w)
+        count = np.where(w.any(-1), w.sum(-1), np.nan)
         v, w = np.where(w > 0, v, 0.0), w / count[..., None]
         mean = (v * w).sum(-1, keepdims=True)
         return formula(np.divide(v, mean, out=np.ones(v.shape), where=mean != 0), w, count)

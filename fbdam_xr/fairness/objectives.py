@@ -12,7 +12,6 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.errors import InputError
 from fbdam_xr.fairness.agents import Agents, Dims, check_range
 from fbdam_xr.solvers.conic.cones import Expression
 from fbdam_xr.solvers.conic.towers import add_logarithm_cone, add_power_cone
@@ -140,8 +139,6 @@ def solve_leximin(
     with strict_arithmetic():
         agents = Agents.of(values, None, None)
     count, result = int(agents.present.sum()), ("", "")
-    if not count:
-        raise InputError("values: are all masked. Give at least one.")
     for k in range(1, count + 1):
         with strict_arithmetic():
             stage = lowest_part(m, agents, xr.DataArray(k / count), f"{name}_{k}") * (count / k)

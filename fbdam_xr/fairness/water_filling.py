@@ -63,6 +63,8 @@ def add_water_filling(
     """
     from fbdam_xr.solvers.scope import strict_arithmetic
 
+    if len(m.integers) or len(m.binaries):
+        raise InputError("water-filling: HiGHS has no integer quadratic models. Round afterwards.")
     with strict_arithmetic():
         known = getattr(total, "dims", ())
         agents = Agents.of(amounts, dim or [d for d in weights.dims if d not in known], weights)

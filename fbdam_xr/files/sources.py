@@ -81,6 +81,13 @@ def find_tables(path: Path, names: Names) -> dict[str, TableSource]:
     return found
 
 
+def titles_in(path: Path) -> list[str]:
+    """The names of a workbook's sheets, or of a folder's files."""
+    if path.is_dir():
+        return [file.stem for file in path.iterdir() if is_table_file(file)]
+    return [source.title for source in tables_in_file(path)]
+
+
 def _candidates(path: Path, known: Mapping[str, str], problems: Problems) -> list[TableSource]:
     if not path.is_dir():
         return tables_in_file(path)
@@ -92,7 +99,12 @@ def _candidates(path: Path, known: Mapping[str, str], problems: Problems) -> lis
     sources = []
     for file in files:
         # Beside tables in files of their own, another workbook is likely a copy or a report.
-        if named and file not in named and file.suffix.lower() in workbooks.ENDINGS:
+        if (
+            named
+            and file not in named
+            and file.suffix.lower() in workbooks.ENDINGS
+            and len(known) > 1
+        ):
             log.warning(f"{file.name} is not read, as the folder has its tables in other files.")
             continue
         with problems.gathering():

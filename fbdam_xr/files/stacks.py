@@ -46,6 +46,7 @@ class Stack:
     def __init__(self, axes: Mapping[str, xr.Variable]) -> None:
         self._axes = axes
         self._shape = tuple(axis.size for axis in axes.values())
+        self._labels: dict[Hashable, pd.Index] = {}
         self._variables: dict[Hashable, xr.Variable] = {}
         for name, text in (NUMBERS | TEXTS).items():
             empty = np.full(self._shape, *((np.nan, float) if name in NUMBERS else ("", object)))
@@ -54,6 +55,7 @@ class Stack:
 
     def put(self, at: tuple[int, ...], run: xr.Dataset, positions: Any = None) -> None:
         """Every run must have the same labels. `positions` says which are a padded run's own."""
+        self._labels |= {dim: run.indexes[dim] for dim in run.indexes}
         for name, array in run.data_vars.items():
             if name not in self._variables:
                 empty = np.full(self._shape + array.shape, np.nan)
@@ -70,7 +72,9 @@ class Stack:
         """`common` has the labels, and whatever is the same in every run."""
         varied = {dim: axis.attrs.get("key", dim) for dim, axis in self._axes.items()}
         data = without_clashes(common, [*self._axes, *self._variables])
-        data = data.assign_coords(self._axes).assign(self._variables)
+        data = data.assign_coords(
+            {d: x for d, x in self._labels.items() if d not in data.dims} | dict(self._axes)
+        ).assign(self._variables)
         return data.assign_attrs(
             kind=kind,
             varied=json.dumps(varied),

@@ -99,8 +99,13 @@ class Table:
         )
         return found
 
-    def numbers(self, column: str, *, empty: float | None = None) -> np.ndarray:
-        """Finite numbers of at least 0. An empty cell is `empty`, or a problem if that is None."""
+    def numbers(
+        self, column: str, *, empty: float | None = None, signed: bool = False
+    ) -> np.ndarray:
+        """Finite numbers, of at least 0 unless `signed`.
+
+        An empty cell is `empty`, or a problem if that is None.
+        """
         if column not in self:
             return np.full(len(self), empty, dtype=float)
         cells, heading, readings = self.columns[column], self.headings[column], self._read(column)
@@ -121,7 +126,9 @@ class Table:
             unreadable & (cells.cells != UNSTORED) if unreadable.any() else unreadable,
             lambda k: f"{quote(cells.cells[k])} is not a number. Write it like 1250.5.",
         )
-        report(values < 0, lambda k: f"{cells.cells[k]} is negative. Enter 0 or more.")
+        report(
+            (values < 0) & (not signed), lambda k: f"{cells.cells[k]} is negative. Enter 0 or more."
+        )
         report(
             readings.ambiguous & (mark is None),
             lambda k: (

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import dials
-from fbdam_xr.allocation.policy_draft import split_key
+from fbdam_xr.allocation.policy_draft import PolicyDraft
 from fbdam_xr.files import stacks
 
 
@@ -33,7 +33,7 @@ def anonymous_sweep(sweep: xr.Dataset) -> xr.Dataset:
     """For its table of points: a varied key or value may hold a household's label."""
     keys = json.loads(sweep.attrs["varied"])
     for number, (dim, key) in enumerate(stacks.varied(sweep).items(), 1):
-        path = split_key(key)
+        path = PolicyDraft.split_key(key)
         if "household" in dials.DIMS.get(path[:2], ()) and path[2:]:
             keys[dim] = f"{'.'.join(path[:2])} (label {number})"
         labels = sweep.indexes[dim]

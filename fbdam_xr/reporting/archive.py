@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr import api
-from fbdam_xr.allocation.sources import Location, Source
+from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError, Problems, some_of
 from fbdam_xr.files import netcdf, stacks
 
@@ -34,6 +34,7 @@ def open_runs(runs: Runs) -> xr.Dataset:
         if stacks.is_stack(data):
             return data
     named = by_name(runs)
+    model = next(iter(named.values())).attrs["model"]
     indexes: dict[Any, list[pd.Index]] = {}
     for run in named.values():
         for dim, index in run.indexes.items():
@@ -50,7 +51,7 @@ def open_runs(runs: Runs) -> xr.Dataset:
         positions = {dim: every.get_indexer(run.indexes[dim]) for dim, every in padded.items()}
         stack.put((at,), run.reindex(padded), positions)
     data = stack.dataset(xr.Dataset(coords=labels | columns), "runs")
-    return data.assign_attrs(title="Food allocation plans", model="allocation")
+    return data.assign_attrs(title="Plans", model=model)
 
 
 def by_name(runs: Runs, at: Mapping[str, Any] | None = None) -> dict[str, xr.Dataset]:
@@ -68,6 +69,8 @@ def by_name(runs: Runs, at: Mapping[str, Any] | None = None) -> dict[str, xr.Dat
             point = at if at and stacks.is_stack(data) else {}
             opened[name] = api.one_run(data, point, api.name_of(source))
     problems.raise_if_any()
+    if len(kinds := sorted({run.attrs["model"] for run in opened.values()})) > 1:
+        raise InputError(f"These runs are of {' and '.join(kinds)}. Name those of one model.")
     if not opened:
         raise InputError("There are no runs. Name files that `fbdam-xr solve` wrote.")
     return opened

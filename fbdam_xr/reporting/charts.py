@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from fbdam_xr import models
 from fbdam_xr.allocation import trade_offs
 from fbdam_xr.allocation.inputs import names_of
 from fbdam_xr.errors import printable
@@ -16,8 +17,10 @@ from fbdam_xr.files import stacks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 BLUE, PALE_BLUE, ORANGE, GREY, INK = "#0b6aa2", "#8fbfdc", "#c85200", "#7a838c", "#1d2630"
+PALETTE = (BLUE, ORANGE, INK, PALE_BLUE, GREY)
 MOST_BARS, MOST_COLUMNS, MOST_NUMBERED = 30, 400, 30
 LONGEST_LABEL = 22
 
@@ -45,8 +48,8 @@ def items(run: xr.Dataset, ax: "Axes") -> None:
     distance = (run.item_deviation / run.available.where(run.available > 0)).fillna(0).values
     order = np.argsort(-distance, kind="stable")[:12]
     ax.barh(range(len(order)), distance[order], 0.7, color=BLUE)
-    _rows(ax, np.array(names_of(run, "item"))[order])
-    _style(ax, "Distance from fair shares, of its supply", grid="x")
+    rows_of(ax, np.array(names_of(run, "item"))[order])
+    style(ax, "Distance from fair shares, of its supply", grid="x")
     ax.set_xlim(0, max(distance.max() * 1.05, 0.1))
 
 
@@ -57,10 +60,10 @@ def nutrients(run: xr.Dataset, ax: "Axes") -> None:
     ax.barh(rows, run.nutrient_coverage.values[order], 0.7, color=PALE_BLUE, label="Mean")
     lowest = run.coverage.min("household").values[order]
     ax.plot(lowest, rows, "D", color=INK, markersize=4.5, label="Lowest household", clip_on=False)
-    _rows(ax, np.array(names_of(run, "nutrient"))[order])
-    _style(ax, "Part of the need covered", grid="x")
+    rows_of(ax, np.array(names_of(run, "nutrient"))[order])
+    style(ax, "Part of the need covered", grid="x")
     ax.set_xlim(0, 1)
-    _legend(ax)
+    legend(ax)
 
 
 def coverage(run: xr.Dataset, ax: "Axes") -> None:
@@ -78,7 +81,7 @@ def coverage(run: xr.Dataset, ax: "Axes") -> None:
         interpolation="nearest",
         extent=(0, count, len(order) - 0.5, -0.5),
     )
-    _rows(ax, np.array(names_of(run, "nutrient"))[order])
+    rows_of(ax, np.array(names_of(run, "nutrient"))[order])
     ax.set_xlabel("Households, from worst fed to best")
     ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     ax.xaxis.set_major_formatter("{x:,.0f}")
@@ -91,7 +94,7 @@ def frontier(sweep: xr.Dataset, ax: "Axes", against: str = "equity", chosen: int
     """Needs covered against another aim. Points are numbered in the sweep's order, from 1."""
     scores = dict(zip(trade_offs.AIMS, trade_offs.scores(sweep), strict=True))
     x = scores[against].values.ravel() * trade_offs.AIMS[against].sign
-    y, marks = scores["efficiency"].values.ravel(), trade_offs.pareto(sweep).values.ravel()
+    y, marks = scores["efficiency"].values.ravel(), models.pareto(sweep).values.ravel()
     ax.plot(x[~marks], y[~marks], "o", color=GREY, fillstyle="none", markersize=5, label="Beaten")
     ax.plot(x[marks], y[marks], "o", color=BLUE, markersize=6.5, label="Efficient")
     if chosen >= 0:
@@ -107,44 +110,44 @@ def frontier(sweep: xr.Dataset, ax: "Axes", against: str = "equity", chosen: int
                 str(at + 1), (x[at], y[at]), (6, 5), textcoords="offset points", size="small"
             )
     is_gini = against == "equity"
-    _style(
-        ax, "Gini of coverage (left is more equal)" if is_gini else "Worst-fed household", "both"
-    )
+    style(ax, "Gini of coverage (left is more equal)" if is_gini else "Worst-fed household", "both")
     if is_gini:
         ax.xaxis.set_major_formatter("{x:.3g}")
     _percent_of_needs(ax)
-    _legend(ax)
+    legend(ax)
 
 
 def along(line: xr.Dataset, ax: "Axes", key: str) -> None:
     """For a sweep along one key: the mean and the worst-fed household at each value."""
     mean, _, worst = trade_offs.scores(line)
-    _two_curves(ax, key, {"Mean": mean, "Worst-fed household": worst})
+    curves(ax, key, {"Mean": mean, "Worst-fed household": worst})
 
 
 def price_of_fairness(line: xr.Dataset, ax: "Axes", key: str) -> None:
-    curves = {"Objective": line.price_of_fairness, "Coverage": line.coverage_price_of_fairness}
-    _two_curves(ax, key, curves)
+    prices = {"Objective": line.price_of_fairness, "Coverage": line.coverage_price_of_fairness}
+    curves(ax, key, prices)
     ax.set_ylabel("Lost")
+    ax.yaxis.set_major_locator(MaxNLocator(5))
+    ax.yaxis.set_major_formatter(lambda part, _: f"{100 * part:.3g}%")
 
 
-def _two_curves(ax: "Axes", key: str, curves: dict[str, xr.DataArray]) -> None:
-    (labels,) = next(iter(curves.values())).indexes.values()
+def curves(ax: "Axes", key: str, named: dict[str, xr.DataArray]) -> None:
+    (labels,) = next(iter(named.values())).indexes.values()
     numeric = labels.dtype.kind == "f" and not labels.hasnans
     x = labels.values if numeric else np.arange(len(labels))
     order = np.argsort(x)
-    for (name, curve), style, colour in zip(
-        curves.items(), ("o-", "s--"), (BLUE, ORANGE), strict=True
+    for (name, curve), marks, colour in zip(
+        named.items(), ("o-", "s--", "^:"), PALETTE, strict=False
     ):
-        ax.plot(x[order], curve.values[order], style, color=colour, label=name)
-    _style(ax, _plain(key, 50), "y")
+        ax.plot(x[order], curve.values[order], marks, color=colour, label=name)
+    style(ax, plain(key, 50), "y")
     ax.xaxis.set_major_formatter("{x:,.6g}")
     if not numeric:
-        names = [_plain(stacks.value_text(label), 12) for label in labels]
+        names = [plain(stacks.value_text(label), 12) for label in labels]
         many = len(names) > 4
         ax.set_xticks(x, names, rotation=30 * many, ha="right" if many else "center")
     _percent_of_needs(ax)
-    _legend(ax)
+    legend(ax)
 
 
 def _scarcest_first(run: xr.Dataset) -> np.ndarray:
@@ -157,26 +160,26 @@ def _histogram(ax: "Axes", values: np.ndarray, most: float, label: str) -> None:
     if len(values):
         mean = values.mean()
         ax.axvline(mean, color=ORANGE, linestyle="--", label=f"Mean, {mean:.1%}")
-        _legend(ax)
-    _style(ax, label, grid="y")
+        legend(ax)
+    style(ax, label, grid="y")
     ax.set(xlim=(0, most), ylabel="Households")
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.yaxis.set_major_formatter("{x:,.0f}")
 
 
-def _rows(ax: "Axes", names: np.ndarray) -> None:
-    ax.set_yticks(range(len(names)), [_plain(name, LONGEST_LABEL) for name in names])
+def rows_of(ax: "Axes", names: np.ndarray) -> None:
+    ax.set_yticks(range(len(names)), [plain(name, LONGEST_LABEL) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
 
 
-def _plain(text: str, longest: int) -> str:
+def plain(text: str, longest: int) -> str:
     """Users' text, never taken for a formula."""
     text = printable(str(text))
     return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")
 
 
-def _style(ax: "Axes", label: str, grid: str) -> None:
+def style(ax: "Axes", label: str, grid: str) -> None:
     ax.set_xlabel(label)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 4):g}%")
@@ -185,12 +188,16 @@ def _style(ax: "Axes", label: str, grid: str) -> None:
     ax.set_axisbelow(True)
 
 
+def plain_numbers(axis: "Axis") -> None:
+    axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+
+
 def _percent_of_needs(ax: "Axes") -> None:
     ax.set_ylabel("Needs covered")
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 4):g}%")
 
 
-def _legend(ax: "Axes") -> None:
+def legend(ax: "Axes") -> None:
     options = {"frameon": False, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0.2}
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, **options)

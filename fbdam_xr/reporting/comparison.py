@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.audit import policy_of
+from fbdam_xr import models
 from fbdam_xr.allocation.inputs import DIMS, VARIABLES
 from fbdam_xr.allocation.reading.frames import policy_frame
-from fbdam_xr.allocation.results import has_plan
+from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, printable, some_of
 from fbdam_xr.layout import (
     amount,
@@ -52,6 +52,11 @@ def compare(runs: archive.Runs, *, by: str | None = None) -> str:
     named = archive.by_name(runs)
     if len(named) < 2:
         raise InputError("compare needs two runs or more. For one, use `fbdam-xr show`.")
+    if not models.is_allocation(first := next(iter(named.values()))):
+        rows = [["status", *(run.attrs["status"] for run in named.values())]]
+        for name in models.of(first).indicators:
+            rows.append([name, *(amount(float(run.get(name, np.nan))) for run in named.values())])
+        return f"{_policies(named)}\n\n{table(['Indicators', *named], rows)}"
     return "\n\n".join(_blocks(named, by))
 
 
@@ -80,7 +85,7 @@ def _blocks(named: Named, by: str | None) -> Iterator[str]:
 
 def _policies(named: Named) -> str:
     keys = {
-        name: policy_frame(policy_of(run).model_dump(mode="json")).set_index("key").value
+        name: policy_frame(models.policy_of(run).model_dump(mode="json")).set_index("key").value
         for name, run in named.items()
     }
     frame = pd.DataFrame(keys)

@@ -2,41 +2,32 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fbdam_xr import api
+from fbdam_xr import api, models
 from fbdam_xr.allocation import trade_offs
 from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.diagnosis import bottlenecks
 from fbdam_xr.allocation.inputs import attributes_of, names_of, units_of
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.results import has_plan
-from fbdam_xr.allocation.sources import Location, Source
+from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, stacks
 from fbdam_xr.layout import amount, column_value, money, percent, significant
-from fbdam_xr.reporting import anonymity, charts, sentences, sweep_summary, tidy
+from fbdam_xr.reporting import anonymity, charts, sentences, sweep_summary, tidy, views
 from fbdam_xr.reporting.pages import picture
 from fbdam_xr.reporting.pages import write as write_page
 from fbdam_xr.reporting.search_index import search_index
+from fbdam_xr.reporting.sections import Table
 
 SIGNATURE = b'<meta name="generator" content="fbdam-xr report'
 ROWS_IN_A_LIST = 8
 MOST_GROUPS, MOST_GROUPINGS, MOST_POINTS = 12, 4, 500
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `text_columns` are words, and the rest figures."""
-
-    header: list[str]
-    rows: list[Any]
-    text_columns: int = 1
 
 
 def report(
@@ -49,6 +40,10 @@ def report(
     """
     target, data, name = Path(output), api.run_or_many(run), api.name_of(run)
     _check_target(target)
+    if not models.is_allocation(data):
+        with atomic.replacing(target) as scratch:
+            write_page("plan.html", scratch, **views.page(data, at or {}, name))
+        return
     sweep = data if stacks.is_stack(data) else None
     position = None if sweep is None else _featured(sweep, at, name)
     if sweep is None:
@@ -101,7 +96,7 @@ def _featured(sweep: xr.Dataset, at: Mapping[str, Any] | None, name: str) -> dic
 def _sweep(sweep: xr.Dataset, position: dict[str, int] | None, asked: bool) -> dict[str, Any]:
     keys, shape = stacks.varied(sweep), sweep["status"].shape
     chosen = int(np.ravel_multi_index([position[dim] for dim in keys], shape)) if position else -1
-    marks, statuses = trade_offs.pareto(sweep).values.ravel(), sweep["status"].values.ravel()
+    marks, statuses = models.pareto(sweep).values.ravel(), sweep["status"].values.ravel()
     words = {"*": ", efficient", "+": ", efficient for its budget", "": ""}
     standing = [words[mark] for mark in sweep_summary.marks(sweep)]
     each = zip(sweep_summary.values(sweep), statuses, sweep_summary.figures(sweep), strict=True)

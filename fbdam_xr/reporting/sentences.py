@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from fbdam_xr import models
 from fbdam_xr.allocation import dials, plans
-from fbdam_xr.allocation.audit import audit
 from fbdam_xr.allocation.indicators import (
     MISSED_BY,
     floor_shortfalls,
@@ -30,7 +30,7 @@ _ENDINGS = {
 
 
 def sizes(data: xr.Dataset) -> str:
-    return ", ".join(counted(data.sizes[dim], dim) for dim in ("household", "item", "nutrient"))
+    return ", ".join(counted(data.sizes[dim], dim) for dim in models.of(data).counted)
 
 
 def verdict(run: xr.Dataset) -> str:
@@ -39,7 +39,9 @@ def verdict(run: xr.Dataset) -> str:
         return "Infeasible: no plan keeps all the rules."
     if status == "stopped":
         return f"Stopped without a plan: {ending}. There may still be one."
-    figures = "objective {objective:.7g}, bound {bound:.7g}, gap {gap:.4%}".format(**run.attrs)
+    figures = "objective {objective:.{digits}}, bound {bound:.{digits}}, gap {gap:.4%}".format(
+        **run.attrs, digits="7g" if models.is_allocation(run) else "9g"
+    )
     if "fractional_allocation" in run:
         figures += ", before rounding"
     if status == "rejected":
@@ -53,7 +55,7 @@ def verdict(run: xr.Dataset) -> str:
 
 def failure(run: xr.Dataset) -> str | None:
     """A plan is checked again before anyone acts on it, as a file may have been edited."""
-    if run.attrs["status"] == "rejected" or audit(run):
+    if run.attrs["status"] == "rejected" or models.of(run).audit(run):
         return "This run fails verification, so it must not be handed out."
     return None
 
@@ -106,8 +108,9 @@ def nutrition(run: xr.Dataset) -> str:
 
 
 def rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
+    kept = "all" if run.rounding_kept > 1 else percent(float(run.rounding_kept))
     yield (
-        f"Rounding to whole packs kept {percent(float(run.rounding_kept))} of the coverage, and "
+        f"Rounding to whole packs kept {kept} of the coverage, and "
         f"{percent(float(run.rounding_min_kept))} for the household that lost most. "
         "Stock, bounds and budget hold exactly."
     )

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr import api
+from fbdam_xr import api, models
 from fbdam_xr.allocation.audit import policy_of
-from fbdam_xr.allocation.indicators import INDICATORS, NOT_IN_EVERY_RUN, ROUNDING
+from fbdam_xr.allocation.indicators import INDICATORS, NOT_IN_EVERY_RUN
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.results import has_plan
-from fbdam_xr.allocation.sources import Source
+from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.common.sources import Source
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files import stacks
 from fbdam_xr.layout import amount, paragraph, percent, strict_json, table
-from fbdam_xr.reporting import baskets, sentences, slices, sweep_summary
+from fbdam_xr.reporting import baskets, sentences, slices, sweep_summary, views
 
 Labels = str | Iterable[str] | None
 
@@ -24,7 +24,7 @@ Labels = str | Iterable[str] | None
 def indicators(run: Source) -> dict[str, float]:
     """The run's headline figures by name. They are NaN if it has no plan."""
     data = api.open_run(run)
-    return {name: float(data[name]) for name in INDICATORS | ROUNDING if name in data}
+    return {name: float(data[name]) for name in models.of(data).indicators if name in data}
 
 
 def show(
@@ -32,6 +32,10 @@ def show(
 ) -> str:
     """A summary of a run or a sweep, or of the named households, nutrients and items of a run."""
     data = api.run_or_many(run)
+    if not models.is_allocation(data):
+        if household or nutrient or item:
+            models.require_allocation(data, "A slice by household, nutrient or item")
+        return views.text(data)
     if stacks.is_stack(data) and not (household or nutrient or item):
         return sweep_summary.text(data)
     data = api.one_run(data, {}, api.name_of(run))
@@ -55,7 +59,8 @@ def show(
 def as_json(run: xr.Dataset, path: str) -> str:
     keys = ("status", "termination", "objective", "bound", "gap", "engine")
     lists = {key: json.loads(run.attrs[key]) for key in ("warnings", "conflicts")}
-    figures = {"slack": float(run.slack), "indicators": indicators(run)}
+    figures: dict[str, Any] = {"slack": float(run.slack)} if models.is_allocation(run) else {}
+    figures["indicators"] = indicators(run)
     return strict_json({key: run.attrs[key] for key in keys} | figures | lists | {"run": path})
 
 
@@ -74,7 +79,7 @@ def _summary(run: xr.Dataset) -> Iterator[str]:
     yield "\n".join(map(paragraph, [sentences.verdict(run), about, *sentences.engine(run)]))
     if conflicts := json.loads(run.attrs["conflicts"]):
         yield "\n".join(paragraph(line, "- ") for line in conflicts)
-    if run.attrs["status"] == "infeasible":
+    if run.attrs["status"] == "infeasible" and policy.objective.kind != "proportional":
         yield "`fbdam-xr diagnose` finds the smallest change that gives a plan."
     if not has_plan(run):
         return

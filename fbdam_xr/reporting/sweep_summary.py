@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fbdam_xr import models
 from fbdam_xr.allocation import trade_offs
+from fbdam_xr.allocation.indicators import UNFAIR
 from fbdam_xr.files import stacks
 from fbdam_xr.layout import amount, counted, paragraph, percent, points, strict_json, table
 from fbdam_xr.reporting import sentences, tidy
@@ -57,22 +59,15 @@ def headings(sweep: xr.Dataset) -> list[str]:
         *aims,
         "Floors missed",
         "Spent",
-        *["Price of fairness"] * ("price_of_fairness" in sweep),
+        *["Price of fairness", "Fairness rule"] * ("price_of_fairness" in sweep),
     ]
 
 
 def figures(sweep: xr.Dataset) -> list[list[str]]:
     """The cells under `headings`, for each point in order."""
-    frame = tidy.points(sweep).reindex(
-        columns=[
-            "mean_coverage",
-            "gini",
-            "min_household_coverage",
-            *_FLOORS,
-            "total_spent",
-            "price_of_fairness",
-        ]
-    )
+    names = ["mean_coverage", "gini", "min_household_coverage", *_FLOORS, "total_spent"]
+    frame = tidy.points(sweep).reindex(columns=[*names, "price_of_fairness"])
+    each = zip(frame.to_numpy(float), sweep["warnings"].values.ravel(), strict=True)
     return [
         [
             percent(mean),
@@ -81,18 +76,19 @@ def figures(sweep: xr.Dataset) -> list[list[str]]:
             amount(sum(missed)),
             amount(spent),
             percent(price),
+            "missed" if UNFAIR in warnings else "-" if np.isnan(price) else "holds",
         ][: len(headings(sweep))]
-        for mean, gini, worst, *missed, spent, price in frame.to_numpy(float)
+        for (mean, gini, worst, *missed, spent, price), warnings in each
     ]
 
 
 def marks(sweep: xr.Dataset) -> list[str]:
     """More money nearly always wins, so each budget's runs are also judged among themselves."""
-    overall = trade_offs.pareto(sweep)
+    overall = models.pareto(sweep)
     within = xr.zeros_like(overall)
     if "budget" in overall.dims and overall.size > sweep.sizes["budget"]:
         for at in range(sweep.sizes["budget"]):
-            within[{"budget": at}] = trade_offs.pareto(sweep.isel(budget=at)).values
+            within[{"budget": at}] = models.pareto(sweep.isel(budget=at)).values
     return np.select([overall.values, within.values], ["*", "+"], "").ravel().tolist()
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING
+from fbdam_xr import models
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files import stacks
 
@@ -28,7 +28,7 @@ def points(data: xr.Dataset) -> pd.DataFrame:
     """A row for each run of many, by its varied keys."""
     names = ["status", "objective", "bound", "gap", "pareto", "setting", "slack"]
     names += ["price_of_fairness", "coverage_price_of_fairness"]
-    names = [name for name in (*names, *INDICATORS, *ROUNDING) if name in data.data_vars]
+    names = [name for name in (*names, *models.of(data).indicators) if name in data.data_vars]
     return data[names].to_dataframe(list(stacks.varied(data)))[names]
 
 

@@ -101,7 +101,7 @@ def _set_option(highs: highspy.Highs, name: str, value: Option) -> bool:
     return highs.setOptionValue(name, text) != highspy.HighsStatus.kError
 
 
-def watch(highs: highspy.Highs, control: Control) -> list[str]:
+def watch(highs: highspy.Highs, control: Control, sign: int = 1) -> list[str]:
     """Have HiGHS stop when asked. Returns a cell that holds its latest progress."""
     progress = [""]
 
@@ -113,7 +113,7 @@ def watch(highs: highspy.Highs, control: Control) -> list[str]:
     def search_state(state: Any) -> str:
         if not math.isfinite(state.mip_primal_bound):
             return f"no plan yet, {state.mip_node_count:,} nodes"
-        return f"best {state.mip_primal_bound:.6g}, bound {state.mip_dual_bound:.6g}"
+        return f"best {sign * state.mip_primal_bound:.6g}, bound {sign * state.mip_dual_bound:.6g}"
 
     highs.cbMipInterrupt += lambda e: check_in(e, search_state(e.data_out))
 

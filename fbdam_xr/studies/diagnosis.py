@@ -8,15 +8,14 @@ from typing import Any
 
 import xarray as xr
 
-from fbdam_xr import api
+from fbdam_xr import api, models
 from fbdam_xr.allocation import solve as allocation
-from fbdam_xr.allocation import sources
 from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.diagnosis import bottlenecks, what_if
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.sources import Location, PolicySource, Source
+from fbdam_xr.common.sources import Location, PolicySource, Source
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.solvers.control import Control
@@ -41,7 +40,8 @@ def diagnose(
         api.check_output(Path(output), "run", source, policy)
     if _holds_results(source):
         source = api.open_run(source)
-    inputs, final = sources.read(source, policy, overrides, profile)
+    inputs, final = models.read(source, policy, overrides, profile)
+    models.require_allocation(inputs, "diagnose")
     run = source if _is_solved(source, inputs, final) else allocation.solve(inputs, final)
     assert isinstance(run, xr.Dataset)
     control = Control(final.solver.time_limit)

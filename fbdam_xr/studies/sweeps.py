@@ -11,14 +11,11 @@ from typing import Any
 
 import xarray as xr
 
-from fbdam_xr import api
-from fbdam_xr.allocation import memory, sources, trade_offs
-from fbdam_xr.allocation import solve as allocation
+from fbdam_xr import api, models
+from fbdam_xr.allocation import memory
 from fbdam_xr.allocation.fair.policy import Fairness
-from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.policy_draft import READING_KEYS, PolicyDraft
-from fbdam_xr.allocation.sources import Location, PolicySource, Source
+from fbdam_xr.common.sources import Location, PolicySource, Source
 from fbdam_xr.errors import InputError, Problems
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.files.settings import MOST_ARRAY_VALUES, check_limit
@@ -36,7 +33,7 @@ log = logging.getLogger("fbdam_xr")
 @dataclass(frozen=True)
 class _Point:
     inputs: str  # the hash of its own, as a key such as `days` changes them
-    policy: Policy
+    policy: Any
     plans: bool
 
 
@@ -67,9 +64,14 @@ def sweep(
     checkpoints = Checkpoints(target)
 
     def read(reading: Mapping[str, Any]) -> tuple[xr.Dataset, Policy]:
-        return sources.read(source, policy, {**(overrides or {}), **reading}, profile)
+        return models.read(source, policy, {**(overrides or {}), **reading}, profile)
 
     base = read({})
+    model = models.of(base[0])
+    if sensitivity:
+        models.require_allocation(base[0], "--sensitivity")
+    if fixed := [key for key in vary or {} if key in model.fixed_in_a_sweep]:
+        raise InputError(f"--vary {fixed[0]}: changes the labels. Make a sweep for each value.")
     grid = by_dial.one_at_a_time(base[1]) if sensitivity else every_combination(vary or {})
     inputs, points = _points(grid, base, read)
     common = _common(inputs)
@@ -94,7 +96,7 @@ def sweep(
         for at in places[key]:
             stack.put(at, results.assign(varying if plans else {}))
     data = _labelled(stack.dataset(common, "sweep"), base[1], plans)
-    added = {"pareto": trade_offs.pareto(data).variable} | price.variables(data)
+    added = {"pareto": models.pareto(data).variable} | price.variables(data)
     added |= by_dial.ranking(data, grid) if sensitivity else {}
     data = stacks.without_clashes(data, added).assign(added)
     for warning in stacks.warnings(data):
@@ -122,15 +124,17 @@ def _points(
     """The inputs by their hash, and each point's hash and policy. Bad values stop it all here."""
     problems, points, inputs = Problems(), {}, {}
     readings: dict[str, tuple[str, Policy]] = {}
+    model = models.of(base[0])
     for at, changes in grid.changes.items():
-        reading = {k: v for k, v in changes.items() if k.partition(".")[0] in READING_KEYS}
+        on_reading = model.origin.draft.reading_keys
+        reading = {k: v for k, v in changes.items() if k.partition(".")[0] in on_reading}
         with problems.gathering():
             if repr(reading) not in readings:
                 data, policy = read(reading) if reading else base
-                inputs[variant := inputs_hash(data)] = data
+                inputs[variant := model.inputs_hash(data)] = data
                 readings[repr(reading)] = variant, policy
             variant, policy = readings[repr(reading)]
-            draft = PolicyDraft(policy.model_dump())
+            draft = model.origin.draft(policy.model_dump())
             for key in [key for key in changes if key not in reading]:
                 draft.override(key, changes[key], f"--vary {key}")
             points[at] = variant, draft.finish(inputs[variant])
@@ -149,9 +153,9 @@ def _common(inputs: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def _check_size(inputs: xr.Dataset, points: int, plans: bool) -> None:
     """Refuse now what could not be opened afterwards."""
-    rows = max(inputs.sizes["item"], inputs.sizes["nutrient"]) if plans else 1
+    sizes = [array.size for array in inputs.data_vars.values()] if plans else inputs.sizes.values()
     remedy = "Vary fewer values" + (", or keep only the figures with --no-plans." if plans else ".")
-    values = points * rows * inputs.sizes["household"]
+    values = points * max(sizes)
     check_limit("The sweep", values, MOST_ARRAY_VALUES, "values in one array", remedy)
 
 
@@ -176,7 +180,7 @@ def _results(
     if len(left) < len(tasks):
         log.info(f"Resuming with {counted(len(tasks) - len(left), 'point')} already solved.")
     report()
-    if workers is None and left:
+    if workers is None and left and all(map(models.is_allocation, inputs.values())):
         fit = min(memory.solves_that_fit(inputs[p.inputs], p.policy) for p in left.values())
         workers = min(parallel.cores(), fit)
     solving = parallel.each(_solve, inputs, dict(left), workers=workers, scheduler=scheduler)
@@ -194,11 +198,13 @@ def _results(
 def _solve(inputs: Mapping[str, xr.Dataset], point: _Point) -> xr.Dataset:
     """The run without its inputs and labels, which the sweep has already."""
     with quietly():
-        run = allocation.solve(inputs[point.inputs], point.policy)
+        own = inputs[point.inputs]
+        run = models.of(own).solve(own, point.policy)
     if run.attrs["termination"] == "interrupted":  # it is not the point's own result
         raise KeyboardInterrupt
     plans = [] if point.plans else [name for name in run.data_vars if run[name].ndim > 1]
-    return run.drop_vars({*inputs[point.inputs].data_vars, *run.coords, *plans})
+    known = [name for name, coord in run.coords.items() if set(coord.dims) <= own.sizes.keys()]
+    return run.drop_vars({*own.data_vars, *known, *plans})
 
 
 def _failure(point: _Point, error: BaseException) -> xr.Dataset:
@@ -216,7 +222,7 @@ def _failure(point: _Point, error: BaseException) -> xr.Dataset:
 
 def _labelled(data: xr.Dataset, base: Policy, plans: bool) -> xr.Dataset:
     return data.assign_attrs(
-        title="Sweep of food allocation plans",
+        title="Sweep of plans",
         format_version=netcdf.FORMAT_VERSION,
         policy=base.model_dump_json(),
         plans=int(plans),

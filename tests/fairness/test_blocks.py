@@ -147,3 +147,40 @@ def test_a_sample_of_the_load_shedding_study():
     largest = (ratio - 1) / (math.sqrt(11) - 1)
     endings = [study.build(largest + step, out).solve()[1] for step in (-0.01, 0.01)]
     assert endings == ["optimal", "infeasible"]
+
+
+@pytest.mark.filterwarnings("ignore::linopy.config.LinopySemanticsWarning")
+@pytest.mark.parametrize("block", [fairness.max_min, fairness.alpha_fair, fairness.gini_welfare])
+def test_a_masked_variable_takes_no_part_once_it_is_scaled(block):
+    m, v = budget_model(mask=COST < 3)
+    m.add_objective(block(m, v * COST), sense="max")
+    m.solve()
+    assert m.objective.value == pytest.approx(4, rel=1e-5)
+    assert fairness.jain(v.solution * COST) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("scale", [1e5, 1e9, 1e13])
+def test_large_values_are_solved_as_well_as_small_ones(scale):
+    m = linopy.Model()
+    v = m.add_variables(0, coords=COST.coords)
+    m.add_constraints((v * COST).sum() <= 8 * scale)
+    m.add_objective(fairness.alpha_fair(m, v), sense="max")
+    assert m.solve()[1] == "optimal"
+    assert v.solution.values / scale == pytest.approx(2 / COST.values, rel=1e-3)
+    assert m.parameters.bound / scale == pytest.approx(0.5**0.5, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::linopy.config.LinopySemanticsWarning")
+@pytest.mark.parametrize(
+    ("options", "add", "cause"),
+    [
+        ({}, lambda m, v: fairness.add_epsilon_fairness(m, v, 0.1, weights=COST / 15), "a count"),
+        ({}, lambda m, v: fairness.add_epsilon_fairness(m, v, COST / 8), "is an array"),
+        ({}, lambda m, v: fairness.alpha_fair(m, v, weights=[1, 2, 3, 4]), "DataArray"),
+        ({"integer": True}, lambda m, v: fairness.add_water_filling(m, v, 3, COST), "integer"),
+        ({"mask": COST < 0}, fairness.max_min, "masked"),
+    ],
+)
+def test_what_a_block_cannot_honour_is_refused(options, add, cause):
+    with pytest.raises(fx.InputError, match=cause):
+        add(*budget_model(**options))

@@ -21,7 +21,8 @@ from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.fair.policy import Fairness, Objective
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.allocation.policy import Adequacy, Policy, dial_array, dial_at
-from fbdam_xr.allocation.policy_draft import PolicyDraft, parse_assignment, split_key
+from fbdam_xr.allocation.policy_draft import PolicyDraft
+from fbdam_xr.common.drafts import parse_assignment
 from fbdam_xr.errors import quote
 from fbdam_xr.schema import KeyPath
 from fbdam_xr.solvers.control import Control
@@ -221,7 +222,7 @@ class Search:
         }
         dotted = {".".join(keys): value for keys, value in values.items()}
         plain = all("=" not in key and key.isprintable() for key in dotted)
-        if plain and list(map(split_key, dotted)) == list(values):
+        if plain and list(map(PolicyDraft.split_key, dotted)) == list(values):
             return dotted
         draft = PolicyDraft(self.policy.model_dump())  # such a label can only be in a mapping
         for keys, value in values.items():

@@ -1,5 +1,7 @@
 """Fixes for promises about what is really received: minimums, and rules on coverage."""
 
+import logging
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -17,8 +19,11 @@ from fbdam_xr.allocation.policy_draft import PolicyDraft
 from fbdam_xr.fairness.bisection import largest_feasible
 from fbdam_xr.solvers.outcome import Status
 
+log = logging.getLogger("fbdam_xr")
+
 WITHIN = 0.01
-SECONDS_FOR_EACH_TRY = 30
+SECONDS_FOR_EACH_TRY = 30  # as long as the pasted fix will have
+SECONDS_TO_NARROW = 15
 _ON_COVERAGE = [keys for keys in dials.SIX if keys[0] == "adequacy"]
 _ON_COVERAGE += [("fairness", "epsilon"), ("fairness", "jain")]
 
@@ -44,9 +49,15 @@ class Promises:
                 key: scaled(value) if factor else None for key, value in self.keys.items()
             }
 
-        factor = largest_feasible(
-            lambda f: f if f < 1 and self._has_plan(lowered(f)) else None, WITHIN
-        )
+        deadline = time.monotonic() + SECONDS_TO_NARROW
+
+        def reached(factor: float) -> float | None:
+            worth_trying = factor < 1 and time.monotonic() < deadline
+            return factor if worth_trying and self._has_plan(lowered(factor)) else None
+
+        factor = largest_feasible(reached, WITHIN)
+        if time.monotonic() >= deadline:
+            log.warning("The search for lower promises ran out of time, so less may be enough.")
         if factor or self._has_plan(lowered(0)):
             text = f"{description}, and lower the promises" if given else "Lower the promises"
             yield Fix(text, lowered(factor))

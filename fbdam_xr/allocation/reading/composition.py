@@ -9,7 +9,7 @@ import pandas as pd
 
 from fbdam_xr.allocation.reading import weights
 from fbdam_xr.allocation.reading.nutrients import Nutrients
-from fbdam_xr.allocation.reading.units import GRAMS, factor, is_per_100_g, split_name, unit_of
+from fbdam_xr.common.units import GRAMS, factor, is_per_100_g, split_name, unit_of
 from fbdam_xr.errors import did_you_mean, quote
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed

@@ -10,6 +10,7 @@ import xarray as xr
 from fbdam_xr.allocation.inputs import DIMS, attributes_of
 from fbdam_xr.allocation.reading.composition import PER_UNIT
 from fbdam_xr.allocation.reading.layout import BOUNDS, LIMITS
+from fbdam_xr.common.reading import long_table
 
 _FIGURES = {
     "item": ("stock", "cost", "divisible", "pack_g"),
@@ -26,9 +27,9 @@ def to_frames(inputs: xr.Dataset) -> dict[str, pd.DataFrame]:
     divisible = frames["items"].pop("divisible")
     if divisible.any():
         frames["items"]["divisible"] = np.where(divisible, "yes", "no")
-    frames[PER_UNIT] = long_frame({"qty_per_unit": inputs.content})
-    frames["requirements"] = long_frame({"requirement": inputs.requirement.T})
-    frames[BOUNDS] = long_frame(
+    frames[PER_UNIT] = long_table({"qty_per_unit": inputs.content})
+    frames["requirements"] = long_table({"requirement": inputs.requirement.T})
+    frames[BOUNDS] = long_table(
         {"lower": inputs.lower.T, "upper": inputs.upper.where(np.isfinite(inputs.upper)).T},
         keep=((inputs.lower > 0) | np.isfinite(inputs.upper)).T,
     )
@@ -43,27 +44,17 @@ def _add_limits(frames: dict[str, pd.DataFrame], inputs: xr.Dataset) -> None:
     only = limits.limit_content.drop_sel(nutrient=inputs.nutrient.values, errors="ignore")
     more = {
         "nutrients": pd.DataFrame({"nutrient_id": only.nutrient.values}),
-        PER_UNIT: long_frame({"qty_per_unit": only}),
+        PER_UNIT: long_table({"qty_per_unit": only}),
     }
     for name, frame in more.items():
         frames[name] = pd.concat([frames[name], frame], ignore_index=True)
-    frames[LIMITS] = long_frame({"limit": limits.limit_amount.T}, np.isfinite(limits.limit_amount))
+    frames[LIMITS] = long_table({"limit": limits.limit_amount.T}, np.isfinite(limits.limit_amount))
 
 
 def label_frame(data: xr.Dataset, dim: str) -> pd.DataFrame:
     """The ids along `dim`, with their names and further columns."""
     attributes = {column: coord.values for column, coord in attributes_of(data, dim).items()}
     return pd.DataFrame({f"{dim}_id": data[dim].values} | attributes)
-
-
-def long_frame(arrays: dict[str, xr.DataArray], keep: xr.DataArray | None = None) -> pd.DataFrame:
-    """One row for each cell of the arrays, in the order of the first one's dimensions."""
-    first = next(iter(arrays.values()))
-    kept = np.ones(first.shape, bool) if keep is None else keep.transpose(*first.dims).values
-    cells = np.nonzero(kept)
-    ids = {f"{d}_id": first[d].values[at] for d, at in zip(first.dims, cells, strict=True)}
-    values = {name: array.transpose(*first.dims).values[cells] for name, array in arrays.items()}
-    return pd.DataFrame(ids | values)
 
 
 def policy_frame(keys: dict[str, Any]) -> pd.DataFrame:

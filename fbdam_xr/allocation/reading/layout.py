@@ -44,6 +44,5 @@ TABLES: dict[str, list[str]] = {
     "upper_bounds": [_HOUSEHOLD, _ITEM, "upper"],
     LIMITS: [_HOUSEHOLD, _NUTRIENT, "limit"],
     "intakes": intakes.COLUMNS,
-    "policy": ["key", "value"],
 }
 COLUMNS = {names.split()[0]: columns for names, columns in TABLES.items()}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.allocation.reading.units import factor, split_name, unit_of
+from fbdam_xr.common.units import factor, split_name, unit_of
 from fbdam_xr.errors import quote
 from fbdam_xr.files import wide
 from fbdam_xr.files.tables import Table

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fbdam_xr.allocation.reading.units import GRAMS, split_name, unit_of
+from fbdam_xr.common.units import GRAMS, split_name, unit_of
 from fbdam_xr.errors import quote
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table

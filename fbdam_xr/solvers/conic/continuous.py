@@ -21,6 +21,8 @@ solver_log = logging.getLogger("fbdam_xr.solver")
 TOLERANCE = 1e-9
 # Clarabel often stops short of its tolerance. These residuals still make a point or a bound.
 FEASIBLE, DUAL_FEASIBLE, CLOSED = 1e-7, 1e-5, 2e-5
+# With larger values it can call a poor point solved, so it then solves again in larger units.
+LARGE, MOST_RESCALINGS = 1e5, 3
 # It stalls now and then on long steps.
 SECOND_TRY: dict[str, Option] = {"max_step_fraction": 0.8}
 
@@ -44,16 +46,36 @@ def check_options(options: Mapping[str, Option]) -> None:
 
 
 def solve(program: Program, control: Control, options: Mapping[str, Option]) -> Solution:
-    solution = _solve(program, control, options)
+    solution, unit = _solve(program, control, options, 1.0), 1.0
+    for _ in range(MOST_RESCALINGS):
+        if (largest := _largest(program, solution)) <= LARGE * unit or control.stop_reason:
+            break
+        unit = largest / 100
+        solution = _solve(program, control, options, unit)
     if solution.trouble:
-        second = _solve(program, control, SECOND_TRY | dict(options))
+        second = _solve(program, control, SECOND_TRY | dict(options), unit)
         if second.x is not None or solution.x is None:
             return second
     return solution
 
 
-def _solve(program: Program, control: Control, options: Mapping[str, Option]) -> Solution:
-    """Clarabel has no bounds and no presolve: bounds become rows, and fixed variables go."""
+def _largest(program: Program, solution: Solution) -> float:
+    """Of the point, or without one of the limits that a point may have to reach."""
+    if solution.x is not None:
+        return float(abs(solution.x[program.lower != program.upper]).max(initial=0))
+    limits = [program.row_lower, -program.row_upper, program.lower, -program.upper]
+    sizes = np.concatenate(limits)
+    sizes = abs(sizes) if solution.trouble else sizes
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def _solve(
+    program: Program, control: Control, options: Mapping[str, Option], unit: float
+) -> Solution:
+    """Clarabel has no bounds and no presolve: bounds become rows, and fixed variables go.
+
+    It solves for x / `unit`.
+    """
     free = program.lower != program.upper
     x = np.where(free, 0.0, program.lower)
     linear = sp.vstack([program.rows, sp.eye_array(len(x), format="csr")], format="csr")
@@ -78,6 +100,7 @@ def _solve(program: Program, control: Control, options: Mapping[str, Option]) ->
         kinds += [_kind(cones)] * cones.count
     curvature = sp.csc_array((len(x), len(x))) if program.curvature is None else program.curvature
     offset, cost = program.cost @ x + x @ curvature @ x / 2, program.cost + curvature @ x
+    curvature = curvature * unit
     # It converges best when duals are about as large as the variables, and stalls if they are tiny.
     size = (abs(cost[free]).sum() + abs(curvature).sum()) / max(free.sum() / 20, 1) or 1.0
     with control.solving():
@@ -85,13 +108,13 @@ def _solve(program: Program, control: Control, options: Mapping[str, Option]) ->
             sp.triu(curvature[free][:, free] / size, format="csc"),
             cost[free] / size,
             sp.vstack(blocks, format="csc"),
-            np.concatenate(limits),
+            np.concatenate(limits) / unit,
             kinds,
             _settings(options),
         )
         found = _run(solver, control)
     duals = np.split(np.array(found.z) * size, np.cumsum([len(limit) for limit in limits])[:-1])
-    solution = Solution(Status.STOPPED, cone_duals=duals[3:])
+    solution, size = Solution(Status.STOPPED, cone_duals=duals[3:]), size * unit
     ending = str(found.status)
     if "PrimalInfeasible" in ending:
         solution.status = Status.INFEASIBLE
@@ -102,7 +125,7 @@ def _solve(program: Program, control: Control, options: Mapping[str, Option]) ->
         dual_value = min(found.obj_val, found.obj_val_dual)
         solution.bound = (dual_value - found.r_dual * max(abs(dual_value), 1)) * size + offset
     if ending == "Solved" or found.r_prim <= FEASIBLE:
-        x[free] = found.x
+        x[free] = np.array(found.x) * unit
         solution.x = x.clip(program.lower, program.upper)
         solution.status, solution.value = Status.FEASIBLE, found.obj_val * size + offset
     closed = solution.value - solution.bound <= CLOSED * max(abs(solution.value), size)

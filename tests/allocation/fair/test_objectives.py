@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fbdam_xr as fx
-from tests.support import PANTRY, cli, dataset, one_line, random_inputs, random_policy
+from tests.support import PANTRY, ROOT, cli, dataset, one_line, random_inputs, random_policy
 
 NEEDS = np.array([10.0, 20, 20, 40])
 
@@ -140,6 +140,14 @@ def test_the_price_of_fairness_in_a_sweep_and_its_report():
         [0, 1 - 4 * 24 / 90 / 1.7], abs=1e-5
     )
     assert "Price of fairness" in fx.show(sweep)
+
+
+def test_a_rule_that_is_met_only_by_understating_is_flagged():
+    starter, policy = ROOT / "inputs" / "starter.xlsx", {"units": "continuous", "budget": 0}
+    sweep = fx.sweep(starter, overrides=policy, vary={"fairness.epsilon": [0.5, 1]}, workers=1)
+    assert sweep.jain.values[1] < 0.999
+    rows = [line.split()[-1] for line in fx.show(sweep).splitlines() if " optimal " in line]
+    assert rows == ["holds", "missed"]
     assert cli("report", "s.nc").exit_code == 0
     assert "Chart: The price of fairness" in Path("s.html").read_text()
 

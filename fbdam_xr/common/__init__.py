@@ -1,0 +1,1 @@
+"""The road that every model takes: policies, sources, inputs and runs."""

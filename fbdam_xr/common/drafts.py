@@ -1,0 +1,155 @@
+"""A policy on its way from files and overrides, which remembers where each key was written."""
+
+import copy
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import xarray as xr
+from pydantic import ValidationError
+
+from fbdam_xr.errors import InputError, Problems, quote
+from fbdam_xr.files.settings import ReadSettings
+from fbdam_xr.files.sources import is_table_file
+from fbdam_xr.files.tables import Table
+from fbdam_xr.files.yaml_files import Document
+from fbdam_xr.schema import KeyPath, Section, explain
+
+DEFAULT = "default"
+
+
+class ModelPolicy(Section):
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**{key: value for key, value in keys.items() if value is not None})
+        except ValidationError as error:
+            raise InputError(*explain(error, type(self), lambda _: "policy")) from error
+
+
+class Draft:
+    """Each model has a subclass, which fills in the class variables."""
+
+    schema: ClassVar[Any]
+    reading_keys: ClassVar[tuple[str, ...]] = ("read",)  # they say how to read the tables
+    file_keys: ClassVar[tuple[str, ...]] = ()  # those of them that may name a file
+    by_label: ClassVar[dict[KeyPath, tuple[str, ...]]] = {}  # the keys that take a mapping
+
+    def __init__(self, values: dict[str, Any], place: Callable[..., str] | str = "policy") -> None:
+        self.values = copy.deepcopy(values)
+        self._place = place
+        self._places: dict[KeyPath, str] = {}
+        self._problems = Problems()
+
+    @classmethod
+    def from_document(cls, document: Document, folder: Path) -> Self:
+        draft = cls(document.value, document.place)
+        draft._find_files(folder)
+        return draft
+
+    @classmethod
+    def from_json(cls, text: Any, source: str) -> Self:
+        try:
+            return cls(dict(json.loads(text)), f"the policy in {source}")
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{source}: its `policy` attribute is not a JSON object. Name another policy."
+            ) from error
+
+    @classmethod
+    def from_table(cls, table: Table, folder: Path) -> Self:
+        """Rows of a dotted `key` and its `value`."""
+        draft = cls({}, table.name)
+        if table.has("key", "value") and len(table):
+            for row, (key, text) in enumerate(
+                zip(table.labels("key"), table.text("value"), strict=True)
+            ):
+                if key and text:
+                    value = Document(text, table.place(row)).value
+                    draft.override(key, value, table.place(row), folder)
+        table.problems.raise_if_any()
+        return draft
+
+    @classmethod
+    def split_key(cls, key: str) -> KeyPath:
+        """The last label of a mapping, and a solver's option, may have dots of their own."""
+        words = tuple(key.split("."))
+        depths = (len(k) + len(dims) for k, dims in cls.by_label.items() if words[: len(k)] == k)
+        return tuple(key.split(".", next(depths, 3) - 1))
+
+    def for_reading(self) -> Any:
+        """The keys that say how to read the tables, which are needed before the rest is checked."""
+        keys = {key: self.values[key] for key in self.reading_keys if key in self.values}
+        try:
+            return self.schema(**keys)
+        except InputError:  # which `finish` reports
+            return self.schema()
+
+    def inherit_reading(self, other: "Draft") -> None:
+        """These keys describe the tables, so they outlive a change of policy."""
+        for key, value in other.for_reading().model_dump(exclude_defaults=True).items():
+            if self.values.get(key) in (None, ReadSettings().model_dump()):
+                self.values[key] = value
+
+    def override(self, key: str | KeyPath, value: Any, place: str, folder: Path = Path()) -> None:
+        """Set a dotted key. One label of a mapping leaves the other labels as they were."""
+        keys = self.split_key(key) if isinstance(key, str) else key
+        section = self.values
+        for depth, name in enumerate(keys[:-1], 1):
+            if name not in section:
+                self._places[keys[:depth]] = place
+            if not isinstance(section.get(name), dict):
+                was = section.get(name)
+                in_mapping = any(keys[:depth][: len(head)] == head for head in self.by_label)
+                section[name] = {DEFAULT: was} if in_mapping and was is not None else {}
+            section = section[name]
+        section[keys[-1]] = value
+        self._places = {k: v for k, v in self._places.items() if k[: len(keys)] != keys}
+        self._places[keys] = place
+        self._find_files(folder)
+
+    def locate(self, keys: KeyPath) -> str:
+        for length in range(len(keys), 0, -1):
+            if keys[:length] in self._places:
+                return self._places[keys[:length]]
+        return self._place(*keys) if callable(self._place) else self._place
+
+    def finish(self, inputs: xr.Dataset | None) -> Any:
+        """Validate, also against the labels of `inputs` if those could be read."""
+        problems = Problems()
+        problems.found += self._problems.found
+        values = self.values
+        try:
+            policy = self.schema(**values)
+            values = policy.model_dump()
+        except InputError as error:
+            assert isinstance(error.__cause__, ValidationError)
+            problems.found += explain(error.__cause__, self.schema, self.locate)
+        if inputs is not None:
+            self._check_labels(values, inputs, problems)
+        problems.raise_if_any()
+        return policy
+
+    def _check_labels(self, values: dict[str, Any], inputs: xr.Dataset, problems: Problems) -> None:
+        """For a model whose policy names labels."""
+
+    def _find_files(self, folder: Path) -> None:
+        for key in self.file_keys:
+            name = self.values.get(key)
+            if (
+                isinstance(name, str | Path)
+                and is_table_file(Path(name))
+                and (folder / name).exists()
+            ):
+                self.values[key] = str(folder / name)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE`, where the value is YAML."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip() or not value.strip():
+        raise InputError(
+            f"--set {quote(text)}: is not KEY=VALUE. Write it like equity.item=0.3, "
+            "or equity.item=null to remove a rule."
+        )
+    return key.strip(), Document(value, f"--set {key}").value

@@ -1,0 +1,125 @@
+"""Runs and sweeps of the models around allocation, as text, as a page and as tables.
+
+Each has a module here with `HEADLINES`, `CURVES`, `tiles`, `sections` and `frames`.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr import api, models
+from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.files import stacks
+from fbdam_xr.layout import paragraph, table
+from fbdam_xr.reporting import pages, sentences, sweep_summary
+from fbdam_xr.reporting.sections import Section, Table
+
+ROWS_IN_TEXT = 30
+
+
+def text(data: xr.Dataset) -> str:
+    if stacks.is_stack(data):
+        return "\n\n".join(_as_text(_points(data, None)))
+    opening = [*_about(data), *(f"- {line}" for line in json.loads(data.attrs["conflicts"]))]
+    sections = _view(data).sections(data) if has_plan(data) else []
+    blocks = [block for section in sections for block in _as_text(section)]
+    return "\n\n".join(["\n".join(map(paragraph, opening)), *blocks])
+
+
+def frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:
+    return _view(run).frames(run)
+
+
+def page(data: xr.Dataset, at: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """Of a sweep it details the point `at`, by default the last one with a plan."""
+    sections, lead, tiles, alarm = [], "", [], []
+    run: xr.Dataset | None = None
+    if stacks.is_stack(data):
+        fixed = stacks.position(data, at, name, in_part=True)
+        usable = data["status"].isel(fixed).isin(["optimal", "feasible"])
+        last = np.unravel_index(np.flatnonzero(usable.values).max(initial=0), usable.shape)
+        position = fixed | {str(dim): int(n) for dim, n in zip(usable.dims, last, strict=True)}
+        sections.append(_points(data, position))
+        if usable.any() and data.attrs.get("plans", 1):
+            run = api.open_run(data.isel(position))
+            lead = f"This page details the run with {stacks.point_name(data.isel(position))}."
+    else:
+        run = api.one_run(data, at, name)
+    if run is not None:
+        if failure := sentences.failure(run):
+            alarm = ["Do not use this plan", failure]
+        elif not has_plan(run):
+            alarm = ["There is no plan", *json.loads(run.attrs["conflicts"])]
+        else:
+            tiles, sections = _view(run).tiles(run), sections + _view(run).sections(run)
+        warnings = [f"Warning: {line}" for line in json.loads(run.attrs["warnings"])]
+        sections.append(Section("About this plan", [*_about(run), *warnings]))
+    return {
+        "title": models.of(data).title,
+        "sizes": sentences.sizes(data),
+        "date": data.attrs["created"][:10],
+        "picture": lambda draw: pages.picture(lambda _, ax: draw(ax), None, inches_high=3.6),
+    } | {"lead": lead, "alarm": alarm, "tiles": tiles, "sections": sections}
+
+
+def _view(data: xr.Dataset) -> Any:
+    return import_module(f"fbdam_xr.reporting.{data.attrs['model']}")
+
+
+def _about(run: xr.Dataset) -> list[str]:
+    keys = models.policy_of(run).model_dump(mode="json", exclude_defaults=True)
+    rules = ", ".join(
+        f"{key} {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()
+    )
+    return [
+        sentences.verdict(run),
+        f"{sentences.sizes(run)}. Policy: {rules.replace(chr(34), '') or 'the defaults'}.",
+    ]
+
+
+def _points(sweep: xr.Dataset, position: dict[str, int] | None) -> Section:
+    """With a `position`, also a chart along each key through it."""
+    view, keys = _view(sweep), stacks.varied(sweep)
+    shown = {name: style for name, style in view.HEADLINES.items() if name in sweep}
+    columns = [map(show, sweep[name].values.ravel()) for name, (_, show) in shown.items()]
+    marks = np.where(models.pareto(sweep).values.ravel(), "*", "")
+    each = zip(
+        marks, sweep_summary.values(sweep), sweep["status"].values.ravel(), *columns, strict=True
+    )
+    header = ["", *keys.values(), "Status", *(heading for heading, _ in shown.values())]
+    rows = Table(header, [[mark, *values, *rest] for mark, values, *rest in each], len(keys) + 2)
+    aims = ", ".join(view.HEADLINES[name][0].lower() for name in models.of(sweep).aims)
+    lines = [
+        sweep_summary.overview(sweep),
+        f"A * marks a run that no other beats on all of: {aims}.",
+    ]
+    charts = {}
+    for dim, key in keys.items():
+        if position is not None and sweep.sizes[dim] > 1 and set(view.CURVES) <= shown.keys():
+            line = sweep.isel({other: n for other, n in position.items() if other != dim})
+            curves = {shown[name][0]: line[name] for name in view.CURVES}
+            charts[f"As {key} changes"] = partial(_curves, key, curves)
+    return Section("The runs", lines, {"Every run": rows}, charts)
+
+
+def _curves(key: str, curves: dict[str, xr.DataArray], ax: Any) -> None:
+    from fbdam_xr.reporting import charts
+
+    charts.curves(ax, key, curves)
+    charts.plain_numbers(ax.yaxis)
+    ax.set_ylabel("")
+
+
+def _as_text(section: Section) -> Iterator[str]:
+    if section.lines:
+        yield "\n".join(map(paragraph, section.lines))
+    for rows in filter(lambda each: each.rows, section.tables.values()):
+        more = len(rows.rows) - ROWS_IN_TEXT
+        rest = f"\n  and {more:,} more: `export` writes them all." * (more > 0)
+        yield table(rows.header, rows.rows[:ROWS_IN_TEXT], rows.text_columns) + rest

@@ -1,0 +1,84 @@
+"""What a supply chain brings to a delivery point, as the stock of an allocation."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr import api, models
+from fbdam_xr.common.sources import Source
+from fbdam_xr.common.units import factor, split_name
+from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.studies.supplies import supply_run
+
+log = logging.getLogger("fbdam_xr")
+
+
+def with_stock_from(households: Source, run: Source, node: str, period: int = 1) -> xr.Dataset:
+    """The allocation inputs `households`, with the node's supplies, in kg, in place of their items.
+
+    An item whose id is also a commodity's keeps its exclusions. Only nutrients that both have stay.
+    """
+    inputs, supply = api.load(households), supply_run(run)
+    models.require_allocation(inputs, "--stock-from")
+    served = supply.node.values[supply.delivered.any(["commodity", "period"]).values]
+    if node not in served:
+        remedy = did_you_mean(node, served, f"Name one of {some_of(served, 12)}.")
+        raise InputError(f"--node {quote(node)}: is not a delivery point of the run. {remedy}")
+    if (
+        period not in supply.indexes["period"]
+        or not supply.delivered.sel(node=node, period=period).any()
+    ):
+        raise InputError(
+            f"--period {period}: the run brings nothing to {quote(node)} then. Name another."
+        )
+    tonnes = supply.delivered.sel(node=node, period=period)
+    foods = supply.commodity.values[tonnes.values > 0]
+    content = _content(inputs, supply.content.sel(commodity=foods))
+    excluded = (inputs.upper == 0).reindex(item=foods, fill_value=False)
+    _warn(inputs, supply, foods, content)
+    unused = [dim for dim in ("item", "limit") if dim in inputs.dims]
+    stocked = inputs.drop_dims(unused).sel(nutrient=list(content))
+    return stocked.assign_coords(
+        item=foods, item_unit=("item", np.full(len(foods), "kg", object))
+    ).assign(
+        stock=("item", 1000 * tonnes.values[tonnes.values > 0]),
+        divisible=("item", np.ones(len(foods))),
+        content=(("item", "nutrient"), np.column_stack(list(content.values()))),
+        upper=(("item", "household"), np.where(excluded.values, 0, np.inf)),
+    )
+
+
+def _content(inputs: xr.Dataset, per_100_g: xr.DataArray) -> dict[str, np.ndarray]:
+    """In a kilogram, for each of the allocation's nutrients that the supply chain knows."""
+    known = {split_name(label)[0]: label for label in per_100_g.nutrient.values}
+    content = {}
+    for nutrient in inputs.nutrient.values:
+        base, unit = split_name(nutrient)
+        if base in known and (scale := factor(split_name(known[base])[1], unit)) is not None:
+            content[nutrient] = 10 * scale * per_100_g.sel(nutrient=known[base]).values
+    if not content:
+        raise InputError(
+            "--stock-from: the two have no nutrient in common. Name them alike, with units."
+        )
+    return content
+
+
+def _warn(inputs: xr.Dataset, supply: xr.Dataset, foods: np.ndarray, content: dict) -> None:
+    if len(lost := inputs.indexes["nutrient"].difference(list(content), sort=False)):
+        log.warning(f"The supply chain has no figures for {some_of(lost)}, so they are left out.")
+    if (inputs.upper == 0).any() and (new := [f for f in foods if f not in inputs.indexes["item"]]):
+        log.warning(
+            f"Nobody's exclusions are known for {some_of(new)}. Check them against the diets."
+        )
+    if (
+        inputs.lower.any()
+        or "limit" in inputs.dims
+        or (np.isfinite(inputs.upper) & (inputs.upper > 0)).any()
+    ):
+        log.warning("Bounds and limits were in the old items' units, so they are left out.")
+    days = models.policy_of(supply).days
+    if inputs.attrs.get("days") != days:
+        log.warning(
+            f"The supplies are for {days:g} days. Make sure that the needs are for as many."
+        )

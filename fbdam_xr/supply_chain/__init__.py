@@ -1,0 +1,1 @@
+"""Rations, sourcing and routes under uncertain prices (de Moor, Wagenaar and others)."""

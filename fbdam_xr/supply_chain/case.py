@@ -1,0 +1,141 @@
+"""Inputs and a policy as plain figures for each period: the case that is solved.
+
+Beside the inputs' figures it has:
+
+lag             whole periods on each edge
+leaves, enters  which node each edge starts and ends at
+tonnes_per_gram what a gram in the daily ration takes, by node and period
+usable          where a commodity can be in time, by node and period
+allowed_shortfall, and the ration's limits along `limit`
+loading         prices change by loading · ξ with ‖ξ‖ ≤ 1, so Ω is in it. `factor_period` says when
+                each ξ becomes known.
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.common.drafts import DEFAULT
+from fbdam_xr.supply_chain.inputs import BY_PERIOD, FIELDS
+from fbdam_xr.supply_chain.policy import Policy
+
+
+def make_case(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
+    period = pd.Index(np.arange(1, policy.periods + 1), name="period")
+    bare = inputs.reset_coords(drop=True)
+    figures = {
+        name: bare[name]
+        for name in FIELDS
+        if name in bare and "other_market" not in bare[name].dims
+    }
+    for name in BY_PERIOD:
+        figures[name] = bare[name].expand_dims(period=period, axis=-1)
+        if (own := figures.pop(f"{name}_in", None)) is not None:
+            figures[name] = (
+                own.rename(given_period="period").reindex(period=period).fillna(figures[name])
+            )
+    node = bare.node
+    figures |= {
+        "lag": bare.transit_days // policy.days,
+        "leaves": 1.0 * (inputs.edge_from.reset_coords(drop=True) == node),
+        "enters": 1.0 * (inputs.edge_to.reset_coords(drop=True) == node),
+        "tonnes_per_gram": figures["beneficiaries"] * policy.days / 1e6,
+        "allowed_shortfall": _shortfalls(bare, policy),
+    }
+    case = xr.Dataset(figures | _ration_limits(inputs, policy)).drop_attrs()
+    case = case.transpose("edge", "node", "limit", "commodity", "nutrient", "period")
+    case["usable"] = _usable(case)
+    return case.assign(_uncertainty(inputs, case, policy))
+
+
+def _shortfalls(inputs: xr.Dataset, policy: Policy) -> xr.DataArray:
+    absent = 0.0 if policy.budget is None else 1.0
+    parts = (policy.shortfall.get(n, policy.shortfall.get(DEFAULT)) for n in inputs.nutrient.values)
+    return inputs.requirement.copy(data=[absent if part is None else part for part in parts])
+
+
+def _ration_limits(inputs: xr.Dataset, policy: Policy) -> dict[str, xr.DataArray]:
+    """A row for each commodity, and for each group that the policy names."""
+    foods, ration = list(inputs.commodity.values), policy.ration
+    groups = sorted({*ration.least, *ration.most} - {DEFAULT, *foods})
+    limit = pd.Index(foods + groups, name="limit", dtype=object)
+    members = np.vstack([np.eye(len(foods)), *(inputs.commodity_group.values == g for g in groups)])
+
+    def grams(given: dict[str, float | None], absent: float) -> xr.DataArray:
+        values = [given.get(name, None if name in groups else given.get(DEFAULT)) for name in limit]
+        return xr.DataArray([absent if value is None else value for value in values], [limit])
+
+    return {
+        "members": xr.DataArray(members, [limit, inputs.indexes["commodity"]]),
+        "least_grams": grams(ration.least, 0.0),
+        "most_grams": grams(ration.most, np.inf),
+    }
+
+
+def _usable(case: xr.Dataset) -> xr.DataArray:
+    there = (case.price.notnull() & (case.procurement_capacity > 0)).values
+    there[:, :, 0] |= case.opening_stock.values > 0
+    start, end = (case[name].values.argmax(axis=1) for name in ("leaves", "enters"))
+    lag, is_open = case.lag.values.astype(int), case.transport_capacity.values > 0
+    for t in range(case.sizes["period"]):
+        if t:
+            there[:, :, t] |= there[:, :, t - 1] & (
+                case.storage_capacity.values[:, t - 1, None] > 0
+            )
+        left = np.maximum(t - lag, 0)
+        runs = (
+            (lag <= t)
+            & is_open[np.arange(len(lag)), left]
+            & (case.handling_capacity.values[end, t] > 0)
+        )
+        for _ in range(len(there)):  # no route is longer
+            before = there[:, :, t].copy()
+            np.logical_or.at(there[:, :, t], end[runs], there[start[runs], :, left[runs]])
+            if (before == there[:, :, t]).all():
+                break
+    return case.price.copy(data=there)
+
+
+def _uncertainty(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> dict[str, xr.DataArray]:
+    """ζ = L · ξ, which needs no inverse, so the covariance may be singular."""
+    if "price_covariance" not in inputs or policy.periods == 1:
+        return {}
+    covariance = inputs.price_covariance.reset_coords(drop=True)
+    trades = 1.0 * (inputs.node_market.reset_coords(drop=True) == covariance.market)
+    bought = (trades * case.price.isel(period=slice(1, None)).notnull().any("period")).sum(
+        "node"
+    ) > 0
+    kept = bought.transpose("market", "commodity").values.ravel()
+    matrix = covariance.values.reshape(len(kept), len(kept)) * np.outer(kept, kept)
+    values, vectors = np.linalg.eigh(matrix)
+    if not (real := values > 1e-10 * values.max(initial=0)).any():
+        return {}
+    # The symmetric root: unlike eigenvectors, it is the same on every machine.
+    varies = matrix.diagonal() > 0
+    root = (vectors[:, real] * np.sqrt(values[real])) @ vectors[varies][:, real].T
+    later = np.arange(policy.periods - 1)
+    in_time = np.linalg.cholesky(policy.correlation ** abs(later[:, None] - later))
+    loading = policy.radius * np.einsum(
+        "rf,ts->rtsf", root * varies[:, None], np.vstack([0 * later, in_time])
+    )
+    factor = pd.RangeIndex(len(later) * root.shape[1], name="factor")
+    coords = [
+        covariance.indexes["market"],
+        case.indexes["commodity"],
+        case.indexes["period"],
+        factor,
+    ]
+    return {
+        "trades": trades,
+        "loading": xr.DataArray(loading.reshape([len(index) for index in coords]), coords),
+        "factor_period": xr.DataArray(np.repeat(later + 2, root.shape[1]), [factor]),
+    }
+
+
+def is_uncertain(case: xr.Dataset) -> bool:
+    return "loading" in case and bool(case.loading.any())
+
+
+def price_changes(case: xr.Dataset) -> xr.DataArray:
+    """For a unit of each ξ, by node, commodity and period."""
+    return xr.dot(case.trades, case.loading, dim="market", optimize=True)

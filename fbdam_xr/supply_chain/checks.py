@@ -1,0 +1,98 @@
+"""What makes a supply chain impossible or suspect, said before it is solved."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from fbdam_xr.common.solving import check_settings
+from fbdam_xr.common.units import split_name, too_rich
+from fbdam_xr.errors import InputError, quote, some_of
+from fbdam_xr.supply_chain.case import is_uncertain, price_changes
+from fbdam_xr.supply_chain.policy import Policy
+
+MOST_SLOPES = 3_000_000
+
+
+def check(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> list[str]:
+    """Raises for what cannot be solved, and returns warnings."""
+    check_settings(policy.solver, with_cones=policy.method != "nominal" and is_uncertain(case))
+    if problems := list(_unreachable(case)) or [
+        *_unsupplied(case),
+        *_of_policy(inputs, case, policy),
+    ]:
+        raise InputError(*problems)
+    return list(_advice(inputs, case, policy))
+
+
+def _unreachable(case: xr.Dataset) -> Iterator[str]:
+    if not case.beneficiaries.any() or not case.requirement.any():
+        yield "nodes: nobody needs any food. Enter beneficiaries, and their requirements."
+    cut_off = (case.beneficiaries > 0) & ~case.usable.any("commodity")
+    for node in case.node.values[cut_off.any("period").values]:
+        periods = case.period.values[cut_off.sel(node=node).values]
+        yield (
+            f"nodes: no food can reach the delivery point {quote(node)} in period "
+            f"{some_of(periods)}. Add an edge to it from a supplier, an offer there, or opening "
+            "stock to last the lead time."
+        )
+
+
+def _unsupplied(case: xr.Dataset) -> Iterator[str]:
+    """Everyone gets the same ration, so it can hold only what reaches them all."""
+    everywhere = (case.usable | (case.beneficiaries == 0)).all("node")
+    needed = (case.requirement > 0) & (case.allowed_shortfall < 1) & case.beneficiaries.any("node")
+    lacking = needed & ~(everywhere & (case.content > 0)).any("commodity")
+    for nutrient in case.nutrient.values[lacking.any("period").values]:
+        rich = case.content.sel(nutrient=nutrient) > 0
+        period = int(case.period[lacking.sel(nutrient=nutrient).values][0])
+        gets = (case.usable.sel(period=period) & rich).any("commodity")
+        missed = case.node.values[(~gets & (case.beneficiaries.sel(period=period) > 0)).values]
+        if not (case.usable & rich).any():
+            cause = f"nothing on offer supplies {quote(nutrient)}"
+        else:
+            where = some_of(missed) or "every delivery point"
+            cause = f"no commodity with {quote(nutrient)} reaches {where} in period {period}"
+        yield f"requirements: {cause}. Add an offer or an edge, or set shortfall.{nutrient}=1."
+
+
+def _of_policy(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> Iterator[str]:
+    if policy.radius and policy.periods > 1 and "price_covariance" not in inputs:
+        yield (
+            "policy: omega: needs to know how prices vary. Add a price_history or price_covariance "
+            "table, or set history to a file of past prices."
+        )
+    if len(crossed := case.limit.values[(case.least_grams > case.most_grams).values]):
+        yield f"policy: ration: least is above most for {some_of(crossed)}. Correct them."
+    cells = (case.sizes["edge"] + 2 * case.sizes["node"]) * case.sizes["commodity"] * policy.periods
+    if (
+        "adaptive" in policy.method
+        and (slopes := cells * case.sizes.get("factor", 0)) > MOST_SLOPES
+    ):
+        yield (
+            f"policy: method: the rule would have up to {slopes:,} slopes, and the limit is "
+            f"{MOST_SLOPES:,}. Plan fewer periods, or use robust with a band."
+        )
+
+
+def _advice(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> Iterator[str]:
+    foods, nutrients = inputs.commodity.values, inputs.nutrient.values
+    yield from too_rich(
+        inputs.content.values, foods, nutrients, [split_name(n)[1] for n in nutrients]
+    )
+    if policy.radius and policy.periods == 1:
+        yield "omega has no effect with one period, as its prices are known."
+    if "price_covariance" in inputs and policy.radius and policy.periods > 1:
+        offered = (
+            case.price.isel(period=slice(1, None)).notnull() & (inputs.node_market != "").variable
+        )
+        spread = (
+            (price_changes(case) ** 2).sum("factor") ** 0.5 if "loading" in case else 0 * case.price
+        )
+        steady = (offered & (spread == 0)).any(["node", "period"]).values
+        if steady.any():
+            yield (
+                "No variation is known for some local or regional prices of "
+                f"{some_of(foods[steady])}, so they count as certain."
+            )
+        if (negative := (spread > case.price).any(["node", "period"]).values).any():
+            yield f"The price of {some_of(foods[negative])} could fall below 0. Lower omega."

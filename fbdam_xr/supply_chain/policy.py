@@ -1,0 +1,118 @@
+"""The supply-chain policy. The table in docs/supply-chain.md is generated from it."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import xarray as xr
+from pydantic import BeforeValidator, Field, model_validator
+
+from fbdam_xr.common.drafts import DEFAULT, Draft, ModelPolicy
+from fbdam_xr.errors import Problems, did_you_mean, quote
+from fbdam_xr.files.settings import ReadSettings
+from fbdam_xr.schema import Amount, Fraction, KeyPath, NestedValueError, Section, at_key
+from fbdam_xr.solvers.settings import SolverSettings
+
+MOST_PERIODS = 120
+Method = Literal["nominal", "robust", "pareto_robust", "adaptive", "pareto_adaptive"]
+Part = Annotated[Fraction, Field(le=1)]
+
+
+def _word(value: Any) -> Any:
+    return (
+        value.strip().lower().replace("-", "_").replace(" ", "_")
+        if isinstance(value, str)
+        else value
+    )
+
+
+def _mapping(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else {} if value is None else {DEFAULT: value}
+
+
+Grams = Annotated[dict[str, Amount | None], BeforeValidator(_mapping)]
+
+
+class Ration(Section):
+    least: Grams = Field(
+        {}, description="Grams a day, by commodity or food group, like `{pulses: 50}`."
+    )
+    most: Grams = Field(
+        {}, description="Likewise. `default`, or one number, is for each commodity."
+    )
+
+
+class Policy(ModelPolicy):
+    model: Literal["supply_chain"] = Field("supply_chain", description="This model.")
+    periods: int = Field(1, ge=1, le=MOST_PERIODS, description="How many to plan.")
+    days: Annotated[Amount, Field(gt=0)] = Field(30.0, description="In each period.")
+    method: Annotated[Method, BeforeValidator(_word)] = Field(
+        "nominal",
+        description="`nominal`, `robust`, `pareto_robust`, `adaptive` or `pareto_adaptive`.",
+    )
+    omega: Amount | None = Field(
+        None, description="The size Ω of the ellipsoid of prices, in standard deviations."
+    )
+    confidence: Annotated[Fraction, Field(ge=0.5, lt=1)] | None = Field(
+        None, description="In place of `omega`: the normal quantile that gives it, like 0.95."
+    )
+    correlation: Annotated[Fraction, Field(lt=1)] = Field(
+        0.0, description="Between a price's change in one period and in the next."
+    )
+    band: Fraction | None = Field(
+        None,
+        description="How far a purchase may later move from its commitment, as a part of it. "
+        "Without it, an adaptive plan is free and any other is fixed.",
+    )
+    shortfall: Annotated[dict[str, Part | None], BeforeValidator(_mapping)] = Field(
+        {},
+        description="The part of a need that may go unmet: one number, or by nutrient. "
+        "If absent, none; with a `budget`, any.",
+    )
+    budget: Amount | None = Field(
+        None, description="Feed best for this much, at the worst prices unless `nominal`."
+    )
+    ration: Ration = Ration()
+    history: str | None = Field(None, description="A file of past prices, if it is not a table.")
+    solver: SolverSettings = SolverSettings()
+    read: ReadSettings = ReadSettings()
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.omega is not None and self.confidence is not None:
+            remedy = "omega is set too, and each sets the other. Remove one, or set it to null."
+            raise NestedValueError([(("confidence",), remedy)])
+        if self.method != "nominal" and self.omega is None and self.confidence is None:
+            raise NestedValueError(
+                [(("method",), "needs omega or confidence. Set one, like omega=2.")]
+            )
+        return self
+
+    @property
+    def radius(self) -> float:
+        return NormalDist().inv_cdf(self.confidence) if self.confidence else self.omega or 0.0
+
+
+class PolicyDraft(Draft):
+    schema = Policy
+    reading_keys = ("history", "read")
+    file_keys = ("history",)
+    by_label: ClassVar[dict[KeyPath, tuple[str, ...]]] = {
+        ("shortfall",): ("nutrient",),
+        ("ration", "least"): ("commodity",),
+        ("ration", "most"): ("commodity",),
+    }
+
+    def _check_labels(self, values: dict[str, Any], inputs: xr.Dataset, problems: Problems) -> None:
+        for keys, (dim,) in self.by_label.items():
+            known = list(inputs[dim].values)
+            known += list(filter(None, inputs.commodity_group.values)) if dim == "commodity" else []
+            given: Any = values
+            for key in keys:
+                given = given.get(key) if isinstance(given, Mapping) else None
+            for label in given if isinstance(given, Mapping) else ():
+                if label not in (*known, DEFAULT):
+                    what = "commodity or food group" if dim == "commodity" else dim
+                    remedy = did_you_mean(str(label), known, "Remove it, or add it to the tables.")
+                    message = f"there is no {what} {quote(label)}. {remedy}"
+                    problems.found.append(at_key((*keys, str(label)), message, self.locate))

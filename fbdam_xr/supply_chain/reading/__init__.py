@@ -1,0 +1,1 @@
+"""The supply chain's tables as a Dataset, and back."""

@@ -1,0 +1,128 @@
+"""Everything that follows from a supply-chain plan."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import minimize_scalar
+
+from fbdam_xr.common.datasets import Field, described
+from fbdam_xr.supply_chain.case import price_changes
+
+_MONEY = "currency"
+PLAN = {
+    "purchase": Field("node commodity period", "to buy; at a local market, by vouchers", "t"),
+    "flow": Field("edge commodity period", "to send, by the period of leaving", "t"),
+    "stock": Field("node commodity period", "carried to the next period", "t"),
+    "ration": Field("commodity period", "for one person and day", "g"),
+}
+RULE = {
+    f"{name}_rule": Field(
+        f"{spec.dims} factor", f"change in {name} for a unit of each factor", spec.units
+    )
+    for name, spec in PLAN.items()
+} | {
+    "price_loading": Field(
+        "market commodity period factor",
+        "change in price for a unit of each factor",
+        "currency per t",
+    )
+}
+ARRAYS = {
+    "delivered": Field("node commodity period", "handed out", "t"),
+    "coverage": Field("nutrient period", "part of the need that the ration meets, at most 1"),
+}
+INDICATORS = {
+    "nominal_cost": Field("", "cost at nominal prices", _MONEY),
+    "worst_cost": Field("", "cost at the worst prices in the ellipsoid", _MONEY),
+    "expected_cost": Field("", "mean cost over the ellipsoid", _MONEY),
+    **{
+        f"total_{name}": Field("", f"{name.replace('_', ' ')} at nominal prices", _MONEY)
+        for name in ("procurement_cost", "transport_cost", "handling_cost", "storage_cost")
+    },
+    "cost_per_person_day": Field("", "nominal_cost for one person and day", _MONEY),
+    "total_purchased": Field("", "food bought", "t"),
+    **{
+        f"{name}_share": Field("", f"part of the tonnes bought at {name} nodes")
+        for name in ("international", "regional", "local")
+    },
+    "mean_coverage": Field("", "coverage, by people and days"),
+    "min_coverage": Field("", "least coverage of any nutrient in any period"),
+}
+
+
+def arrivals(case: xr.Dataset, flow: xr.DataArray) -> xr.DataArray:
+    reaches = case.enters * (case.period + case.lag == case.period.rename(period="arrival"))
+    return xr.dot(flow, reaches, dim=["edge", "period"], optimize=True).rename(arrival="period")
+
+
+def costs(case: xr.Dataset, plan: Any, suffix: str = "") -> dict[str, xr.DataArray]:
+    """At nominal prices. With the suffix `_rule`, their change for each factor."""
+    purchase, flow, stock = (plan[name + suffix] for name in ("purchase", "flow", "stock"))
+    parts = {
+        "procurement": purchase * case.price.fillna(0),
+        "transport": flow * case.transport_cost,
+        "handling": arrivals(case, flow) * case.handling_cost,
+        "storage": stock * case.storage_cost,
+    }
+    return {
+        name: part.sum(set(part.dims) - {"factor"}, skipna=False) for name, part in parts.items()
+    }
+
+
+def cost_in_factors(case: xr.Dataset, plan: xr.Dataset) -> tuple[float, np.ndarray, np.ndarray]:
+    """r, s and Q of cost = r + s · ξ + ξ · Q · ξ."""
+    nominal = float(sum(costs(case, plan).values()))
+    if "loading" not in case:
+        return nominal, np.zeros(1), np.zeros((1, 1))
+    changes = (
+        price_changes(case)
+        .transpose(*plan.purchase.dims, "factor")
+        .values.reshape(plan.purchase.size, -1)
+    )
+    slope, curve = plan.purchase.values.ravel() @ changes, np.zeros((changes.shape[1],) * 2)
+    if "purchase_rule" in plan:
+        slope = slope + np.asarray(sum(costs(case, plan, "_rule").values()))
+        curve = changes.T @ plan.purchase_rule.values.reshape(changes.shape)
+    return nominal, slope, (curve + curve.T) / 2
+
+
+def worst_on_ball(slope: np.ndarray, curve: np.ndarray) -> float:
+    """The most of s · ξ + ξ · Q · ξ for ‖ξ‖ ≤ 1, by its dual in one variable, which is exact."""
+    if not curve.any() or not np.isfinite(curve).all():
+        return float(np.linalg.norm(slope))
+    values, vectors = np.linalg.eigh(curve)
+    along, least = (slope @ vectors) ** 2 / 4, max(values[-1], 0.0)
+    span = np.linalg.norm(slope) + abs(values).max()
+
+    def dual(log_step: float) -> float:
+        step = span * np.exp(log_step)
+        return least + step + (along / (least - values + step)).sum()
+
+    return float(
+        minimize_scalar(dual, bounds=(-32, 0), method="bounded", options={"xatol": 1e-9}).fun
+    )
+
+
+def describe(inputs: xr.Dataset, case: xr.Dataset, plan: xr.Dataset) -> xr.Dataset:
+    nominal, slope, curve = cost_in_factors(case, plan)
+    people = case.beneficiaries.sum("node")
+    counted = people * (case.requirement > 0)
+    received = xr.dot(plan.ration, case.content, dim="commodity") / 100
+    coverage = (received / case.requirement.where(counted > 0)).clip(max=1)
+    bought = plan.purchase.sum(["commodity", "period"], skipna=False).values
+    found = {
+        "delivered": plan.ration * case.tonnes_per_gram,
+        "coverage": coverage,
+        "nominal_cost": nominal,
+        "worst_cost": nominal + worst_on_ball(slope, curve),
+        "expected_cost": nominal + np.trace(curve) / (len(slope) + 2),
+        "cost_per_person_day": nominal / float(1e6 * case.tonnes_per_gram.sum()),
+        "total_purchased": bought.sum(),
+        "mean_coverage": coverage.weighted(counted).mean(),
+        "min_coverage": coverage.min(),
+    }
+    found |= {f"total_{name}_cost": cost for name, cost in costs(case, plan).items()}
+    for name in ("international", "regional", "local"):
+        found[f"{name}_share"] = bought @ (inputs.node_type.values == name) / (bought.sum() or 1)
+    return described(ARRAYS | INDICATORS, found, case.coords)

@@ -1,0 +1,183 @@
+"""From a supply chain's inputs and a policy to a verified run."""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.common.datasets import described
+from fbdam_xr.common.solving import Solver
+from fbdam_xr.solvers.outcome import Outcome, Status
+from fbdam_xr.supply_chain import checks
+from fbdam_xr.supply_chain.audit import audit
+from fbdam_xr.supply_chain.case import is_uncertain, make_case
+from fbdam_xr.supply_chain.inputs import LAYOUT
+from fbdam_xr.supply_chain.policy import Policy
+from fbdam_xr.supply_chain.results import PLAN, RULE, describe
+
+if TYPE_CHECKING:
+    from fbdam_xr.supply_chain.model import Built
+
+HELD_WITHIN = 1e-5  # of the worst cost, or the coverage, while a later stage is solved
+DUST = 1e-8
+_AIMS = {
+    "coverage": "the best coverage",
+    "worst": "the least cost",
+    "expected": "the least expected cost",
+}
+_RULES = {
+    "procurement capacities": {"procurement_capacity": np.inf},
+    "transport capacities": {"transport_capacity": np.inf},
+    "handling capacities": {"handling_capacity": np.inf},
+    "storage capacities": {"storage_capacity": np.inf},
+    "ration.least": {"least_grams": 0.0},
+    "ration.most": {"most_grams": np.inf},
+    "the requirements": {"allowed_shortfall": 1.0},
+}
+
+
+def check(inputs: xr.Dataset, policy: Policy) -> list[str]:
+    return checks.check(inputs, make_case(inputs, policy), policy)
+
+
+def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
+    from fbdam_xr.solvers.scope import strict_arithmetic  # linopy is slow to load
+
+    case, solver = scaled(make_case(inputs, policy)), Solver(policy.solver)
+    solver.warn(checks.check(inputs, case, policy))
+    with strict_arithmetic(), solver.control.catching_ctrl_c():
+        first, plan = _best_plan(solver, case, policy)
+        reasons = _conflicts(solver, case, policy) if first.status is Status.INFEASIBLE else []
+    results = plan.merge(describe(inputs, case, plan))
+    cost = results["nominal_cost" if policy.method == "nominal" else "worst_cost"]
+    if policy.budget is None:
+        first.bound *= case.attrs["money"]
+        verdict = solver.verdict(first, float(cost), -1, 1.0)
+    else:
+        # An adaptive ration's coverage is the least that it has at any prices.
+        met = _guaranteed(case, plan) if "ration_rule" in plan else float(results.mean_coverage)
+        verdict = solver.verdict(first, met, 1, 1.0)
+    attrs = {"title": "Supply-chain plan"} | verdict | {"conflicts": json.dumps(reasons)}
+    return solver.audited(LAYOUT.run(inputs, policy, results, attrs), audit)
+
+
+def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str) -> None:
+    """In tonnes and money, with the ration in 100 g. A cost is maximised as its negative."""
+    from fbdam_xr.solvers import model_files
+    from fbdam_xr.solvers.scope import strict_arithmetic
+
+    case = model_files.with_plain_labels(make_case(inputs, policy)).assign_attrs(
+        tonnes=1.0, money=1.0
+    )
+    with strict_arithmetic():
+        built = _model(case, policy, _aims(case, policy)[0], kind_of(policy))
+        model_files.write(built.m, path, file_format)
+
+
+def scaled(case: xr.Dataset) -> xr.Dataset:
+    """A unit is 100 g for everyone in one period, and money is what that usually costs."""
+    tonnes = float(100 * case.tonnes_per_gram.sum("node").max()) or 1.0
+    usual = float(case.price.fillna(0).sum() / max(int(case.price.count()), 1)) or 1.0
+    return case.assign_attrs(tonnes=tonnes, money=tonnes * usual)
+
+
+def kind_of(policy: Policy) -> str:
+    """With a band of 0, a rule has nothing that it may change."""
+    kind = policy.method.removeprefix("pareto_")
+    return "robust" if kind == "adaptive" and policy.band == 0 else kind
+
+
+def _model(case: xr.Dataset, policy: Policy, aim: str, kind: str) -> "Built":
+    from fbdam_xr.supply_chain import model
+
+    built = model.build(case, kind, policy.band)
+    if policy.budget is not None:
+        built.m.add_constraints(built.worst <= policy.budget / case.attrs["money"], name="budget")
+    built.m.add_objective(built.gain(aim), sense="max")
+    return built
+
+
+def _aims(case: xr.Dataset, policy: Policy) -> list[str]:
+    pareto = policy.method.startswith("pareto") and is_uncertain(case)
+    return ["coverage"] * (policy.budget is not None) + ["worst"] + ["expected"] * pareto
+
+
+def _best_plan(solver: Solver, case: xr.Dataset, policy: Policy) -> tuple[Outcome, xr.Dataset]:
+    """The first aim's outcome, which has the bound, and the last aim's plan.
+
+    Only costs are uncertain, so by the minimax theorem no rule beats the robust plan's worst cost.
+    The far smaller robust model therefore finds every aim but the last, and its bound holds.
+    """
+    aims, found = _aims(case, policy), list[Outcome]()
+    for aim in aims:
+        kind = kind_of(policy)
+        built = _model(
+            case, policy, aim, "robust" if kind == "adaptive" and aim != aims[-1] else kind
+        )
+        for held, outcome in zip(aims, found, strict=False):
+            least = outcome.bound - HELD_WITHIN * max(abs(outcome.bound), 1e-3)
+            built.m.add_constraints(built.gain(held) >= least, name=f"held_{held}")
+        outcome = solver.solve(built.m, f"Finding {_AIMS[aim]}")
+        if found and outcome.status is not Status.OPTIMAL:
+            solver.warn([f"The search among equally good plans for {_AIMS[aim]} did not finish."])
+            break
+        found.append(outcome)
+        if outcome.status is not Status.OPTIMAL:
+            break
+    return found[0], as_plan(case, found[-1].values)
+
+
+def as_plan(case: xr.Dataset, values: dict[str, xr.DataArray]) -> xr.Dataset:
+    """In tonnes and grams, and without an interior-point method's dust. With no values, NaN."""
+    from fbdam_xr.supply_chain.model import GRAMS
+
+    found: dict[str, np.ndarray | xr.DataArray] = {}
+    for name, spec in PLAN.items():
+        unit = GRAMS if name == "ration" else case.attrs["tonnes"]
+        if not values:
+            found[name] = np.full([case.sizes[dim] for dim in spec.dims.split()], math.nan)
+            continue
+        real = values[name] > DUST
+        found[name] = values[name].where(real, 0.0) * unit
+        if f"{name}_rule" in values:
+            found[f"{name}_rule"] = values[f"{name}_rule"].where(real, 0.0) * unit
+            found["price_loading"] = case.loading
+    return described(PLAN | RULE, found, case.coords)
+
+
+def _guaranteed(case: xr.Dataset, plan: xr.Dataset) -> float:
+    per_gram = case.content / case.requirement.where(case.requirement > 0) / 100
+    usual, moves = (xr.dot(plan[n], per_gram, dim="commodity") for n in ("ration", "ration_rule"))
+    least = (usual - (moves**2).sum("factor") ** 0.5).clip(max=1)
+    return float(least.weighted(case.beneficiaries.sum("node")).mean())
+
+
+def _conflicts(solver: Solver, case: xr.Dataset, policy: Policy) -> list[str]:
+    """Drop each rule in turn, and leave it dropped if there is still no plan at nominal prices."""
+    plain = policy.model_copy(update={"method": "nominal", "budget": None})
+
+    def has_plan(trial: xr.Dataset) -> bool:
+        stage = "There is no plan. Finding the rules in conflict"
+        built = _model(trial, plain, "worst", "nominal")
+        return solver.solve(built.m, stage).status is not Status.INFEASIBLE
+
+    if has_plan(case):
+        return ["The budget is too small for the allowed shortfall and the least grams. Raise it."]
+    conflict = []
+    for rule, loose in _RULES.items():
+        # A capacity of 0 says what exists, so it stays.
+        changed = {n: case[n].where((case[n] == 0) & (v == np.inf), v) for n, v in loose.items()}
+        if not all(case[name].equals(array) for name, array in changed.items()):
+            if has_plan(case.assign(changed)):
+                conflict.append(rule)
+            else:
+                case = case.assign(changed)
+    if not conflict:
+        return ["Opening stock can be neither used nor stored. Give its node a storage_capacity."]
+    return [
+        f"These rules cannot hold together: {', '.join(conflict)}. "
+        "Loosen one, or allow a shortfall."
+    ]
