@@ -9,7 +9,7 @@ from fbdam_xr.errors import InputError
 from fbdam_xr.version import __version__
 
 if TYPE_CHECKING:
-    from fbdam_xr import fairness
+    from fbdam_xr import ambiguity, fairness
     from fbdam_xr.api import check, convert, init, load, open_run, save, solve, verify
     from fbdam_xr.models import Policy
     from fbdam_xr.reporting.archive import open_runs
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fbdam_xr.reporting.summary import indicators, show
     from fbdam_xr.studies.diagnosis import diagnose
     from fbdam_xr.studies.handover import with_stock_from
+    from fbdam_xr.studies.relief import evaluate, least_budgets
     from fbdam_xr.studies.supplies import apply_prices, simulate
     from fbdam_xr.studies.sweeps import sweep
 
@@ -26,15 +27,18 @@ __all__ = [
     "InputError",
     "Policy",
     "__version__",
+    "ambiguity",
     "apply_prices",
     "check",
     "compare",
     "convert",
     "diagnose",
+    "evaluate",
     "export",
     "fairness",
     "indicators",
     "init",
+    "least_budgets",
     "load",
     "open_run",
     "open_runs",
@@ -51,6 +55,8 @@ __all__ = [
 _HOMES = {
     "Policy": "models",
     "apply_prices": "studies.supplies",
+    "evaluate": "studies.relief",
+    "least_budgets": "studies.relief",
     "simulate": "studies.supplies",
     "with_stock_from": "studies.handover",
     "compare": "reporting.comparison",
@@ -66,7 +72,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `fbdam-xr --help` does not wait for xarray.
-    if name == "fairness":
+    if name in ("ambiguity", "fairness"):
         return import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'fbdam_xr' has no attribute {name!r}")

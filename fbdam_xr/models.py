@@ -18,7 +18,7 @@ from fbdam_xr.files.sources import titles_in
 from fbdam_xr.files.text import squeezed
 
 # A table that only this model has, in each of its spellings.
-NAMES = {"allocation": (), "supply_chain": ("edges", "edgescost")}
+NAMES = {"allocation": (), "supply_chain": ("edges", "edgescost"), "prepositioning": ("aids",)}
 
 
 class Policy(allocation.Policy):
@@ -70,7 +70,12 @@ def pareto(runs: xr.Dataset) -> xr.DataArray:
     nothing = xr.full_like(usable, float("nan"), float)
     scores = [sign * runs.get(name, nothing).where(usable) for name, sign in aims.items()]
     # Costs are judged relative to their size, as coverage is to 1.
-    marks = efficient([score / max(float(abs(score).fillna(0).max()), 1) for score in scores])
+    scores = [score / max(float(abs(score).fillna(0).max()), 1) for score in scores]
+    for dim in usable.dims:
+        if dim in of(runs).other_worlds:  # a point elsewhere along it loses on one of these
+            place = xr.Variable(dim, range(usable.sizes[dim]))
+            scores += [0 * scores[0] + place, 0 * scores[0] - place]
+    marks = efficient(scores)
     text = f"no other point beats it on all of {', '.join(aims)}"
     return marks.rename("pareto").assign_attrs(long_name=text, units="1")
 

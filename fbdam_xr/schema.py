@@ -48,9 +48,14 @@ def _to_word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _to_key(value: Any) -> Any:
+    return re.sub("[- ]", "_", _to_word(value)) if isinstance(value, str) else value
+
+
 Amount = Annotated[float, BeforeValidator(to_amount)]
 Fraction = Annotated[float, BeforeValidator(to_fraction)]
 AnyCase = BeforeValidator(_to_word)
+AnyKey = BeforeValidator(_to_key)
 
 
 class NestedValueError(ValueError):

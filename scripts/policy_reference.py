@@ -8,10 +8,12 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from fbdam_xr.allocation.policy import PRESETS, Policy
+from fbdam_xr.prepositioning import policy as prepositioning
 from fbdam_xr.supply_chain import policy as supply_chain
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SCHEMAS = {DOCS / "policy.md": Policy, DOCS / "supply-chain.md": supply_chain.Policy}
+SCHEMAS[DOCS / "prepositioning.md"] = prepositioning.Policy
 SHARED = ("solver", "read")  # the allocation's page has them
 
 

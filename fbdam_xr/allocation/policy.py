@@ -132,7 +132,8 @@ class Policy(ModelPolicy):
 
     model: Annotated[Literal["allocation"], AnyCase] = Field(
         "allocation",
-        description="The model to solve. The [supply chain](supply-chain.md) has keys of its own.",
+        description="The model to solve. The [supply chain](supply-chain.md) and "
+        "[prepositioning](prepositioning.md) have keys of their own.",
     )
     budget: Amount | None = Field(
         None, description="Money for purchases, in the currency of `cost`. Without it, none."

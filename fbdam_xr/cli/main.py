@@ -114,7 +114,7 @@ def solve(
     type=click.Choice(["csv", "xlsx"], case_sensitive=False),
     help="csv: every table, in full. xlsx: a workbook with only stock and a roster.",
 )
-@click.option("--model", default="allocation", help="allocation or supply_chain.")
+@click.option("--model", default="allocation", help="allocation, supply_chain or prepositioning.")
 def init(folder: Path, file_format: str | None, model: str) -> None:
     """Write a working example to edit. A DIR that ends in .xlsx is the workbook itself."""
     fx.init(folder, format=file_format, model=model)

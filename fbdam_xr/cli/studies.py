@@ -135,4 +135,26 @@ def simulate(run: Path, at: dict[str, str], as_json: bool, **settings: Any) -> N
         click.echo(table([f"Over {settings['draws']:,} draws", "Cost"], rows))
 
 
-COMMANDS = (sweep, diagnose, compare, report, simulate)
+@click.command()
+@click.argument("run", metavar="RUN.nc", type=PATH)
+@click.argument("scenarios", metavar="INPUT", type=PATH)
+@options.at_option
+@options.json_option
+def evaluate(run: Path, scenarios: Path, at: dict[str, str], as_json: bool) -> None:
+    """How a prepositioning plan's stock fares in the scenarios of INPUT."""
+    from fbdam_xr.layout import amount, strict_json, table
+
+    with reporting(progress=True):
+        found = fx.evaluate(fx.open_run(run, at=at), scenarios)
+    frame = found[["probability", "value", "effectiveness", "shipping"]].to_dataframe()
+    expected = float(found.expected_value)
+    if as_json:
+        each = frame.reset_index().to_dict("records")
+        click.echo(strict_json({"expected_value": expected, "scenarios": each}))
+    else:
+        rows = [[label, *map(amount, row)] for label, *row in frame.itertuples()]
+        click.echo(table(["Scenario", *frame.columns.str.capitalize()], rows))
+        click.echo(f"\nThe expected value is {amount(expected)}.")
+
+
+COMMANDS = (sweep, diagnose, compare, report, simulate, evaluate)

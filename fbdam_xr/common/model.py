@@ -26,7 +26,6 @@ class Model:
     check_is_run: Callable[[xr.Dataset, str], None]
     audit: Callable[[xr.Dataset], list[Breach]]
     indicators: tuple[str, ...]
-    aims: Mapping[
-        str, int
-    ]  # the indicators that efficient points are judged on: 1 if more is better
+    aims: Mapping[str, int]  # what efficient points are judged on: 1 if more is better
+    other_worlds: tuple[str, ...] = ()  # keys that change what the aims mean, so no rival is there
     fixed_in_a_sweep: tuple[str, ...] = ()  # keys that change the results' labels

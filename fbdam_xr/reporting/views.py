@@ -95,9 +95,11 @@ def _points(sweep: xr.Dataset, position: dict[str, int] | None) -> Section:
     header = ["", *keys.values(), "Status", *(heading for heading, _ in shown.values())]
     rows = Table(header, [[mark, *values, *rest] for mark, values, *rest in each], len(keys) + 2)
     aims = ", ".join(view.HEADLINES[name][0].lower() for name in models.of(sweep).aims)
+    worlds = " and ".join(key for key in keys.values() if key in models.of(sweep).other_worlds)
+    alike = f" with the same {worlds}" * bool(worlds)
     lines = [
         sweep_summary.overview(sweep),
-        f"A * marks a run that no other beats on all of: {aims}.",
+        f"A * marks a run that no other{alike} beats on all of: {aims}.",
     ]
     charts = {}
     for dim, key in keys.items():

@@ -42,5 +42,6 @@ MODEL = Model(
     audit=audit.audit,
     indicators=tuple(INDICATORS),
     aims={"expected_cost": -1, "worst_cost": -1, "mean_coverage": 1},
+    other_worlds=("omega", "confidence", "correlation", "days"),
     fixed_in_a_sweep=("periods", "history"),
 )

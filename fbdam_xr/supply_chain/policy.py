@@ -10,20 +10,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from fbdam_xr.common.drafts import DEFAULT, Draft, ModelPolicy
 from fbdam_xr.errors import Problems, did_you_mean, quote
 from fbdam_xr.files.settings import ReadSettings
-from fbdam_xr.schema import Amount, Fraction, KeyPath, NestedValueError, Section, at_key
+from fbdam_xr.schema import Amount, AnyKey, Fraction, KeyPath, NestedValueError, Section, at_key
 from fbdam_xr.solvers.settings import SolverSettings
 
 MOST_PERIODS = 120
 Method = Literal["nominal", "robust", "pareto_robust", "adaptive", "pareto_adaptive"]
 Part = Annotated[Fraction, Field(le=1)]
-
-
-def _word(value: Any) -> Any:
-    return (
-        value.strip().lower().replace("-", "_").replace(" ", "_")
-        if isinstance(value, str)
-        else value
-    )
 
 
 def _mapping(value: Any) -> Any:
@@ -46,7 +38,7 @@ class Policy(ModelPolicy):
     model: Literal["supply_chain"] = Field("supply_chain", description="This model.")
     periods: int = Field(1, ge=1, le=MOST_PERIODS, description="How many to plan.")
     days: Annotated[Amount, Field(gt=0)] = Field(30.0, description="In each period.")
-    method: Annotated[Method, BeforeValidator(_word)] = Field(
+    method: Annotated[Method, AnyKey] = Field(
         "nominal",
         description="`nominal`, `robust`, `pareto_robust`, `adaptive` or `pareto_adaptive`.",
     )

@@ -1,0 +1,1 @@
+"""Where to keep relief stock before a disaster. See docs/prepositioning.md."""

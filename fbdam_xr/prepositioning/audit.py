@@ -1,0 +1,33 @@
+"""Whether a prepositioning run is whole and tells the truth."""
+
+import xarray as xr
+
+from fbdam_xr.breaches import Breach
+from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.prepositioning.case import make_case
+from fbdam_xr.prepositioning.inputs import LAYOUT
+from fbdam_xr.prepositioning.policy import Policy, PolicyDraft
+from fbdam_xr.prepositioning.results import INDICATORS, PLAN, describe
+
+
+def check_is_run(data: xr.Dataset, source: str) -> None:
+    LAYOUT.check_is_run(data, source, [*PLAN, *INDICATORS])
+
+
+def policy_of(run: xr.Dataset) -> Policy:
+    return PolicyDraft.from_json(run.attrs["policy"], "the run").finish(run)
+
+
+def audit(run: xr.Dataset) -> list[Breach]:
+    from fbdam_xr.prepositioning.verify import breaches  # SciPy is slow to load
+
+    if not has_plan(run):
+        return LAYOUT.untrue(run, None)
+    policy = policy_of(run)
+    case = make_case(LAYOUT.validated(run, "the run"), policy)
+    doubt = policy.ambiguity.around(case.probability)
+    found = breaches(run, policy.model_dump(), doubt.phi, doubt.radius, doubt.most_ratio)
+    if any(breach.rule == "plan" for breach in found):
+        return found
+    plan = run[list(PLAN)].reset_coords(drop=True)
+    return found + LAYOUT.untrue(run, describe(case, plan, policy.objective))

@@ -1,0 +1,92 @@
+"""The utility's four factors, each as it is given or else from the raw figures."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from fbdam_xr.errors import InputError, some_of
+from fbdam_xr.prepositioning.policy import Policy
+
+_KEPT = ("probability", "volume", "available", "capacity", "opening_cost", "stock_cost")
+
+
+def make_case(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
+    """`worth` is the utility of a unit that a site ships to an area, and `freight` its cost."""
+    given = inputs.reset_coords(drop=True)
+    if problems := list(_lacking(given, policy)):
+        raise InputError(*problems)
+    urgency = given.people_affected / given.deprivation_days
+    per_victim = (policy.days or 0) / given.days_per_unit / given.people_per_unit
+    speed = (2 - given.hours / (policy.reference_hours or 1)).clip(0, 1)
+    case = given[[*_KEPT, "least_stock"]].assign(
+        probability=given.probability / given.probability.sum(),
+        poverty=given.poverty.fillna(_poverty(given, policy.poverty_line or 1)),
+        criticality=given.criticality.fillna(urgency / (float(urgency.sum()) or 1)).fillna(1.0),
+        accessibility=given.accessibility.fillna(speed).where(given.shipping_cost.notnull(), 0.0),
+        need=given.need.fillna(given.victims * per_victim).fillna(0),
+        freight=given.shipping_cost * given.volume / policy.truck,
+    )
+    case["worth"] = case.poverty * case.accessibility * case.criticality
+    return case.transpose("scenario", "area", "site", "aid", "facility").drop_attrs()
+
+
+def advice(case: xr.Dataset) -> Iterator[str]:
+    needy = (case.need > 0).any(["scenario", "aid"])
+    served = (case.accessibility * case.opening_cost.notnull().any("facility")).any("site")
+    for wrong, why in ((case.poverty == 0, "poverty is 0"), (~served, "no site is in reach")):
+        if len(areas := case.area.values[(needy & wrong).values]):
+            yield f"Nothing will be sent to {some_of(areas)}, as {why}."
+    if len(aids := case.aid.values[(case.need == 0).all(["scenario", "area"]).values]):
+        yield f"No scenario has any need of {some_of(aids)}."
+
+
+def _poverty(given: xr.Dataset, line: float) -> xr.DataArray | float:
+    """Foster, Greer and Thorbecke's squared gap. Those above the line add nothing."""
+    if "class_people" not in given:
+        return 0.0
+    gap = (1 - given.class_income / line).clip(min=0)
+    return (given.class_people * gap**2).sum("income_class") / given.population
+
+
+def _lacking(given: xr.Dataset, policy: Policy) -> Iterator[str]:
+    def named(wrong: xr.DataArray, dim: str) -> str:
+        others = [other for other in wrong.dims if other != dim]
+        return some_of(given[dim].values[wrong.any(others).values]) if wrong.any() else ""
+
+    people = given.get("class_people", given.poverty.expand_dims("income_class") * 0)
+    counted = people.sum("income_class")
+    by_income = given.poverty.isnull()
+    by_victims = given.need.isnull() & (given.victims > 0)
+    by_hours = given.accessibility.isnull() & given.shipping_cost.notnull()
+    weighed = given.criticality.notnull()
+    urgent = given.people_affected.notnull() & (given.deprivation_days > 0)
+    begun = given.people_affected.notnull().any() | given.deprivation_days.notnull().any()
+    faults = {
+        "areas: {} has no poverty. Give it, or its population and rows in incomes.": named(
+            by_income & ~((counted > 0) & (given.population > 0)), "area"
+        ),
+        "incomes: {} has more people than its population. Correct them.": named(
+            by_income & (counted > given.population * (1 + 1e-9)), "area"
+        ),
+        "aids: {} needs days_per_unit and people_per_unit above 0, for the victims' needs.": named(
+            by_victims & ~(given.days_per_unit * given.people_per_unit > 0), "aid"
+        ),
+        "aids: {} lacks what the others have. Give all a criticality, or all people_affected and "
+        "deprivation_days.": named(~weighed if weighed.any() else begun & ~urgent, "aid"),
+        "routes: one to {} has no hours. Give them, or an accessibility.": named(
+            by_hours & given.hours.isnull(), "area"
+        ),
+    }
+    yield from (message.format(names) for message, names in faults.items() if names)
+    keys = {
+        "poverty_line": (by_income & (counted > 0), "incomes into poverty"),
+        "days": (by_victims, "victims into needs"),
+        "reference_hours": (by_hours & given.hours.notnull(), "hours into accessibility"),
+    }
+    for key, (used, purpose) in keys.items():
+        if used.any() and getattr(policy, key) is None:
+            yield f"policy: {key}: is needed to turn {purpose}. Set it."
+    if not (given.need > 0).any() and not by_victims.any():
+        yield "scenarios: nobody needs anything. Add a victims or a needs table."
+    if not (given.shipping_cost.notnull() & given.opening_cost.notnull().any("facility")).any():
+        yield "routes: none starts at a site that can open. Give facilities a cost, and add routes."

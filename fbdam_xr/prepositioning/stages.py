@@ -1,0 +1,110 @@
+"""The solves behind a plan: the least budgets, the first stage, and each scenario's response."""
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.ambiguity.counterpart import worst_cost
+from fbdam_xr.ambiguity.sets import AmbiguitySet
+from fbdam_xr.common.solving import Solver
+from fbdam_xr.errors import InputError, some_of
+from fbdam_xr.prepositioning import model
+from fbdam_xr.solvers import highs
+from fbdam_xr.solvers.outcome import Status
+from fbdam_xr.solvers.scope import strict_arithmetic
+from fbdam_xr.solvers.settings import SolverSettings
+
+DUST, HELD_WITHIN = 1e-9, 1e-8
+
+
+@strict_arithmetic()
+def least_budgets(solver: Solver, case: xr.Dataset) -> dict[str, float]:
+    """The least sum of the two that meets every need, if any amount of each aid could be had."""
+    routes = case.freight.notnull() & case.opening_cost.notnull().any("facility")
+    if len(
+        cut_off := case.area.values[
+            ((case.need > 0) & ~routes.any("site")).any(["scenario", "aid"])
+        ]
+    ):
+        raise InputError(f"routes: none leads to {some_of(cut_off)}, so no budget meets all needs.")
+    m, case = linopy.Model(), case.assign(available=xr.full_like(case.available, np.inf))
+    stock, before = model.add_first_stage(m, case)
+    shares, after = model.add_response(m, case, stock, routes), m.add_variables(0, name="after")
+    m.add_constraints(shares.sum("site") >= 1, name="all_needs", mask=case.need > 0)
+    money = float((model.stock_unit(case) * case.stock_cost.mean("site")).sum()) / 1000 or 1.0
+    m.add_constraints(model.shipping(case, shares) / money - after <= 0, name="after")
+    m.add_objective(-1 * (before / money + after), sense="max")
+    found = solver.solve(m, "Finding the least budgets that meet all needs")
+    if found.status is Status.INFEASIBLE:
+        raise InputError("facilities: they cannot hold all needs at any cost. Add sites or sizes.")
+    if not found.values:
+        raise InputError("The least budgets were not found in time. Raise solver.time_limit.")
+    if found.status is not Status.OPTIMAL:
+        solver.warn(["The budgets that meet all needs are not proved the least."])
+    opened, held = first_stage_of(case, found.values)
+    spent = (opened * case.opening_cost).sum() + (held * case.stock_cost).sum()
+    freight = (found.values["assignment"] * case.need * case.freight).sum(["area", "site", "aid"])
+    figures = {"least_before": float(spent), "least_after": float(freight.max())}
+    return figures | {"least_bound": min(-found.bound * money, sum(figures.values()))}
+
+
+@strict_arithmetic()
+def whole_model(
+    case: xr.Dataset, objective: str, doubt: AmbiguitySet, before: float, after: float
+) -> linopy.Model:
+    m = linopy.Model()
+    stock, cost = model.add_first_stage(m, case)
+    shares = model.add_response(m, case, stock, case.worth > 0)
+    model.add_budget(m, cost, before, "before")
+    model.add_budget(m, model.shipping(case, shares), after, "after")
+    value = model.add_value(m, case, shares, objective)
+    m.add_objective(-1 * worst_cost(m, -1 * value, doubt, "worst") + 0 * stock.sum(), sense="max")
+    return m
+
+
+def first_stage_of(
+    case: xr.Dataset, values: dict[str, xr.DataArray]
+) -> tuple[xr.DataArray, xr.DataArray]:
+    opened = values["opened"].fillna(0).round() + 0.0
+    return opened, values["stock"].clip(min=0) * model.stock_unit(case) * opened.sum("facility")
+
+
+@strict_arithmetic()
+def best_responses(
+    solver: Solver, case: xr.Dataset, stock: xr.DataArray, objective: str, after: float
+) -> xr.DataArray:
+    """Each scenario's best, which the worst case leaves open where it gives no weight.
+
+    Of those, the cheapest to ship. The scenarios are independent, so their sum serves.
+    """
+    usable = (case.worth > 0) & (stock > 0)
+    if not (usable & (case.need > 0)).any():
+        return 0.0 * (case.need * usable)
+    m = linopy.Model()
+    shares = model.add_response(m, case, stock / model.stock_unit(case), usable)
+    freight = model.shipping(case, shares)
+    model.add_budget(m, freight, after, "after")
+    value = model.add_value(m, case, shares, objective)
+    m.add_objective(value.sum(), sense="max")
+    solver.control.stage = "Finding each scenario's best response"
+    with solver.control.finishing():
+        best = highs.solve(m, SolverSettings(), solver.control)
+        if not best.values:
+            raise ArithmeticError(f"the responses were not found: {best.trouble}")
+        if dearest := float((case.need * case.freight.max("site")).sum()):
+            m.add_constraints(value.sum() >= best.bound * (1 - HELD_WITHIN), name="held")
+            m.add_objective(freight.sum() * (-1000 / dearest), overwrite=True, sense="max")
+            cheapest = highs.solve(m, SolverSettings(), solver.control)
+            best = cheapest if cheapest.status is Status.OPTIMAL else best
+    return best.values["assignment"].where(lambda part: part > DUST, 0.0).clip(max=1)
+
+
+def without_waste(
+    case: xr.Dataset, opened: xr.DataArray, stock: xr.DataArray, assignment: xr.DataArray
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The objective is blind to stock that no scenario ships, and to room that stays empty."""
+    used = (assignment * case.need).sum("area").max("scenario")
+    stock = stock.clip(max=used.clip(min=case.least_stock)) * used.any("aid")
+    fits = (case.capacity >= (stock * case.volume).sum("aid")) | (opened > 0)
+    cheapest = case.opening_cost.where(fits).fillna(np.inf).idxmin("facility")
+    return 1.0 * ((case.facility == cheapest) & used.any("aid")), stock

@@ -1,0 +1,136 @@
+"""Every rule of a prepositioning run, recomputed with no code of the model's."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import linprog
+
+from fbdam_xr.breaches import Breach, at_most, untrue_verdict
+
+Function = Callable[[Any], np.ndarray]
+# A worst case from cones is this exact, in parts of the largest value and of a probability.
+WORST_WITHIN = 1e-4
+
+
+def breaches(
+    labelled: xr.Dataset, policy: dict[str, Any], phi: Function, radius: float, most_ratio: float
+) -> list[Breach]:
+    run = labelled.reset_coords(drop=True)
+    if not all(
+        np.isfinite(run[n]).all() for n in ("opened", "stock", "assignment", "worst_probability")
+    ):
+        return [Breach("plan", "has missing or infinite values")]
+    need = _need(run, policy)
+    values = _values(run, policy, need)
+    objective = float(run.worst_probability.values @ values)
+    return [
+        *_first_stage(run),
+        *_responses(run, need),
+        *_budgets(run, policy, need),
+        *_worst_case(run, values, phi, radius, most_ratio),
+        *untrue_verdict(run.attrs, objective, 1, policy["solver"]["gap"]),
+    ]
+
+
+def _need(run: xr.Dataset, policy: dict[str, Any]) -> xr.DataArray:
+    derived = run.victims * (policy["days"] or 0) / (run.days_per_unit * run.people_per_unit)
+    return run.need.where(run.need.notnull(), derived.fillna(0))
+
+
+def _first_stage(run: xr.Dataset) -> Iterator[Breach]:
+    opened, stock = run.opened, run.stock
+    is_open, size = opened.sum("facility"), stock.sum("site") + 1
+    yield from at_most("whole facilities", abs(opened * (1 - opened)), 0.0, 1.0)
+    yield from at_most("facilities on offer", opened, 1.0 * run.opening_cost.notnull(), 1.0)
+    yield from at_most("one size", is_open, 1.0, 1.0)
+    yield from at_most("least stock", run.least_stock * is_open, stock, size)
+    yield from at_most("stock at a closed site", stock * (1 - is_open), 0.0, size)
+    yield from at_most("available", stock.sum("site"), run.available, size)
+    room = (opened * run.capacity).sum("facility")
+    yield from at_most("capacity", (stock * run.volume).sum("aid"), room, room.sum() + 1)
+
+
+def _responses(run: xr.Dataset, need: xr.DataArray) -> Iterator[Breach]:
+    shares = run.assignment
+    yield from at_most("assignment", -shares, 0.0, 1.0)
+    yield from at_most("routes", shares.where(run.shipping_cost.isnull()), 0.0, 1.0)
+    yield from at_most("need", shares.sum("site"), 1.0, 1.0)
+    size = need.sum("area").max("scenario") + 1
+    yield from at_most("shipped", (shares * need).sum("area"), run.stock, size)
+
+
+def _budgets(run: xr.Dataset, policy: dict[str, Any], need: xr.DataArray) -> Iterator[Breach]:
+    trucks = (run.assignment * need * run.volume).sum("aid") / policy["truck"]
+    spent = {
+        "before": (run.opened * run.opening_cost).sum() + (run.stock * run.stock_cost).sum(),
+        "after": (trucks * run.shipping_cost).sum(["area", "site"]),
+    }
+    for when, cost in spent.items():
+        limit, share = policy["budget"][when], policy["budget"]["share"]
+        if limit is None:
+            limit = np.inf if share is None else share * float(run.get(f"least_{when}", 0))
+        if not np.isclose(run[f"limit_{when}"], limit):
+            yield Breach(f"limit_{when}", "is not the budget that the policy sets")
+        yield from at_most(f"budget.{when}", cost, limit, limit + 1)
+
+
+def _values(run: xr.Dataset, policy: dict[str, Any], need: xr.DataArray) -> np.ndarray:
+    poverty, weight = run.poverty, run.criticality
+    if line := policy["poverty_line"] if "class_people" in run else None:
+        gaps = (run.class_people * ((line - run.class_income) / line) ** 2).where(
+            run.class_income < line
+        )
+        poverty = poverty.where(poverty.notnull(), gaps.sum("income_class") / run.population)
+    if weight.isnull().any():
+        weight = run.people_affected / run.deprivation_days
+        weight = weight / (float(weight.sum()) or 1) if weight.notnull().all() else weight.fillna(1)
+    limit = policy["reference_hours"] or 1
+    speed = run.hours.copy(data=np.interp(run.hours, [limit, 2 * limit], [1, 0]))
+    access = run.accessibility.where(run.accessibility.notnull(), speed)
+    gains = (poverty * access * weight * need * run.assignment).sum(["site", "aid"])
+    utility, share = (
+        gains.transpose("area", "scenario").values,
+        poverty.values / (poverty.values.sum() or 1),
+    )
+    values = utility.sum(axis=0)
+    for a in range(len(share) if policy["objective"] == "gini" else 0):
+        values -= abs(share[:a, None] * utility[a] - share[a] * utility[:a]).sum(axis=0)
+    return values
+
+
+def _worst_case(
+    run: xr.Dataset, values: np.ndarray, phi: Function, radius: float, most_ratio: float
+) -> Iterator[Breach]:
+    p, q = run.worst_probability.values, run.probability.values / run.probability.values.sum()
+    ratio = p[q > 0] / q[q > 0]
+    nearer = ratio + np.clip(1 - ratio, -WORST_WITHIN, WORST_WITHIN)
+    possible = (p >= 0).all() and abs(p[q > 0].sum() - 1) + p[q == 0].sum() < 1e-6
+    if not possible or nearer.max() > most_ratio or q[q > 0] @ phi(nearer) > radius * 1.001:
+        yield Breach("worst_probability", "is outside the ambiguity set")
+    elif radius and (worse := least_on_grid(values, q, phi, radius, most_ratio)) < (
+        p @ values - WORST_WITHIN * abs(values).max()
+    ):
+        yield Breach("worst_probability", f"is not the worst, as others give {worse:.7g}")
+
+
+def least_on_grid(
+    values: np.ndarray,
+    q: np.ndarray,
+    phi: Function,
+    radius: float,
+    most_ratio: float,
+    steps: int = 60,
+) -> float:
+    """The inner problem, solved directly. Each ratio is a mix of points on a grid, so by convexity
+    the result is possible, and it nears the least from above."""
+    values, q = values[q > 0], q[q > 0]
+    top, size = min(most_ratio, 1 / q.min()), abs(values).max() or 1.0
+    z = np.union1d(np.linspace(0, 1, steps + 1), np.geomspace(1, top, 2 * steps))
+    z = np.union1d(z, [r for r in getattr(phi, "ratios", ()) if r <= top])
+    z = z[np.isfinite(phi(z))]
+    mixes = np.vstack([np.kron(np.eye(len(q)), np.ones(len(z))), np.kron(q, z)])
+    cost = np.kron(q * values / size, z)
+    found = linprog(cost, [np.kron(q, phi(z))], [radius], mixes, np.ones(len(mixes)))
+    return found.fun * size

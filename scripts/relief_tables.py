@@ -1,0 +1,123 @@
+"""Tables 4 to 6 of the prepositioning paper, for a SYNTHETIC case of its size.
+
+    python scripts/relief_tables.py [--scenarios 15 20] [--seed 0]
+
+The aids and the facilities' capacities are the paper's. The map, poverty, victims and building costs
+are seeded noise, as the Brazilian data is not available: compare the shape, not the figures.
+"""
+
+import argparse
+import logging
+import resource
+import time
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import fbdam_xr as fx
+
+AREAS, FIRST_SCENARIOS, VECTORS, MOST_RATIO = 26, 10, 50, 3
+AIDS = pd.DataFrame(
+    [
+        ("food", 30, 4, 0.04, 7846, 118.8, 3),
+        ("water", 1, 1, 0.005, 219583, 9.9, 2),
+        ("hygiene", 30, 4, 0.04, 7847, 109.8, 7),
+        ("cleaning", 30, 4, 0.03, 7847, 120.1, 10),
+        ("medical", 30, 90, 0.17, 313690, 85.2, 2),
+        ("mattress", 365, 1, 0.011, 356, 135, 5),
+    ],
+    columns="aid days_per_unit people_per_unit volume available stock_cost deprivation_days".split(),
+).set_index("aid")
+CAPACITIES = [1269.0, 2538, 5076, 11559, 22087]
+POLICY = {"model": "prepositioning", "days": 30, "reference_hours": 24, "truck": 40}
+POLICY |= {"solver": {"gap": 0.01}}
+FORMS = {"LS-ICV": "ls_icv", "LS-PL": "ls_pl", "Smoothed": "smoothed"}
+MODELS = {"S1": {"objective": "effectiveness"}, "P1": {}}
+MODELS |= {name: {"ambiguity": {"form": f, "most_ratio": MOST_RATIO}} for name, f in FORMS.items()}
+
+
+def synthetic_case(scenarios: int, seed: int) -> xr.Dataset:
+    """Scenarios past the tenth are the first ten again, each figure moved by up to 10%."""
+    rng, names = np.random.default_rng(seed), [f"A{n:02}" for n in range(1, AREAS + 1)]
+    place = rng.uniform(0, 3000, (AREAS, 2))
+    km = 30 + 1.3 * np.linalg.norm(place[:, None] - place, axis=2)
+    poverty, building = rng.uniform(0.02, 0.25, AREAS), rng.uniform(1200, 1800, AREAS)
+    shape = (FIRST_SCENARIOS, AREAS)
+    victims = (
+        rng.lognormal(9.8, 0.8, AREAS) * rng.lognormal(0, 1, shape) * (rng.random(shape) < 0.7)
+    )
+    moved = rng.uniform(0.9, 1.1, (scenarios, AREAS))
+    moved[:FIRST_SCENARIOS] = 1
+    figures = {
+        "probability": ("scenario", np.full(scenarios, 1 / scenarios)),
+        "victims": (("scenario", "area"), (np.resize(victims, moved.shape) * moved).round()),
+        "poverty": ("area", poverty),
+        "capacity": ("facility", CAPACITIES),
+        "opening_cost": (("site", "facility"), np.outer(building, CAPACITIES)),
+        "shipping_cost": (("area", "site"), km * 3 / 2.5),
+        "hours": (("area", "site"), km / 60),
+        "people_affected": 1.0,
+        "least_stock": 10.0,
+    }
+    labels = {"area": names, "site": names, "facility": ["XS", "S", "M", "L", "XL"]}
+    labels["scenario"] = [f"S{n:02}" for n in range(1, scenarios + 1)]
+    return xr.Dataset(figures, labels).merge(AIDS.to_xarray())
+
+
+def solved(case: xr.Dataset, policy: dict, name: str) -> xr.Dataset:
+    start = time.perf_counter()
+    run = fx.solve(case, policy | MODELS[name])
+    seconds = time.perf_counter() - start
+    size = case.sizes["scenario"]
+    print(f"{name}, {size} scenarios: {run.status}, gap {run.gap:.2%}, {seconds:.1f} s", flush=True)
+    return run.assign(seconds=seconds)
+
+
+def figures_of(run: xr.Dataset) -> dict[str, float]:
+    names = ("mean_effectiveness", "mean_gini", "mean_coverage", "sites_opened", "seconds")
+    return {name: float(run[name]) for name in names}
+
+
+def improvements(runs: dict[str, xr.Dataset], seed: int) -> pd.DataFrame:
+    drawn = np.random.default_rng(seed).dirichlet(np.ones(FIRST_SCENARIOS), 20 * VECTORS)
+    kept = drawn[drawn.max(axis=1) <= MOST_RATIO / FIRST_SCENARIOS][:VECTORS]
+    odds = xr.DataArray(kept, {"scenario": runs["P1"].scenario}, ["vector", "scenario"])
+    value = {n: fx.evaluate(runs[n], probabilities=odds).expected_value for n in ("P1", *FORMS)}
+    gains = pd.DataFrame({name: (value[name] - value["P1"]).values for name in FORMS})
+    counts = pd.DataFrame({"better": (gains > 0).sum(), "worse": (gains < 0).sum()}).T
+    return pd.concat([gains.agg(["mean", "min", "max", "std"]), counts])
+
+
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{table.round(3).to_string()}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--scenarios", nargs="*", type=int, default=[15, 20], help="for Table 6")
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    logging.disable(logging.WARNING)
+    case = synthetic_case(FIRST_SCENARIOS, given.seed)
+    least = fx.least_budgets(case, POLICY)
+    budget = {when: 0.1 * float(least[f"least_{when}"]) for when in ("before", "after")}
+    print(f"A tenth of the least budgets: {budget['before']:,.0f} and {budget['after']:,.0f}")
+    policy = POLICY | {"budget": budget}
+    runs = {name: solved(case, policy, name) for name in MODELS}
+    table = {
+        n: run.area_coverage.to_series().to_dict() | figures_of(run) for n, run in runs.items()
+    }
+    show("Table 4. Coverage by area, on synthetic data", pd.DataFrame(table))
+    show(f"Table 5. Gain over P1 at {VECTORS} random probabilities", improvements(runs, given.seed))
+    larger = {
+        (count, name): figures_of(solved(synthetic_case(count, given.seed), policy, name))
+        for count in given.scenarios
+        for name in ("P1", *FORMS)
+    }
+    show("Table 6. More scenarios", pd.DataFrame(larger).T)
+    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MiB")
+
+
+if __name__ == "__main__":
+    main()

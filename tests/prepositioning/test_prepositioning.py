@@ -1,0 +1,234 @@
+"""The prepositioning model against enumeration and cases worked by hand, and on the common road."""
+
+import shutil
+from itertools import combinations, product
+from pathlib import Path
+
+import highspy
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.optimize import linprog
+
+import fbdam_xr as fx
+from tests.support import ROOT, cli, one_line
+
+RELIEF = ROOT / "inputs" / "relief"
+TIGHT = {"model": "prepositioning", "solver": {"gap": 1e-7}}
+
+
+@pytest.fixture(scope="module")
+def run():
+    return fx.solve(RELIEF)
+
+
+def tiny(seed):
+    rng = np.random.default_rng(seed)
+    sizes = {"scenario": 2, "area": 3, "site": 3, "aid": 2, "facility": 2}
+    ranges = {
+        "need": ("scenario area aid", 0, 20),
+        "poverty": ("area", 0.1, 1),
+        "volume": ("aid", 0.5, 2),
+        "available": ("aid", 15, 40),
+        "criticality": ("aid", 0.2, 1),
+        "capacity": ("facility", 10, 40),
+        "opening_cost": ("site facility", 5, 30),
+        "stock_cost": ("site aid", 0.5, 2),
+        "least_stock": ("site aid", 0, 4),
+        "shipping_cost": ("area site", 0.2, 2),
+        "accessibility": ("area site", 0.1, 1),
+    }
+    drawn = {
+        name: (dims.split(), rng.uniform(low, high, [sizes[dim] for dim in dims.split()]))
+        for name, (dims, low, high) in ranges.items()
+    }
+    labels = {dim: [f"{dim}{n}" for n in range(size)] for dim, size in sizes.items()}
+    return xr.Dataset(drawn | {"probability": ("scenario", [0.7, 0.3])}, labels)
+
+
+def by_enumeration(case, before, after, extreme_odds, gini):
+    """The paper's LP for each choice of facilities. Each array holds rows over the variables."""
+    d = {name: array.values for name, array in case.items()}
+    pairs, weight = list(combinations(range(3), 2)), d["poverty"] / d["poverty"].sum()
+    stock, x, envy, (worst,) = np.split(np.eye(49), [6, 42, 48])
+    stock, x, envy = stock.reshape(3, 2, 49), x.reshape(2, 3, 3, 2, 49), envy.reshape(2, 3, 49)
+    units = x * d["need"][:, :, None, :, None]
+    utility = np.einsum(
+        "a,an,r,sanrv->sav", d["poverty"], d["accessibility"], d["criticality"], units
+    )
+    gaps = np.stack([weight[b] * utility[:, a] - weight[a] * utility[:, b] for a, b in pairs], 1)
+    value, best = utility.sum(1) - gini * envy.sum(1), 0
+    for choice in product((None, 0, 1), repeat=3):
+        opened = np.array([[size == 0, size == 1] for size in choice])
+        rules = [
+            (np.einsum("r,nrv->nv", d["volume"], stock), opened @ d["capacity"]),
+            (stock.sum(0), d["available"]),
+            (-stock, -d["least_stock"] * opened.sum(1)[:, None]),
+            (
+                np.einsum("nr,nrv->v", d["stock_cost"], stock),
+                before - (opened * d["opening_cost"]).sum(),
+            ),
+            (units.sum(1) - stock, 0),
+            (x.sum(2), 1),
+            (np.einsum("an,r,sanrv->sv", d["shipping_cost"], d["volume"], units), after),
+            (gaps - envy, 0),
+            (-gaps - envy, 0),
+            (worst - np.array(extreme_odds) @ value, 0),
+        ]
+        limits = np.concatenate([np.broadcast_to(b, a.shape[:-1]).ravel() for a, b in rules])
+        found = linprog(-worst, np.vstack([a.reshape(-1, 49) for a, _ in rules]), limits)
+        best = max(best, -found.fun) if found.success else best
+    return best
+
+
+@pytest.mark.parametrize(
+    ("seed", "objective", "radius"),
+    [(0, "effectiveness", 0), (1, "gini", 0), (2, "gini", 0.4), (3, "effectiveness", 0.4)],
+)
+def test_a_tiny_case_matches_enumeration(seed, objective, radius):
+    doubt = {"form": "exact", "divergence": "variation", "radius": radius}
+    policy = {"objective": objective, "budget": {"before": 70, "after": 25}, "ambiguity": doubt}
+    odds = [[0.7 + move, 0.3 - move] for move in (radius / 2, -radius / 2)]
+    best = by_enumeration(tiny(seed), 70, 25, odds, objective == "gini")
+    found = fx.solve(tiny(seed), TIGHT | policy)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(best, rel=1e-6))
+
+
+@pytest.mark.parametrize("form", ["ls_icv", "ls_pl", "smoothed", "exact"])
+def test_the_value_starts_at_the_stochastic_one_and_never_rises_with_the_radius(form):
+    policy = TIGHT | {"budget": {"before": 70, "after": 25}, "solver": {"gap": 1e-5}}
+    runs = [
+        fx.solve(tiny(4), policy | {"ambiguity": {"form": form, "radius": r}})
+        for r in (0, 0.01, 0.3)
+    ]
+    assert [each.status for each in runs] == ["optimal"] * 3
+    best = by_enumeration(tiny(4), 70, 25, [[0.7, 0.3]], True)
+    assert runs[0].objective == pytest.approx(best, rel=1e-5)
+    assert runs[0].objective > runs[1].objective >= runs[2].objective * (1 - 1e-5)
+
+
+def test_a_scenario_without_weight_still_gets_its_best_response():
+    case = tiny(5).assign(probability=("scenario", [1.0, 0]))
+    found = fx.solve(case, TIGHT | {"budget": {"before": 70, "after": 25}})
+    alone = fx.evaluate(found, case.isel(scenario=[1]).assign(probability=1.0))
+    assert found.worst_probability.values.tolist() == [1, 0]
+    assert found.value[1] == pytest.approx(float(alone.expected_value), rel=1e-6)
+    assert found.value[1] > 0
+
+
+def test_the_utility_worked_by_hand(run):
+    poverty = (15000 * (190 / 250) ** 2 + 18000 * (100 / 250) ** 2) / 60000
+    criticality = np.array([100 / 7, 100 / 3, 80 / 14]) / (100 / 7 + 100 / 3 + 80 / 14)
+    at = run.sel(area="Delta", scenario="River flood")
+    need, access = 5000 * np.array([1 / 4, 14 / 4, 1 / 8]), np.array([1, 1, 2 - 15 / 8])
+    assert at.need_used.values == pytest.approx(need)
+    assert at.utility == pytest.approx(
+        poverty * access @ at.assignment.values @ (criticality * need)
+    )
+
+
+def test_the_least_budgets_worked_by_hand():
+    case = tiny(0).isel(area=[0], site=[0], aid=[0]).drop_vars("least_stock")
+    case = case.assign(
+        need=("scenario", [10, 30]),
+        volume=2,
+        capacity=("facility", [50, 80]),
+        opening_cost=("facility", [100, 170]),
+        stock_cost=3,
+        shipping_cost=5,
+        available=np.inf,
+    )
+    least = fx.least_budgets(case, {"truck": 10})
+    assert (least.least_before, least.least_after) == pytest.approx((170 + 90, 30))
+    half = fx.solve(case, TIGHT | {"truck": 10, "budget": {"share": 0.5}})
+    assert (half.stock.item(), half.limit_after) == pytest.approx((10, 15))
+    assert fx.solve(
+        case, TIGHT | {"truck": 10, "budget": {"share": 1}}
+    ).mean_coverage == pytest.approx(1)
+
+
+@pytest.mark.parametrize("before", [0, None])
+def test_nothing_is_bought_that_no_scenario_ships(before):
+    found = fx.solve(tiny(1).drop_vars("least_stock"), TIGHT | {"budget": {"before": before}})
+    shipped = (found.assignment * found.need).sum("area").max("scenario")
+    assert (found.status, bool(found.sites_opened)) == ("optimal", before is None)
+    assert found.stock.values == pytest.approx(shipped.values)
+
+
+def test_evaluation_on_other_probabilities(run):
+    odds = xr.concat([run.probability, run.worst_probability], "odds")
+    for scenarios in (None, RELIEF):
+        found = fx.evaluate(run, scenarios, probabilities=odds.isel(scenario=slice(None, None, -1)))
+        assert found.expected_value.values == pytest.approx(
+            [float(run.expected_value), run.objective], rel=1e-6
+        )
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "message"),
+    [
+        ("scenarios.csv", "0.4", "0.5", "scenarios.csv: probability: they sum to 1.1"),
+        ("victims.csv", "Delta", "Detla", 'Did you mean "Delta"'),
+        ("incomes.csv", "9000,60", "99000,60", "Coast has more people than its population"),
+        ("aids.csv", ",80,14", ",80,", "Hygiene kit lacks what the others have"),
+        ("routes.csv", "hours", "huors", "hours"),
+        ("policy.yaml", "days: 14", "", "days: is needed to turn victims into needs"),
+        ("policy.yaml", "most_ratio: 3", "radius: -1", "ambiguity.radius: -1 is negative"),
+        (
+            "policy.yaml",
+            "3}",
+            "3, points: [[0, 1], [1, 0.1]]}",
+            "ambiguity.points: φ is not 0 at 1",
+        ),
+    ],
+)
+def test_bad_input_is_named(table, old, new, message):
+    path = Path(shutil.copytree(RELIEF, "case")) / table
+    path.write_text(path.read_text().replace(old, new))
+    result = cli("check", "case")
+    assert (result.exit_code, message in one_line(result.stderr)) == (2, True), result.stderr
+
+
+@pytest.mark.parametrize("name", ["case.xlsx", "case.nc", "tables"])
+def test_converted_inputs_read_back_the_same(name):
+    for at, inputs in enumerate((fx.load(RELIEF), fx.load(tiny(0), TIGHT))):
+        fx.convert(inputs, f"{at}{name}")
+        xr.testing.assert_allclose(inputs, fx.load(f"{at}{name}"), rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["opened", "stock", "assignment", "worst_probability", "value"])
+def test_verify_notices_an_edit(name, run):
+    assert fx.verify(run) == []
+    assert fx.verify(run.assign({name: run[name] * 0.99})) != []
+
+
+def test_verify_notices_odds_that_are_not_the_worst(run):
+    assert "is not the worst" in str(fx.verify(run.assign(worst_probability=run.probability)))
+
+
+def test_exports_add_up(run):
+    fx.export(run, "tables")
+    assert pd.read_csv("tables/stock.csv").units.sum() == pytest.approx(run.stock.sum())
+    fx.export(run, "model.mps")
+    solver = highspy.Highs()
+    solver.readModel("model.mps")
+    solver.run()
+    assert solver.getObjectiveValue() == pytest.approx(run.objective, rel=2e-4)
+
+
+def test_a_sweep_and_its_report():
+    vary = {"budget.before": [30, 70], "ambiguity.radius": [0, 0.2]}
+    sweep = fx.sweep(tiny(0), TIGHT, vary=vary, workers=1, output="sweep.nc")
+    assert (sweep.worst_expected_value.diff("budget_before") > 0).all()
+    assert fx.verify("sweep.nc") == []
+    fx.report("sweep.nc", "sweep.html")
+    assert "Coverage against poverty" in Path("sweep.html").read_text(encoding="utf-8")
+
+
+def test_the_stored_sample_opens_and_verifies():
+    sample = ROOT / "tests" / "samples" / "prepositioning-v1.nc"
+    assert fx.verify(sample) == []
+    assert fx.evaluate(sample, sample).expected_value == pytest.approx(
+        fx.open_run(sample).expected_value
+    )
