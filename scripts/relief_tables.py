@@ -2,8 +2,9 @@
 
     python scripts/relief_tables.py [--scenarios 15 20] [--seed 0]
 
-The aids and the facilities' capacities are the paper's. The map, poverty, victims and building costs
-are seeded noise, as the Brazilian data is not available: compare the shape, not the figures.
+The aids, but for their deprivation days, and the facilities' capacities are Caunhye and Alem's. The
+Brazilian data is not available, so all else is made up, and scaled so that the first budget is near
+theirs. Compare the tables' shape with the paper's, not their figures.
 """
 
 import argparse
@@ -27,7 +28,15 @@ AIDS = pd.DataFrame(
         ("medical", 30, 90, 0.17, 313690, 85.2, 2),
         ("mattress", 365, 1, 0.011, 356, 135, 5),
     ],
-    columns="aid days_per_unit people_per_unit volume available stock_cost deprivation_days".split(),
+    columns=[
+        "aid",
+        "days_per_unit",
+        "people_per_unit",
+        "volume",
+        "available",
+        "stock_cost",
+        "deprivation_days",
+    ],
 ).set_index("aid")
 CAPACITIES = [1269.0, 2538, 5076, 11559, 22087]
 POLICY = {"model": "prepositioning", "days": 30, "reference_hours": 24, "truck": 40}

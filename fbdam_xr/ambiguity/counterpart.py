@@ -63,7 +63,7 @@ def worst_probabilities(
 
 def worst_cost(m: linopy.Model, costs: Any, doubt: AmbiguitySet, name: str) -> Any:
     q = _in_order(doubt.nominal, costs)
-    (dim,) = q.dims
+    dim = str(q.dims[0])
     if doubt.is_certain:
         return (costs * q).sum(dim)
     free = xr.full_like(costs.const.reset_coords(drop=True), -np.inf)
@@ -82,7 +82,7 @@ def worst_cost(m: linopy.Model, costs: Any, doubt: AmbiguitySet, name: str) -> A
 def worst_for_costs(costs: xr.DataArray, doubt: AmbiguitySet) -> xr.DataArray:
     """They are the duals of the counterpart."""
     costs, q = costs.reset_coords(drop=True).drop_attrs(), _in_order(doubt.nominal, costs)
-    (dim,) = q.dims
+    dim = str(q.dims[0])
     if not np.isfinite(costs).all():
         raise InputError("values: some are missing or infinite. Give a number for each.")
     spread = costs.max(dim) - costs.min(dim)
@@ -151,7 +151,7 @@ def _sign(sense: str) -> int:
 
 
 def _in_order(q: xr.DataArray, values: Any) -> xr.DataArray:
-    (dim,) = q.dims
+    dim = str(q.dims[0])
     if dim not in values.indexes or set(values.indexes[dim]) != set(q[dim].values):
         raise InputError(f"probabilities: the values lack their {dim} labels. Give both the same.")
     return q.assign_coords({dim: q[dim]}).sel({dim: values.indexes[dim]})

@@ -35,6 +35,10 @@ class AmbiguitySet:
         phi = divergence if isinstance(divergence, Exact | Piecewise) else exact(divergence)
         if most_ratio is not None and not 1 <= most_ratio < math.inf:
             raise InputError(f"most_ratio: {most_ratio:g} is out of range. Give 1 or more.")
+        if getattr(phi, "reference", None) and (most_ratio or 1) > _reach(phi):
+            raise InputError(
+                f"most_ratio: the fit ends at {_reach(phi):g}. Fit it with up_to={most_ratio:g}."
+            )
         if radius is None:
             if most_ratio is None:
                 raise InputError("radius: is missing. Give it, or most_ratio.")

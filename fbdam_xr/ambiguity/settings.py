@@ -1,5 +1,6 @@
 """The `ambiguity:` section of a policy."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 import xarray as xr
@@ -20,7 +21,8 @@ class Ambiguity(Section):
     most_ratio: Annotated[Amount, Field(ge=1, le=1000)] | None = Field(
         None,
         description="No scenario is more than this many times as likely as given. It also sets "
-        "the radius, if that is absent. With neither, the probabilities are certain.",
+        "the radius, if that is absent. With neither, the probabilities are certain. A piecewise "
+        "fit ends here, or else at 3.",
     )
     divergence: Annotated[Literal["kl", "burg", "chi2", "hellinger", "variation", "j"], AnyKey] = (
         Field("kl", description="`kl`, `burg`, `chi2`, `hellinger`, `variation` or `j`.")
@@ -55,6 +57,16 @@ class Ambiguity(Section):
             self.form == "exact" and self.divergence != "variation"
         )
         return curved and not self._is_certain
+
+    def advice(self, nominal: xr.DataArray, worst: xr.DataArray) -> Iterator[str]:
+        if self.radius is None and self.most_ratio is None and self != Ambiguity():
+            yield "ambiguity has no effect without a radius or a most_ratio. Set one."
+        capped = self.form in ("ls_pl", "smoothed") and not (self.most_ratio or self._own())
+        if capped and (worst > 0.999 * USUAL_RANGE * nominal).any():
+            yield (
+                f"The worst case stops at {USUAL_RANGE:g} times a probability, where the fit ends. "
+                "To go further, set ambiguity.most_ratio."
+            )
 
     def around(self, probabilities: xr.DataArray) -> AmbiguitySet:
         if self._is_certain:

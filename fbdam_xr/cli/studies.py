@@ -126,7 +126,7 @@ def simulate(run: Path, at: dict[str, str], as_json: bool, **settings: Any) -> N
     from fbdam_xr.layout import money, strict_json, table
 
     with reporting(progress=True, bar=True):
-        found = fx.simulate(fx.open_run(run, at=at), **settings)
+        found = fx.simulate(fx.open_run(run, at=at) if at else run, **settings)
     costs = {name: found[name] for name in ("nominal_cost", "mean_cost", "worst_cost")}
     if as_json:
         click.echo(strict_json({name: float(cost) for name, cost in costs.items()} | found.attrs))
@@ -145,7 +145,7 @@ def evaluate(run: Path, scenarios: Path, at: dict[str, str], as_json: bool) -> N
     from fbdam_xr.layout import amount, strict_json, table
 
     with reporting(progress=True):
-        found = fx.evaluate(fx.open_run(run, at=at), scenarios)
+        found = fx.evaluate(fx.open_run(run, at=at) if at else run, scenarios)
     frame = found[["probability", "value", "effectiveness", "shipping"]].to_dataframe()
     expected = float(found.expected_value)
     if as_json:

@@ -18,11 +18,12 @@ Axes = Mapping[str, tuple[pd.Index, str]]
 def open_tables(
     sources: Mapping[str, TableSource],
     layout: Mapping[str, Sequence[str]],
-    required: Iterable[str],
+    required: Sequence[str],
     name: str,
     settings: ReadSettings,
+    may_be_empty: Sequence[str] = (),
 ) -> tuple[dict[str, Table], Problems]:
-    """`layout` has each table's spellings and columns. Raises if a required one is missing."""
+    """`layout` has each table's spellings and columns. An optional one with no rows is left out."""
     problems, tables = Problems(), {}
     columns = {names.split()[0]: own for names, own in layout.items()}
     for table in required:
@@ -34,8 +35,10 @@ def open_tables(
     for table, source in sources.items():
         with problems.gathering():
             tables[table] = source.read(problems, columns[table], settings)
+            if table in required and table not in may_be_empty and not len(tables[table]):
+                problems.add(tables[table].name, "has no rows. Add at least one.")
     problems.raise_if_any()
-    return tables, problems
+    return {key: rows for key, rows in tables.items() if len(rows) or key in required}, problems
 
 
 def cells(table: Table, axes: Axes) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:

@@ -52,7 +52,7 @@ class Solver:
         bound = gap = math.nan
         status = Status.INFEASIBLE if outcome.status is Status.INFEASIBLE else Status.STOPPED
         if not math.isnan(objective):
-            bound = sign * max(outcome.bound, sign * objective)
+            bound = sign * max(outcome.bound, sign * objective) + 0.0
             gap = abs(bound - objective) / max(abs(objective), least_size)
             status = Status.OPTIMAL if gap <= self.settings.gap + LEAST_GAP else Status.FEASIBLE
         termination = "finished"

@@ -89,4 +89,4 @@ def _lacking(given: xr.Dataset, policy: Policy) -> Iterator[str]:
     if not (given.need > 0).any() and not by_victims.any():
         yield "scenarios: nobody needs anything. Add a victims or a needs table."
     if not (given.shipping_cost.notnull() & given.opening_cost.notnull().any("facility")).any():
-        yield "routes: none starts at a site that can open. Give facilities a cost, and add routes."
+        yield "facilities: none has a cost at a site that has a route. Add a cost, or a route."

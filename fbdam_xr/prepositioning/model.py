@@ -1,6 +1,6 @@
 """The prepositioning model in linopy. Call inside `strict_arithmetic()`.
 
-Stock is in parts of each aid's largest need, and utility in `utility_unit`, so both are near 1.
+Stock is in `stock_unit` and utility in `utility_unit`, so that neither is huge or tiny.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from fbdam_xr.fairness.objectives import gini_welfare
 
 
 def stock_unit(case: xr.Dataset) -> xr.DataArray:
-    most = case.need.sum("area").max("scenario")
+    most = case.need.sum("area").max("scenario").clip(max=case.available)
     return most.where(most > 0, 1.0)
 
 
@@ -25,8 +25,8 @@ def utility_unit(case: xr.Dataset) -> float:
 def add_first_stage(m: linopy.Model, case: xr.Dataset) -> tuple[Any, Any]:
     """The stock, and what it costs with its facilities."""
     unit, offered = stock_unit(case), case.opening_cost.notnull()
-    opened = m.add_variables(binary=True, coords=offered.coords, name="opened", mask=offered)
-    opened = opened.to_linexpr().fillna(0)
+    chosen = m.add_variables(binary=True, coords=offered.coords, name="opened", mask=offered)
+    opened = chosen.to_linexpr().fillna(0)
     is_open = opened.sum("facility")
     # No site needs more than its areas do, and the tighter that is said, the better the bound.
     reach = (case.need * case.freight.notnull()).sum("area").max("scenario")

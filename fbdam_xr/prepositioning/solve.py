@@ -44,6 +44,9 @@ def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
             found |= {"assignment": shares, "worst_probability": worst_for_costs(-value, doubt)}
     plan = described(PLAN | LEAST, found, case.coords)
     results = plan.merge(describe(case, plan, policy.objective))
+    solver.warn(policy.ambiguity.advice(case.probability, plan.worst_probability))
+    if results.sites_opened == 0:
+        solver.warn(["No site opens. Check the budgets, the capacities and the least stock."])
     outcome.bound *= model.utility_unit(case)
     verdict = solver.verdict(outcome, float(results.worst_expected_value), 1, 1.0)
     attrs = {"title": "Prepositioning plan", "radius": doubt.radius} | verdict
@@ -51,7 +54,7 @@ def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
 
 
 def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str) -> None:
-    """Stock is in parts of each aid's largest need, and the objective in the run's own units."""
+    """Stock is in parts of the most that could be used, and the objective in the run's units."""
     from fbdam_xr.prepositioning import model, stages
     from fbdam_xr.solvers import model_files
 

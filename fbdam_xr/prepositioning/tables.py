@@ -58,8 +58,6 @@ def read_inputs(sources: dict[str, TableSource], name: str, policy: Policy) -> x
     for title, table in tables.items():
         table.has(*(f"{dim}_id" for dim in _LAYOUT[title][0].split()), *_FILLED.get(title, ()))
         table.refuse_near_misses(*_LAYOUT[title][1])
-        if title in _REQUIRED and not len(table):
-            problems.add(table.name, "has no rows. Add at least one.")
     problems.raise_if_any()
     axes = {
         dim: (tables[title].labels(f"{dim}_id"), tables[title].name)

@@ -53,6 +53,8 @@ def compare(runs: archive.Runs, *, by: str | None = None) -> str:
     if len(named) < 2:
         raise InputError("compare needs two runs or more. For one, use `fbdam-xr show`.")
     if not models.is_allocation(first := next(iter(named.values()))):
+        if by is not None:
+            models.require_allocation(first, "--by")
         rows = [["status", *(run.attrs["status"] for run in named.values())]]
         for name in models.of(first).indicators:
             rows.append([name, *(amount(float(run.get(name, np.nan))) for run in named.values())])

@@ -100,8 +100,8 @@ def frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:
     units = run.assignment * run.need_used
     by_scenario = ("probability", "worst_probability", "value", "effectiveness", "shipping")
     return {
-        "facilities": long_table({"cost": run.opening_cost}, run.opened > 0),
         "stock": long_table({"units": run.stock}, run.stock > 0),
+        "facilities": long_table({"cost": run.opening_cost}, run.opened > 0),
         "shipments": long_table({"units": units}, units > 0),
         "coverage": long_table(
             {"need": run.need_used, "coverage": run.coverage}, run.need_used > 0
@@ -116,11 +116,12 @@ def _of(budget: float) -> str:
 
 
 def _lines(run: xr.Dataset) -> list[str]:
+    before = f"{money(float(run.spent_before))} {_of(float(run.limit_before))}"
+    after = f"{money(float(run.most_spent_after))} {_of(float(run.limit_after))}"
     lines = [
-        f"It opens {counted(int(run.sites_opened), 'site')} and spends {money(float(run.spent_before))} "
-        f"{_of(float(run.limit_before))}. Shipping then costs at most "
-        f"{money(float(run.most_spent_after))} {_of(float(run.limit_after))}. "
-        f"An area that is struck has {percent(float(run.mean_coverage))} of its needs met on average."
+        f"It opens {counted(int(run.sites_opened), 'site')} and spends {before}. Shipping then "
+        f"costs at most {after}. An area that is struck has {percent(float(run.mean_coverage))} "
+        "of its needs met on average."
     ]
     if "least_before" in run:
         lines.append(

@@ -48,7 +48,7 @@ def tiles(run: xr.Dataset) -> list[tuple[str, str, str]]:
 
 def sections(run: xr.Dataset) -> list[Section]:
     periods = [f"Period {period}" for period in run.period.values[:PERIODS_SHOWN]]
-    ration, short = _visible(run.ration, "commodity"), run.coverage.min("period") < 1 - 1e-5
+    ration, short = _visible(run.ration, "commodity"), run.coverage.min("period") < 1 - 1e-4
     bought, sent = run.purchase.sum("period"), _visible(run.flow.sum("commodity"), "edge")
     by_supplier = [
         [
@@ -59,7 +59,7 @@ def sections(run: xr.Dataset) -> list[Section]:
         ]
         for node in _visible(bought, "node").node.values
     ]
-    gaps = Table(["Short of", *periods], _rows(run.coverage[short.values], percent))
+    gaps = Table(["Covered", *periods], _rows(run.coverage[short.values], percent))
     return [
         Section(
             "Cost", _cost_lines(run), {"At nominal prices": _cost_table(run)}, _cost_chart(run)

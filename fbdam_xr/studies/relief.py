@@ -24,7 +24,7 @@ def least_budgets(
     *,
     overrides: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """`least_before` and `least_after`, whose sum is the least that meets all needs, and its bound."""
+    """`least_before` and `least_after`, which meet all needs for the least sum, and its bound."""
     from fbdam_xr.prepositioning import stages  # linopy is slow to load
 
     inputs, final = models.read(source, policy, {**(overrides or {}), **_PREPOSITIONING})
@@ -60,6 +60,8 @@ def evaluate(
     found = of_response(case, assignment, policy.objective) | {"assignment": assignment}
     result = described(PLAN | ARRAYS, found, case.coords)
     if probabilities is not None:
+        if not isinstance(probabilities, xr.DataArray):
+            raise InputError("probabilities: give them as an xarray DataArray along scenario.")
         probabilities = checked(
             _matched(probabilities, case, ("scenario",), "probabilities"), "scenario"
         )

@@ -13,7 +13,7 @@ from fbdam_xr import api
 from fbdam_xr.common import reading
 from fbdam_xr.common.datasets import Field, described, has_plan
 from fbdam_xr.common.sources import Location, Source
-from fbdam_xr.errors import InputError, Problems
+from fbdam_xr.errors import InputError, Problems, some_of
 from fbdam_xr.files.sources import tables_in_file
 from fbdam_xr.solvers.control import progress_log
 from fbdam_xr.studies import parallel
@@ -149,12 +149,11 @@ def _observed(run: xr.Dataset, prices: Any) -> np.ndarray:
             )
         prices = frame.set_index(list(dims)).price.to_xarray()
     if isinstance(prices, xr.DataArray):
-        if set(prices.indexes) != set(dims) or not all(
-            prices.indexes[d].isin(run.indexes[d]).all() for d in dims
-        ):
-            raise InputError(
-                "prices: must be along node, commodity and period, with the run's labels."
-            )
+        if set(prices.indexes) != set(dims):
+            raise InputError("prices: must be labelled along node, commodity and period alone.")
+        for dim in dims:
+            if len(unknown := prices.indexes[dim].difference(run.indexes[dim], sort=False)):
+                raise InputError(f"prices: the run has no {dim} {some_of(unknown)}. Correct it.")
         return (
             prices.reindex({dim: run.indexes[dim] for dim in dims})
             .transpose(*dims)

@@ -24,15 +24,21 @@ def check(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> list[str]:
     return list(_advice(inputs, case, policy))
 
 
+def _cut_off(case: xr.Dataset) -> xr.DataArray:
+    return (case.beneficiaries > 0) & ~case.usable.any("commodity")
+
+
 def _unreachable(case: xr.Dataset) -> Iterator[str]:
     if not case.beneficiaries.any() or not case.requirement.any():
         yield "nodes: nobody needs any food. Enter beneficiaries, and their requirements."
-    cut_off = (case.beneficiaries > 0) & ~case.usable.any("commodity")
+    cut_off = _cut_off(case)
+    if (case.allowed_shortfall == 1).all():  # then a period may pass without food
+        cut_off &= ~case.usable.any(["commodity", "period"])
     for node in case.node.values[cut_off.any("period").values]:
         periods = case.period.values[cut_off.sel(node=node).values]
         yield (
             f"nodes: no food can reach the delivery point {quote(node)} in period "
-            f"{some_of(periods)}. Add an edge to it from a supplier, an offer there, or opening "
+            f"{some_of(periods)}. Give it an open edge from a supplier, an offer there, or opening "
             "stock to last the lead time."
         )
 
@@ -79,6 +85,8 @@ def _advice(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> Iterator[st
     yield from too_rich(
         inputs.content.values, foods, nutrients, [split_name(n)[1] for n in nutrients]
     )
+    if len(periods := case.period.values[_cut_off(case).any("node").values]):
+        yield f"In period {some_of(periods)} food cannot reach everyone, so there is no ration."
     if policy.radius and policy.periods == 1:
         yield "omega has no effect with one period, as its prices are known."
     if "price_covariance" in inputs and policy.radius and policy.periods > 1:

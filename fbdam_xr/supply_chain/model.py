@@ -28,10 +28,11 @@ class Built:
     worst: Any
     expected: Any
     coverage: Any
+    lowest: Any
 
     def gain(self, aim: str) -> Any:
         """What to maximise."""
-        return self.coverage if aim == "coverage" else -1 * getattr(self, aim)
+        return (-1 if aim in ("worst", "expected") else 1) * getattr(self, aim)
 
 
 class Layer:
@@ -144,7 +145,9 @@ def build(case: xr.Dataset, method: str, band: float | None = None) -> Built:
             expression <= limit.where(np.isfinite(limit), 0), name=name, mask=np.isfinite(limit)
         )
     people = case.beneficiaries.sum("node") * needed
-    built = Built(m, cost := plan.cost(), cost, (met * (people / people.sum())).sum())
+    lowest = m.add_variables(0, 1, name="lowest")
+    m.add_constraints(met - lowest >= 0, name="lowest", mask=needed)
+    built = Built(m, cost := plan.cost(), cost, (met * (people / people.sum())).sum(), lowest)
     if method == "robust" and is_uncertain(case):
         _add_worst_case(built, plan)
     elif method == "adaptive" and is_uncertain(case):

@@ -21,10 +21,13 @@ from fbdam_xr.supply_chain.results import PLAN, RULE, describe
 if TYPE_CHECKING:
     from fbdam_xr.supply_chain.model import Built
 
-HELD_WITHIN = 1e-5  # of the worst cost, or the coverage, while a later stage is solved
-DUST = 1e-8
+# How far an aim may slip while a later one is sought. Cones need some room inside.
+HELD_WITHIN = {"linear": 1e-9, "coverage": 1e-6, "lowest": 1e-6, "worst": 1e-5}
+DUST = 1e-7
+MOST_EDIBLE_GRAMS = 2000
 _AIMS = {
     "coverage": "the best coverage",
+    "lowest": "the most even coverage",
     "worst": "the least cost",
     "expected": "the least expected cost",
 }
@@ -52,6 +55,9 @@ def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
         first, plan = _best_plan(solver, case, policy)
         reasons = _conflicts(solver, case, policy) if first.status is Status.INFEASIBLE else []
     results = plan.merge(describe(inputs, case, plan))
+    if (grams := float(plan.ration.sum("commodity").max())) > MOST_EDIBLE_GRAMS:
+        remedy = "Set ration.most, and give storage to any opening stock, as none is thrown away."
+        solver.warn([f"The ration weighs up to {grams:,.0f} g a day. {remedy}"])
     cost = results["nominal_cost" if policy.method == "nominal" else "worst_cost"]
     if policy.budget is None:
         first.bound *= case.attrs["money"]
@@ -102,7 +108,7 @@ def _model(case: xr.Dataset, policy: Policy, aim: str, kind: str) -> "Built":
 
 def _aims(case: xr.Dataset, policy: Policy) -> list[str]:
     pareto = policy.method.startswith("pareto") and is_uncertain(case)
-    return ["coverage"] * (policy.budget is not None) + ["worst"] + ["expected"] * pareto
+    return ["coverage", "lowest"] * (policy.budget is not None) + ["worst"] + ["expected"] * pareto
 
 
 def _best_plan(solver: Solver, case: xr.Dataset, policy: Policy) -> tuple[Outcome, xr.Dataset]:
@@ -118,7 +124,8 @@ def _best_plan(solver: Solver, case: xr.Dataset, policy: Policy) -> tuple[Outcom
             case, policy, aim, "robust" if kind == "adaptive" and aim != aims[-1] else kind
         )
         for held, outcome in zip(aims, found, strict=False):
-            least = outcome.bound - HELD_WITHIN * max(abs(outcome.bound), 1e-3)
+            slack = HELD_WITHIN[held if kind != "nominal" and is_uncertain(case) else "linear"]
+            least = outcome.bound - slack * max(abs(outcome.bound), 1e-3)
             built.m.add_constraints(built.gain(held) >= least, name=f"held_{held}")
         outcome = solver.solve(built.m, f"Finding {_AIMS[aim]}")
         if found and outcome.status is not Status.OPTIMAL:

@@ -107,6 +107,7 @@ def test_there_is_one_worst_case_for_each_label_of_other_dimensions():
         (lambda: counterpart([1, 2], [0.5, 0.5], "kl", "max"), "radius: is missing"),
         (lambda: counterpart([1, 2], [0.5, 0.5], abs, "max", radius=1), "fit your own"),
         (lambda: ambiguity.ls_pl(lambda z: abs(z - 1) ** 0.5), "not convex"),
+        (lambda: counterpart([1, 2], [0.5, 0.5], FORMS["ls_pl"], "max", most_ratio=8), "up_to=8"),
         (lambda: ambiguity.ls_icv(lambda z: z * z), "not 0 at 1"),
         (lambda: ambiguity.piecewise([[0, 1], [1, 0], [2, 1], [3, 1.2]]), "not convex"),
         (lambda: ambiguity.piecewise([[0, 1], [2, 1]]), "not 0 at 1"),

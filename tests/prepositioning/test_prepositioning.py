@@ -232,3 +232,11 @@ def test_the_stored_sample_opens_and_verifies():
     assert fx.evaluate(sample, sample).expected_value == pytest.approx(
         fx.open_run(sample).expected_value
     )
+
+
+def test_a_worst_case_that_the_fit_cuts_short_draws_a_warning():
+    case = tiny(0).assign(probability=("scenario", [0.95, 0.05]))
+    case["need"][1] *= 0.01
+    found = fx.solve(case, TIGHT | {"ambiguity": {"radius": 5}})
+    assert found.worst_probability[1] == pytest.approx(0.15)
+    assert "where the fit ends" in found.attrs["warnings"]

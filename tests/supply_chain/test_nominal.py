@@ -83,3 +83,21 @@ def test_syria():
     expected = {"Beans": 29.92, "Bulgur": 67.17, "Milk": 217.87, "Oil": 81.5, "Salt": 0.02}
     expected["Wheat-soya blend (WSB)"] = 70
     assert grams[grams > 0].to_dict() == pytest.approx(expected, abs=0.0051)
+
+
+def test_a_tight_budget_is_spread_over_the_periods(tmp_path):
+    run = solved(chain(tmp_path), periods=2, budget=1950)
+    assert run.ration.values.ravel() == pytest.approx([250, 250])
+
+
+def test_with_a_budget_a_period_may_pass_before_food_arrives(tmp_path):
+    run = solved(
+        chain(tmp_path, edges="from,to,cost,days\nFar,Camp,30,35\n"), periods=2, budget=5000
+    )
+    assert run.ration.values.ravel() == pytest.approx([0, 500])
+    assert "In period 1 food cannot reach everyone" in run.attrs["warnings"]
+
+
+def test_an_inedible_ration_draws_a_warning(tmp_path):
+    run = solved(chain(tmp_path, opening_stock="node_id,commodity_id,tonnes\nCamp,Rice,100\n"))
+    assert "3,333 g a day" in run.attrs["warnings"]

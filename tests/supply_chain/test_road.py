@@ -40,6 +40,7 @@ def run():
         ({"edges": "from,to,cost\nFar,Cmap,1\n"}, "days=30", 'Did you mean "Camp"'),
         ({"edges": "from,to,cost\nFar,Camp,-1\n"}, "days=30", "edges.csv, row 2"),
         ({"nodes": camp(",,,").replace("local", "shop")}, "days=30", 'type "shop"'),
+        ({"nodes": "node_id,type\n"}, "days=30", "nodes.csv: has no rows"),
         ({}, "method=robust", "needs omega"),
         ({}, "ration.most.Rize=5", 'Did you mean "Rice"'),
     ],

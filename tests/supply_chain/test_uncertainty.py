@@ -143,3 +143,11 @@ def test_draws_are_uniform_and_their_mean_is_the_expected_cost():
 def test_a_simulation_is_the_same_in_parallel():
     one, two = (fx.simulate(network("nominal"), draws=55, band=0.2, workers=n) for n in (1, 2))
     xr.testing.assert_allclose(one, two)
+
+
+@pytest.mark.parametrize("method", ["robust", "pareto_adaptive"])
+def test_a_budget_holds_at_the_worst_prices(method, tmp_path):
+    """Period 1 takes 1,800, and the rest buys half of period 2 at Near's worst price of 125."""
+    run = solved(chain(tmp_path, **RISKY), periods=2, method=method, omega=0.5, budget=1800 + 937.5)
+    assert run.attrs["objective"] == pytest.approx(0.75, rel=1e-4)
+    assert "did not finish" not in run.attrs["warnings"]

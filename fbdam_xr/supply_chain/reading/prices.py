@@ -39,7 +39,7 @@ def with_covariance(data: xr.Dataset, tables: dict[str, Table]) -> xr.Dataset:
     if table is None:
         return data
     if given is not None and history is not None:
-        table.problems.add(table.name, f"and {history.name} both give the covariance. Keep one.")
+        table.problems.add(table.name, f"{history.name} gives the covariance too. Keep one.")
     markets = pd.Index([name for name in pd.unique(data.node_market.values) if name], dtype=object)
     foods, attrs = data.indexes["commodity"], {}
     if given is not None:

@@ -56,7 +56,7 @@ def read_inputs(sources: dict[str, TableSource], name: str, policy: Policy) -> x
             )
         sources = {key: source for key, source in sources.items() if key != "price_covariance"}
         sources["price_history"] = tables_in_file(Path(policy.history))[0]
-    tables, problems = reading.open_tables(sources, TABLES, _REQUIRED, name, policy.read)
+    tables, problems = reading.open_tables(sources, TABLES, _REQUIRED, name, policy.read, ["edges"])
     headers = {
         "nodes": ["node_id", "type"],
         "edges": ["from", "to", "cost"],
