@@ -39,7 +39,7 @@ AIDS = pd.DataFrame(
     ],
 ).set_index("aid")
 CAPACITIES = [1269.0, 2538, 5076, 11559, 22087]
-POLICY = {"model": "prepositioning", "days": 30, "reference_hours": 24, "truck": 40}
+POLICY = {"model": "prepositioning", "days": 30, "reference_hours": 12, "truck": 40}
 POLICY |= {"solver": {"gap": 0.01}}
 FORMS = {"LS-ICV": "ls_icv", "LS-PL": "ls_pl", "Smoothed": "smoothed"}
 MODELS = {"S1": {"objective": "effectiveness"}, "P1": {}}
@@ -94,7 +94,8 @@ def improvements(runs: dict[str, xr.Dataset], seed: int) -> pd.DataFrame:
     odds = xr.DataArray(kept, {"scenario": runs["P1"].scenario}, ["vector", "scenario"])
     value = {n: fx.evaluate(runs[n], probabilities=odds).expected_value for n in ("P1", *FORMS)}
     gains = pd.DataFrame({name: (value[name] - value["P1"]).values for name in FORMS})
-    counts = pd.DataFrame({"better": (gains > 0).sum(), "worse": (gains < 0).sum()}).T
+    noise = 1e-6 * runs["P1"].attrs["objective"]
+    counts = pd.DataFrame({"better": (gains > noise).sum(), "worse": (gains < -noise).sum()}).T
     return pd.concat([gains.agg(["mean", "min", "max", "std"]), counts])
 
 

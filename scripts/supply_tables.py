@@ -75,13 +75,6 @@ def main() -> None:
     logging.disable(logging.WARNING)  # each solve would repeat them
     solved(inputs, "NO", 0, None)  # so that no time includes the imports
     runs = {(w, name): solved(inputs, name, w, None) for w in given.omega for name in METHODS}
-    folded = {}
-    for band in given.band:
-        for omega in given.omega:
-            plans = {name: runs[omega, name] for name in ("NO", "RO")}
-            plans["PRO-A"] = solved(inputs, "PRO-A", omega, band)
-            for name, run in plans.items():
-                folded[band, omega, name] = fx.simulate(run, draws=given.draws, band=band)
     costs = {
         (omega, kind, name): float(run[f"{kind}_cost"]) / 1e6
         for kind in ("nominal", "worst", "expected")
@@ -89,6 +82,13 @@ def main() -> None:
     }
     show("Table 6. Cost in millions by Ω, with synthetic prices", costs, 1, 3)
     show("Table 7. Seconds by Ω", {key: float(run.seconds) for key, run in runs.items()}, 1, 2)
+    folded = {}
+    for band in given.band:
+        for omega in given.omega:
+            plans = {name: runs[omega, name] for name in ("NO", "RO")}
+            plans["PRO-A"] = solved(inputs, "PRO-A", omega, band)
+            for name, run in plans.items():
+                folded[band, omega, name] = fx.simulate(run, draws=given.draws, band=band)
     costs = {
         (band, omega, kind, name): float(found[f"{kind}_cost"]) / 1e6
         for kind in ("nominal", "worst", "mean")

@@ -12,6 +12,7 @@ from fbdam_xr.supply_chain.results import PLAN
 from fbdam_xr.supply_chain.solve import kind_of, scaled
 
 Amounts = dict[str, np.ndarray]
+ROOM = (0.0, 1e-8, 1e-7)  # in the model's units, where 1 is 100 g for everyone
 
 
 class Folding:
@@ -117,14 +118,18 @@ class _Stage:
         for name, columns in self._columns.items():
             done = (columns >= 0) & self._past
             lower[columns[done]] = upper[columns[done]] = amounts[name][done] / self._units[name]
-        found = continuous.solve(
-            replace(program, lower=lower, upper=upper, cost=cost), Control(), {}
-        )
-        if found.x is None:
+        # The past is fixed with its solver's noise, which can leave no room inside the bounds.
+        for room in ROOM:
+            wider = room * (lower < upper)
+            bounds = {"lower": lower - wider, "upper": upper + wider}
+            found = continuous.solve(replace(program, cost=cost, **bounds), Control(), {})
+            if found.x is not None:
+                break
+        else:
             raise ArithmeticError(
                 f"the plan could not be solved again: {found.trouble or found.status}"
             )
-        values = np.append(found.x, 0.0)
+        values = np.append(found.x, 0.0).clip(0)
         return {
             name: values[columns] * self._units[name] for name, columns in self._columns.items()
         }

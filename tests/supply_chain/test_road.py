@@ -137,3 +137,8 @@ def test_the_stored_sample_opens_and_verifies():
     assert fx.verify(sample) == []
     assert fx.simulate(sample, draws=3).nominal_cost == pytest.approx(15 * 360)
     assert fx.solve(sample).worst_cost == pytest.approx(fx.open_run(sample).worst_cost)
+
+
+def test_a_group_is_one_however_it_is_spelt(tmp_path):
+    foods = HAND["commodities"] + "Oats,cereals,380\nRye,Cereals.,330\n"
+    assert set(fx.load(chain(tmp_path, commodities=foods)).commodity_group.values) == {"cereals"}

@@ -138,9 +138,8 @@ def _monthly_changes(table: Table, data: xr.Dataset, markets: pd.Index) -> np.nd
             "Add more, and name them as the tables do.",
         )
     # From each place's own mean, so that one which drops out of the record moves nothing.
-    rows["change"] = rows.price - rows.groupby(
-        ["market", "commodity", "unit", "pricetype"]
-    ).price.transform("mean")
+    names = [rows[name].map(squeezed) for name in ("market", "commodity", "pricetype")]
+    rows["change"] = rows.price - rows.groupby([*names, "unit_is"]).price.transform("mean")
     rows["series"] = (rows.market_is * len(foods) + rows.commodity_is).astype(int)
     by_month = rows.groupby(["month", "series"]).change.mean().unstack()
     return by_month.reindex(columns=range(len(markets) * len(foods))).to_numpy(float)

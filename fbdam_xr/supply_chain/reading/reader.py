@@ -12,7 +12,7 @@ from fbdam_xr.common.units import factor, split_name
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.files.sources import TableSource, tables_in_file
 from fbdam_xr.files.tables import Table
-from fbdam_xr.files.text import key_of
+from fbdam_xr.files.text import key_of, squeezed
 from fbdam_xr.supply_chain.inputs import FIELDS, TYPES, validated
 from fbdam_xr.supply_chain.policy import MOST_PERIODS, Policy
 from fbdam_xr.supply_chain.reading import prices
@@ -243,7 +243,10 @@ class _Reader:
         self.coords["nutrient"] = pd.Index(
             [key_of(name).replace("μg", "ug") for name in names], dtype=object
         )
-        self.coords["commodity_group"] = reading.text_column("commodity", foods.text("group"))
+        # "Cereals" and "cereals" are one group, or a limit would miss some of it unseen.
+        groups = pd.Series(foods.text("group"), dtype=object)
+        usual = groups.groupby(groups.map(squeezed)).transform(lambda g: g.value_counts().idxmax())
+        self.coords["commodity_group"] = reading.text_column("commodity", usual)
 
 
 def _figures(table: Table, column: str) -> np.ndarray:
