@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -8,6 +10,20 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="run every case of the slow tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    seen, kept, left = Counter(), [], []
+    for item in items:
+        mark = None if config.getoption("thorough") else item.get_closest_marker("thorough")
+        seen[test := item.nodeid.partition("[")[0]] += 1
+        (left if mark and seen[test] > mark.kwargs["usually"] else kept).append(item)
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)

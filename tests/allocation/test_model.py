@@ -21,6 +21,7 @@ def objective(inputs, policy):
     return run.objective if run.status == "optimal" else -np.inf
 
 
+@pytest.mark.thorough(usually=4)
 @pytest.mark.parametrize("seed", range(12))
 def test_highs_agrees_with_the_second_formulation(seed):
     policy = random_policy(seed) | {"units": "whole" if seed % 3 == 0 else "continuous"}
@@ -54,6 +55,7 @@ def brute_force(inputs, policy):
     return level.max(initial=-np.inf) * upper.size
 
 
+@pytest.mark.thorough(usually=3)
 @pytest.mark.parametrize("seed", range(8))
 def test_whole_units_match_brute_force(seed):
     inputs = random_inputs(seed, items=2, nutrients=2, households=2)
@@ -68,6 +70,7 @@ def test_whole_units_match_brute_force(seed):
     assert objective(inputs, policy) == pytest.approx(brute_force(inputs, policy), abs=1e-6)
 
 
+@pytest.mark.thorough(usually=0)
 @settings(max_examples=8)
 @given(seeds)
 def test_label_order_changes_nothing(seed):
@@ -78,6 +81,7 @@ def test_label_order_changes_nothing(seed):
     assert objective(shuffled.transpose(), policy) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.thorough(usually=0)
 @settings(max_examples=6)
 @given(seeds, st.sampled_from([1e-6, 1e-3, 1e3, 1e6]), st.sampled_from(["auto", "highs"]))
 def test_units_of_measure_change_nothing(seed, factor, engine):
@@ -100,6 +104,7 @@ def test_units_of_measure_change_nothing(seed, factor, engine):
     assert objective(scaled, in_cents) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize(
     "key", [f"equity.{d}" for d in ("item", "household", "pair")]
     + [f"adequacy.{d}" for d in ("household", "nutrient", "pair")],

@@ -69,6 +69,7 @@ def test_where_the_solver_has_no_prices_they_are_the_fractional_plans(change):
     assert fx.verify(run) == []
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("engine", ["block", "highs"])
 @pytest.mark.parametrize("budget", [0, 6])
 def test_a_diagnosis_prices_what_there_is_none_of(inputs, engine, budget):

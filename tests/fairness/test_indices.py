@@ -34,4 +34,6 @@ def test_every_index_along_any_dimensions_with_weights():
     for index, figures in expected.items():
         assert index(values, "who", counts[::-1]).values == pytest.approx(figures)
         assert index(values) == index(values.values.ravel())
-        assert index(values.where(values != 3), "who").isnull().values.tolist() == [True, False]
+        gone = index(values.where(values != 3), "who")
+        assert gone.values == pytest.approx(index(values, "who", 1 * (values != 3)).values)
+        assert index(values * np.nan, "who").isnull().all()

@@ -47,6 +47,7 @@ b.NetCDF4DataStore.prepare_variable = dying
     assert list(Path().glob("*.nc")) == [Path("run.nc")]
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     "arguments",
     [("solve", "case", "-o", "run.nc"), ("convert", "case", "a.xlsx"), ("export", "run.nc", "out")],
@@ -75,6 +76,7 @@ def test_a_run_that_cannot_be_written_is_rescued(folder, tmp_path, monkeypatch):
     assert fx.verify(next(tmp_path.glob("spare/*.nc"))) == []
 
 
+@pytest.mark.thorough(usually=0)
 def test_two_writers_never_damage_a_run(small_run, earlier):
     fx.save(small_run, "source.nc")
     code = "import fbdam_xr as fx; r = fx.open_run('source.nc')\n"
@@ -162,6 +164,7 @@ OVERSIZED = [huge_table, ragged_table, many_pairs, large_model, zip_bomb, far_ce
 OVERSIZED += [repeated_cell, huge_variable, deep_yaml, yaml_aliases]
 
 
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize("make", OVERSIZED)
 def test_past_a_limit_we_refuse_before_taking_the_memory(tmp_path, make, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # each thread reserves address space

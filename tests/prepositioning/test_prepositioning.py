@@ -95,6 +95,7 @@ def test_a_tiny_case_matches_enumeration(seed, objective, radius):
     assert (found.status, found.objective) == ("optimal", pytest.approx(best, rel=1e-6))
 
 
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize("form", ["ls_icv", "ls_pl", "smoothed", "exact"])
 def test_the_value_starts_at_the_stochastic_one_and_never_rises_with_the_radius(form):
     policy = TIGHT | {"budget": {"before": 70, "after": 25}, "solver": {"gap": 1e-5}}

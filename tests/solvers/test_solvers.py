@@ -30,6 +30,7 @@ def test_another_solver_gives_the_same_objective(units, capfd):
     assert capfd.readouterr().out == ""
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("algorithm", ["simplex", "ipx", "hipo"])
 def test_each_algorithm_of_highs_gives_the_same_objective(algorithm):
     inputs, policy = random_inputs(4, bounds=False), random_policy(4)

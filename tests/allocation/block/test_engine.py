@@ -43,6 +43,7 @@ def one_solve(engine, inputs, policy):
     return Engine(SolverSettings(engine=engine), Control()).solve(case, stages.main_goal(case))
 
 
+@pytest.mark.thorough(usually=3)
 @pytest.mark.parametrize("kind", DEGENERATE)
 @settings(max_examples=4)
 @given(seeds)
@@ -54,6 +55,7 @@ def test_both_engines_reach_the_same_optimum(kind, seed):
     assert block.bound >= highs.bound - 1e-7
 
 
+@pytest.mark.thorough(usually=3)
 @pytest.mark.parametrize("kind", DEGENERATE)
 @settings(max_examples=4)
 @given(seeds)
@@ -67,6 +69,7 @@ def test_the_plan_and_its_tie_breaks_match_the_second_formulation(kind, seed):
     assert not ((run.allocation > 0) & (run.allocation < 1e-8)).any()
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("iterations", [3, 6, 9])
 def test_the_bound_is_valid_long_before_convergence(monkeypatch, iterations):
     cases = [(random_inputs(seed, bounds=False), random_policy(seed)) for seed in range(12)]

@@ -140,6 +140,8 @@ def test_the_price_of_fairness_in_a_sweep_and_its_report():
         [0, 1 - 4 * 24 / 90 / 1.7], abs=1e-5
     )
     assert "Price of fairness" in fx.show(sweep)
+    assert cli("report", "s.nc").exit_code == 0
+    assert "Chart: The price of fairness" in Path("s.html").read_text()
 
 
 def test_a_rule_that_is_met_only_by_understating_is_flagged():
@@ -148,8 +150,6 @@ def test_a_rule_that_is_met_only_by_understating_is_flagged():
     assert sweep.jain.values[1] < 0.999
     rows = [line.split()[-1] for line in fx.show(sweep).splitlines() if " optimal " in line]
     assert rows == ["holds", "missed"]
-    assert cli("report", "s.nc").exit_code == 0
-    assert "Chart: The price of fairness" in Path("s.html").read_text()
 
 
 @pytest.mark.parametrize("across", ["nutrient", "pair"])
