@@ -55,7 +55,9 @@ def test_the_robust_cost_is_the_closed_form_worst_case():
     bought = np.stack([later[run.node_market == m].sum("node").values for m in run.market.values])
     variance = np.einsum("mct,mcnd,ndt->", bought, run.price_covariance.values, bought)
     assert variance > 1
-    assert run.attrs["bound"] == pytest.approx(run.nominal_cost + 2 * variance**0.5, rel=1e-6)
+    assert run.attrs["bound"] == pytest.approx(
+        float(run.nominal_cost) + 2 * variance**0.5, rel=1e-6
+    )
 
 
 def test_a_rule_is_feasible_and_within_its_bound_on_the_surface():
@@ -101,11 +103,10 @@ def test_the_orderings():
 
 def test_a_wider_band_never_hurts():
     for method in ("nominal", "robust"):
-        means = [
-            float(fx.simulate(network(method), draws=15, band=band, workers=1).mean_cost)
-            for band in (0, 0.1, 0.5)
-        ]
-        assert means[0] > means[1] > means[2]
+        run = solved(NETWORK, method=method, periods=2)
+        costs = [fx.simulate(run, draws=15, band=band, workers=1).cost for band in (0, 0.1, 0.5)]
+        assert (np.diff(costs, axis=0) < 0.01).all()
+        assert costs[0].mean() > costs[2].mean()
     means = [float(network("pareto_adaptive", band=band).expected_cost) for band in (0, 0.2, None)]
     assert means[0] > means[1] > means[2]
 
