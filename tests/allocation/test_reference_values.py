@@ -31,6 +31,7 @@ OWN_POLICIES = [
 
 
 @pytest.mark.parametrize("config", REFERENCE_TOOL)
+@pytest.mark.thorough(usually=3)
 def test_scenario_on_ds_a(config):
     run = fx.solve(REFERENCE / "scenarios" / f"ds-a_dials-{config}.yaml")
     assert run.status == "optimal"
@@ -42,6 +43,7 @@ def test_scenario_on_ds_a(config):
 
 
 @pytest.mark.parametrize("config", REFERENCE_TOOL)
+@pytest.mark.thorough(usually=3)
 def test_config_on_ds_b(config):
     run = fx.solve(REFERENCE / "data" / "ds-b", REFERENCE / "configs" / f"dials-{config}.yaml")
     expected = REFERENCE_TOOL[config][1]
@@ -55,6 +57,7 @@ def test_config_on_ds_b(config):
 
 @pytest.mark.parametrize("engine", ["auto", "highs"])
 @pytest.mark.parametrize(("policy", "expected"), OWN_POLICIES)
+@pytest.mark.thorough(usually=8)
 def test_own_policy_on_ds_a(policy, expected, engine):
     run = fx.solve(REFERENCE / "data" / "ds-a", policy, overrides={"solver.engine": engine})
     assert run.status == "optimal"
@@ -69,6 +72,7 @@ GENERATED = {30: 249.4440, 100: 802.978, 300: 2577.88, 1000: 8355.02, 10_000: 83
 @pytest.mark.parametrize(
     ("households", "engine"), [*((n, "block") for n in GENERATED), (30, "highs"), (300, "highs")]
 )
+@pytest.mark.thorough(usually=3)
 def test_generated_case(tmp_path, households, engine):
     run = fx.solve(make_case(tmp_path / "case", households), overrides={"solver.engine": engine})
     assert (run.status, run.engine) == ("optimal", engine)

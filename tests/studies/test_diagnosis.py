@@ -18,7 +18,7 @@ def offered(inputs, policy):
     return [fix.overrides for fix in found.fixes], "\n".join(found.conflicts)
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @needs_shared
 @pytest.mark.parametrize("config", ["allocation-equity", "equity-adequacy", "hard-adequacy"])
 def test_a_pasted_fix_gives_each_infeasible_ds_b_scenario_a_plan(config):

@@ -98,7 +98,7 @@ def test_verify_holds_the_plan_to_its_policy(keys, rule, run):
 def test_exports_add_up(run):
     fx.export(run, "plan.xlsx")
     sheets = {
-        name.lower(): s for name, s in pd.read_excel("plan.xlsx", None, engine="openpyxl").items()
+        name.lower(): s for name, s in pd.read_excel("plan.xlsx", None, engine="calamine").items()
     }
     assert sheets["purchases"].tonnes.sum() == pytest.approx(run.total_purchased)
     fx.export(solved(NETWORK, method="nominal"), "model.lp")
