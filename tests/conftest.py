@@ -23,7 +23,8 @@ def pytest_collection_modifyitems(config, items):
         seen[test := item.nodeid.partition("[")[0]] += 1
         (left if mark and seen[test] > mark.kwargs["usually"] else kept).append(item)
     config.hook.pytest_deselected(items=left)
-    items[:] = kept
+    # The manual's examples are long, and at the end they would leave a worker idle.
+    items[:] = sorted(kept, key=lambda item: item.path.name != "test_docs.py")
 
 
 @pytest.fixture(autouse=True)
