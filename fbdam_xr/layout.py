@@ -39,6 +39,10 @@ def money(value: float) -> str:
     return f"{value + 0.0:,.2f}" if value >= 0.1 or value == 0 else amount(value)
 
 
+def index_value(value: float) -> str:
+    return f"{value:.3f}" if math.isfinite(value) else "-"
+
+
 def signed(value: float) -> str:
     return f"+{amount(value)}" if value > 0 else amount(value)
 

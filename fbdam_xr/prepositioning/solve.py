@@ -16,8 +16,7 @@ from fbdam_xr.prepositioning.results import LEAST, PLAN, describe, of_response
 
 
 def check(inputs: xr.Dataset, policy: Policy) -> list[str]:
-    check_settings(policy.solver, with_cones=policy.ambiguity.needs_cones)
-    return list(advice(make_case(inputs, policy)))
+    return _check(make_case(inputs, policy), policy)
 
 
 def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
@@ -25,7 +24,7 @@ def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     from fbdam_xr.prepositioning import model, stages
 
     case, solver = make_case(inputs, policy), Solver(policy.solver)
-    solver.warn(check(inputs, policy))
+    solver.warn(_check(case, policy))
     doubt = policy.ambiguity.around(case.probability)
     found: dict = {
         name: np.full([case.sizes[dim] for dim in spec.dims.split()], math.nan)
@@ -66,6 +65,11 @@ def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str
     )
     m.add_objective(m.objective.expression * model.utility_unit(case), overwrite=True, sense="max")
     model_files.write(m, path, file_format)
+
+
+def _check(case: xr.Dataset, policy: Policy) -> list[str]:
+    check_settings(policy.solver, with_cones=policy.ambiguity.needs_cones)
+    return list(advice(case))
 
 
 def _budgets(solver: Solver, case: xr.Dataset, policy: Policy) -> dict[str, float]:

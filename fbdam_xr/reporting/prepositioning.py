@@ -8,19 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.common.reading import long_table
-from fbdam_xr.layout import amount, counted, money, percent
+from fbdam_xr.layout import amount, counted, index_value, money, percent
 from fbdam_xr.reporting.sections import Section, Table
-
-
-def _index(value: float) -> str:
-    return f"{value:.3f}" if np.isfinite(value) else "-"
-
 
 HEADLINES = {
     "expected_value": ("Expected value", amount),
     "worst_expected_value": ("At the worst odds", amount),
     "mean_effectiveness": ("Effectiveness", amount),
-    "mean_gini": ("Gini", _index),
+    "mean_gini": ("Gini", index_value),
     "mean_coverage": ("Needs covered", percent),
     "spent_before": ("Spent", money),
 }
@@ -62,9 +57,9 @@ def sections(run: xr.Dataset) -> list[Section]:
     stock = long_table({"units": held.stock}, held.stock > 0)
     stock["units"] = stock.units.map(amount)
     poorest = run.sortby("poverty_used", ascending=False)
-    areas = {"poverty_used": _index, "area_coverage": percent}
+    areas = {"poverty_used": index_value, "area_coverage": percent}
     scenarios = {"probability": percent, "worst_probability": percent, "value": amount}
-    scenarios |= {"scenario_gini": _index, "shipping": money}
+    scenarios |= {"scenario_gini": index_value, "shipping": money}
     headings = ["Scenario", "Odds", "Worst odds", "Value", "Gini", "Shipping"]
     return [
         Section(

@@ -12,7 +12,16 @@ from fbdam_xr import models
 from fbdam_xr.allocation import trade_offs
 from fbdam_xr.allocation.indicators import UNFAIR
 from fbdam_xr.files import stacks
-from fbdam_xr.layout import amount, counted, paragraph, percent, points, strict_json, table
+from fbdam_xr.layout import (
+    amount,
+    counted,
+    index_value,
+    paragraph,
+    percent,
+    points,
+    strict_json,
+    table,
+)
 from fbdam_xr.reporting import sentences, tidy
 
 MOST_ROWS = 60
@@ -26,10 +35,10 @@ def text(sweep: xr.Dataset) -> str:
 
 
 def as_json(sweep: xr.Dataset, path: str) -> str:
-    found: dict[str, Any] = {"points": tidy.points(sweep).reset_index().to_dict("records")}
+    found: dict[str, Any] = {"points": tidy.points(sweep).resetindex_value().to_dict("records")}
     if is_sensitivity(sweep):
         ranked = sweep[["effect_rank", "effect", "effect_at_extremes"]].sortby("effect_rank")
-        found["ranking"] = ranked.to_dataframe().reset_index().to_dict("records")
+        found["ranking"] = ranked.to_dataframe().resetindex_value().to_dict("records")
     return strict_json(found | {"warnings": stacks.warnings(sweep), "sweep": path})
 
 
@@ -71,7 +80,7 @@ def figures(sweep: xr.Dataset) -> list[list[str]]:
     return [
         [
             percent(mean),
-            _index(gini),
+            index_value(gini),
             percent(worst),
             amount(sum(missed)),
             amount(spent),
@@ -123,10 +132,6 @@ RANKING_IN_WORDS = (
     f"A dial's effect is the most that it moves {AIMS_IN_WORDS} when it changes by 20%, in "
     "percentage points. The other columns show the change in needs covered alone."
 )
-
-
-def _index(value: float) -> str:
-    return f"{value:.3f}" if np.isfinite(value) else "-"
 
 
 def _move(point: xr.Dataset, base: xr.Dataset) -> str:

@@ -139,3 +139,14 @@ def is_uncertain(case: xr.Dataset) -> bool:
 def price_changes(case: xr.Dataset) -> xr.DataArray:
     """For a unit of each ξ, by node, commodity and period."""
     return xr.dot(case.trades, case.loading, dim="market", optimize=True)
+
+
+def arrives(case: xr.Dataset) -> xr.DataArray:
+    """1 at the node and `arrival` period of what leaves by each edge in each period."""
+    return case.enters * (case.period + case.lag == case.period.rename(period="arrival"))
+
+
+def moving_cost(case: xr.Dataset) -> xr.DataArray:
+    """Transport and the handling on arrival, by edge and period of leaving."""
+    handling = case.handling_cost.rename(period="arrival")
+    return case.transport_cost + xr.dot(arrives(case), handling, dim=["node", "arrival"])

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.solvers.control import Control
-from fbdam_xr.supply_chain.case import price_changes
+from fbdam_xr.supply_chain.case import moving_cost, price_changes
 from fbdam_xr.supply_chain.policy import Policy
 from fbdam_xr.supply_chain.results import PLAN
 from fbdam_xr.supply_chain.solve import kind_of, scaled
@@ -29,12 +29,8 @@ class Folding:
             else np.zeros((*self.nominal.shape, 0))
         )
         self.known_in = case.factor_period.values if "loading" in case else np.empty(0, int)
-        arrives = case.enters * (case.period + case.lag == case.period.rename(period="arrival"))
-        handling = xr.dot(
-            arrives, case.handling_cost.rename(period="arrival"), dim=["node", "arrival"]
-        )
         self.rates = {
-            "flow": (case.transport_cost + handling).values[:, None],
+            "flow": moving_cost(case).values[:, None],
             "stock": case.storage_cost.values[:, None],
         }
         self.replans = replans = bool(band) and "purchase_rule" not in plan

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.solvers.conic.cones import add_second_order_cone, add_semidefinite_cone
-from fbdam_xr.supply_chain.case import is_uncertain
+from fbdam_xr.supply_chain.case import arrives, is_uncertain, moving_cost
 
 GRAMS = 100.0  # the ration's unit
 AMOUNTS = ("purchase", "flow", "stock", "ration")
@@ -59,11 +59,7 @@ class Layer:
 
     def arrivals(self) -> Any:
         """What leaves in t arrives in t + ⌊days on the way / days in a period⌋."""
-        case = self.case
-        when = case.period.rename(period="arrival")
-        return (self.flow @ (case.enters * (case.period + case.lag == when))).rename(
-            arrival="period"
-        )
+        return (self.flow @ arrives(self.case)).rename(arrival="period")
 
     def surplus(self) -> Any:
         """bought + arrived + carried in − sent − handed out − carried on, at each node."""
@@ -109,14 +105,9 @@ class Layer:
     def cost(self) -> Any:
         """Procurement at nominal prices + transport + handling + storage."""
         case = self.case
-        handling = xr.dot(
-            case.enters * (case.period + case.lag == case.period.rename(period="arrival")),
-            case.handling_cost.rename(period="arrival"),
-            dim=["node", "arrival"],
-        )
         rates = {
             "purchase": case.price.fillna(0),
-            "flow": case.transport_cost + handling,
+            "flow": moving_cost(case),
             "stock": case.storage_cost,
         }
         scale = case.attrs["tonnes"] / case.attrs["money"]

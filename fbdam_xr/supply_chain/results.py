@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.optimize import minimize_scalar
 
 from fbdam_xr.common.datasets import Field, described
-from fbdam_xr.supply_chain.case import price_changes
+from fbdam_xr.supply_chain.case import arrives, price_changes
 
 _MONEY = "currency"
 PLAN = {
@@ -52,8 +52,9 @@ INDICATORS = {
 
 
 def arrivals(case: xr.Dataset, flow: xr.DataArray) -> xr.DataArray:
-    reaches = case.enters * (case.period + case.lag == case.period.rename(period="arrival"))
-    return xr.dot(flow, reaches, dim=["edge", "period"], optimize=True).rename(arrival="period")
+    return xr.dot(flow, arrives(case), dim=["edge", "period"], optimize=True).rename(
+        arrival="period"
+    )
 
 
 def costs(case: xr.Dataset, plan: Any, suffix: str = "") -> dict[str, xr.DataArray]:
