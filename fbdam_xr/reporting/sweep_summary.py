@@ -35,10 +35,10 @@ def text(sweep: xr.Dataset) -> str:
 
 
 def as_json(sweep: xr.Dataset, path: str) -> str:
-    found: dict[str, Any] = {"points": tidy.points(sweep).resetindex_value().to_dict("records")}
+    found: dict[str, Any] = {"points": tidy.points(sweep).reset_index().to_dict("records")}
     if is_sensitivity(sweep):
         ranked = sweep[["effect_rank", "effect", "effect_at_extremes"]].sortby("effect_rank")
-        found["ranking"] = ranked.to_dataframe().resetindex_value().to_dict("records")
+        found["ranking"] = ranked.to_dataframe().reset_index().to_dict("records")
     return strict_json(found | {"warnings": stacks.warnings(sweep), "sweep": path})
 
 
