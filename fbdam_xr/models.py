@@ -42,7 +42,7 @@ def of(data: xr.Dataset) -> Model:
 
 
 def policy_of(run: xr.Dataset) -> Any:
-    return of(run).origin.draft.from_json(run.attrs["policy"], "the run").finish(run)
+    return of(run).origin.draft.stored_in(run)
 
 
 def is_allocation(data: xr.Dataset) -> bool:

@@ -1,6 +1,5 @@
 """A model's inputs and results as Datasets, from one table that describes each variable."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -146,10 +145,6 @@ def check_is_whole(data: xr.Dataset, source: str, lost: list[str]) -> None:
 
 def has_plan(run: xr.Dataset) -> bool:
     return run.attrs["status"] not in ("infeasible", "stopped")
-
-
-def stored_policy(run: xr.Dataset) -> dict[str, Any]:
-    return json.loads(run.attrs["policy"])
 
 
 def _checked(data: xr.Dataset, name: str, spec: Field, source: str) -> xr.Variable:

@@ -57,6 +57,11 @@ class Draft:
             ) from error
 
     @classmethod
+    def stored_in(cls, run: xr.Dataset) -> Any:
+        """The finished policy that the run was solved with."""
+        return cls.from_json(run.attrs["policy"], "the run").finish(run)
+
+    @classmethod
     def from_table(cls, table: Table, folder: Path) -> Self:
         """Rows of a dotted `key` and its `value`."""
         draft = cls({}, table.name)

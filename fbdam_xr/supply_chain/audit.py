@@ -16,7 +16,7 @@ def check_is_run(data: xr.Dataset, source: str) -> None:
 
 
 def policy_of(run: xr.Dataset) -> Policy:
-    return PolicyDraft.from_json(run.attrs["policy"], "the run").finish(run)
+    return PolicyDraft.stored_in(run)
 
 
 def case_and_plan(run: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
