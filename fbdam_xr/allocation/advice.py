@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.case import FLOORS
 from fbdam_xr.allocation.diagnosis import conflicts
+from fbdam_xr.allocation.dials import FLOORS
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions import combinations as extensions
+from fbdam_xr.allocation.extensions.pooling import pooled_inputs
 from fbdam_xr.allocation.fair import combinations
 from fbdam_xr.allocation.plausibility import implausible
 from fbdam_xr.allocation.policy import Policy
@@ -17,27 +20,25 @@ HARDLY_BINDS = 10  # times a household's share
 
 def advise(inputs: xr.Dataset, policy: Policy, case: xr.Dataset) -> list[str]:
     return [
-        *_inputs(inputs, policy),
+        *_inputs(inputs, policy, case),
         *_caps(case, policy),
         *conflicts.exclusions(case),
         *_floors(case, policy),
         *combinations.advise(case, policy),
+        *extensions.advise(inputs, policy, case),
     ]
 
 
-def _inputs(inputs: xr.Dataset, policy: Policy) -> Iterator[str]:
+def _inputs(inputs: xr.Dataset, policy: Policy, case: xr.Dataset) -> Iterator[str]:
     items = inputs["item"].values
-    if policy.budget and (unpriced := ~(inputs.cost > 0).values).any():
+    if case.attrs["budget"] and (unpriced := ~(inputs.cost > 0).values).any():
         yield f"These items have no cost, so they cannot be bought: {some_of(items[unpriced])}."
-    if (
-        policy.units == "rounded"
-        and (part := (inputs.stock % 1 > 0) & (inputs.divisible == 0)).any()
-    ):
+    if policy.units == "rounded" and (part := axes.total(case, case.part_packs) > 0).any():
         yield (
             f"The stock of {some_of(items[part.values])} ends in part of a pack, which will be "
             "left over. If these can be split, mark them as divisible."
         )
-    yield from implausible(inputs)
+    yield from implausible(pooled_inputs(inputs))
 
 
 def _caps(case: xr.Dataset, policy: Policy) -> Iterator[str]:

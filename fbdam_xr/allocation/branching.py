@@ -14,6 +14,7 @@ import xarray as xr
 from fbdam_xr.allocation import plans
 from fbdam_xr.allocation.case import binds_coverage
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.fair.real_coverage import NONE_FOUND
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.solvers.outcome import Outcome, Status, relative_gap
@@ -63,11 +64,12 @@ def best_plan(
         if outcome.trouble == NONE_FOUND and open_nodes:  # which says nothing of the other nodes
             best.trouble = ""
         plan = plans.tidy(node, outcome.values) if outcome.values else None
-        if plan is not None and (wasted := plans.wasted(node, plan) & ~node.used_up).any():
+        settled = axes.summed(node.used_up, "scenario") > 0
+        if plan is not None and (wasted := plans.wasted(node, plan) & ~settled).any():
             best.outcomes.insert(0, outcome)
             open_nodes += [(child, bound) for child in _branches(node, wasted)]
-            if by_search:  # first, the likeliest to be good
-                open_nodes.append((node.assign(used_up=node.used_up | wasted), bound))
+            if by_search or axes.is_extended(case):  # first, the likeliest to be good
+                open_nodes.append((_all_used_up(node, plan, wasted), bound))
             continue
         best.bound = max(best.bound, bound)
         if plan is not None:
@@ -83,9 +85,17 @@ def best_plan(
 def _branches(node: xr.Dataset, wasted: xr.DataArray) -> Iterator[xr.Dataset]:
     """Use up the first wasted item; or do not buy it and use up the next; ...; or buy none."""
     for item in np.flatnonzero(wasted.values):
-        this = np.arange(wasted.size) == item
-        yield node.assign(used_up=node.used_up | this)
-        if node.least_purchase[item] > 0:
+        this = wasted.copy(data=(np.arange(wasted.size) == item).reshape(wasted.shape))
+        for scenario in node.indexes.get("scenario", [None]):
+            there = True if scenario is None else node.scenario == scenario
+            yield node.assign(used_up=node.used_up | (this & there))
+        if node.least_purchase.values.flat[item] > 0:
             return
         node = node.assign(most_purchase=node.most_purchase.where(~this, 0.0))
     yield node
+
+
+def _all_used_up(node: xr.Dataset, plan: xr.Dataset, wasted: xr.DataArray) -> xr.Dataset:
+    if "scenario" in node.dims:
+        wasted = wasted & (node.scenario == plan.surplus.idxmin("scenario"))
+    return node.assign(used_up=node.used_up | wasted)

@@ -5,24 +5,28 @@ Beside the inputs' figures it has:
 by item         least_purchase, most_purchase, used_up (nothing may be left), portion (a typical
                 amount for one household), whole and whole_purchase (integer in the model), and
                 in_packs (rounded after it)
-by household    weight, count
+by household    weight, count, and with what is owed, favour (its weight in rounding)
+by nutrient     with curves, slope and height for each piece. `content` is what is bioavailable.
 by both         share (of the supply), basis (of the caps), excluded (an upper bound of 0 as given)
 each dial set   such as equity_item, with NaN where it does not apply
 attributes      budget, penalty, soft (floors), most_slack, and those of `fair/welfare.py`. For
                 `measure: coverage`, exact and provable say if it is small enough for binaries.
+
+`extensions/case.py` has what periods, scenarios and sites add.
 """
 
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import dials
+from fbdam_xr.allocation import absorption, dials
+from fbdam_xr.allocation.dials import FLOORS
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions import case as extensions
 from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.inputs import claims
 from fbdam_xr.allocation.policy import Policy, dial_array
 from fbdam_xr.allocation.shares import share_of_supply
 
-CAPS = ("equity_item", "equity_household", "equity_pair")
-FLOORS = ("adequacy_household", "adequacy_nutrient", "adequacy_pair")
 DIAL_DIMS = {"_".join(keys): dials.DIMS[keys] for keys in dials.SIX}
 PAIRS_FOR_BINARIES, PAIRS_FOR_A_PROOF = 120, 1_500
 
@@ -33,9 +37,11 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
     With `merge`, identical households become one. That is exact for continuous units: the mean of
     their baskets in any plan is feasible for each of them, and no worse.
     """
-    inputs = inputs.reset_coords(drop=True)
+    labelled, inputs = inputs, inputs.reset_coords(drop=True)
     figures = ["stock", "content", "requirement", "lower", "upper", "limit_content", "limit_amount"]
     case = inputs[[name for name in figures if name in inputs]].drop_attrs()
+    _add_absorption(case, inputs, policy)
+    extensions.add_figures(case, inputs, labelled.household_site if "site" in inputs.dims else None)
     case["weight"] = (claims(inputs) / claims(inputs).sum()).drop_attrs()
     case["lower"], case["upper"] = loosened_bounds(case, policy)
     welfare.add_to_case(case, inputs, policy)
@@ -58,6 +64,8 @@ def make_case(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> tuple[xr.Da
     case["excluded"] = case.upper == 0
     _add_items(case, inputs, policy)
     _add_slack(case, policy)
+    if axes.is_extended(case):
+        case = extensions.extended(case, labelled, policy)
     return as_rounded(case) if policy.units == "rounded" else case, kind
 
 
@@ -81,7 +89,8 @@ def basket_basis(case: xr.Dataset, available: xr.DataArray) -> xr.DataArray:
 
 
 def has_integers(case: xr.Dataset) -> bool:
-    return bool(case.whole.any() or case.whole_purchase.any() or case.attrs.get("with_binaries"))
+    in_packs = case.whole.any() or case.whole_purchase.any() or "whole_flows" in case
+    return bool(in_packs or case.attrs.get("with_binaries"))
 
 
 def binds_coverage(case: xr.Dataset) -> bool:
@@ -100,13 +109,15 @@ def whole_bounds(case: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
 def as_rounded(case: xr.Dataset) -> xr.Dataset:
     """A case in whole units as a fractional one, any rounding of which keeps stock and bounds."""
     lower, upper = whole_bounds(case)
+    stock = xr.apply_ufunc(np.floor, case.stock).where(case.whole, case.stock)
     return case.assign(
         lower=lower,
         upper=upper,
-        stock=xr.apply_ufunc(np.floor, case.stock).where(case.whole, case.stock),
+        stock=stock,
+        part_packs=case.stock - stock,
         whole=xr.zeros_like(case.whole),
         in_packs=case.whole,
-        whole_purchase=case.whole & (case.most_purchase > 0),
+        whole_purchase=(case.most_purchase > 0) & case.whole,
     )
 
 
@@ -126,21 +137,33 @@ def _kinds(case: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     return first, kind
 
 
+def _add_absorption(case: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> None:
+    case["content"] = absorption.effective_content(inputs).drop_attrs()
+    if absorption.has_curves(inputs):
+        lines = absorption.approximation(inputs, policy.absorption.pieces)
+        if absorption.is_straight(lines):
+            case["content"] = case.content * lines.slope.isel(piece=0, drop=True)
+        else:
+            case.update(lines[["slope", "height"]])
+
+
 def _add_items(case: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> None:
-    budget = case.attrs["budget"] = policy.budget or 0.0
+    budget = case.attrs["budget"] = extensions.money(inputs, policy)
+    periods = case.sizes.get("period", 1)
+    stock = axes.total(case, case.stock)
     buyable = (inputs.cost > 0) & (budget > 0)
     case["cost"] = inputs.cost.where(buyable, 0.0).drop_attrs()
-    case["least_purchase"] = xr.zeros_like(case.stock)
+    case["least_purchase"] = xr.zeros_like(stock)
     case["most_purchase"] = xr.where(buyable, np.inf, 0.0)
     for name in ("used_up", "in_packs", "whole_purchase"):
-        case[name] = xr.zeros_like(case.stock, dtype=bool)
+        case[name] = xr.zeros_like(stock, dtype=bool)
     case["whole"] = (inputs.divisible == 0) & (policy.units != "continuous")
     affordable = (budget / case.cost.where(buyable)).fillna(0) / max(int(buyable.sum()), 1)
     # A huge budget buys no more than what meets every need that the item can meet.
-    need = (case.requirement * case["count"]).sum("household")
+    need = axes.total(case, case.requirement * axes.heads(case)).sum("household")
     useful = (need / case.content.where(case.content > 0)).min("nutrient").fillna(np.inf)
-    supply = case.stock + np.minimum(affordable, useful.where(useful > 0, np.inf))
-    case["portion"] = (supply / case["count"].sum()).where(supply > 0, 1.0)
+    supply = stock + np.minimum(affordable, useful.where(useful > 0, np.inf))
+    case["portion"] = (supply / (periods * case["count"].sum())).where(supply > 0, 1.0)
 
 
 def _add_slack(case: xr.Dataset, policy: Policy) -> None:

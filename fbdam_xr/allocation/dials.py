@@ -28,12 +28,15 @@ DIMS: dict[KeyPath, tuple[str, ...]] = {
     ("adequacy", "pair"): ("nutrient", "household"),
 }
 SIX = tuple(DIMS)  # the specification's own
+CAPS = ("equity_item", "equity_household", "equity_pair")
+FLOORS = ("adequacy_household", "adequacy_nutrient", "adequacy_pair")
 DIMS |= {
     ("adequacy", "minimum"): ("nutrient", "household"),
     ("objective", "household_priority"): ("household",),
     ("objective", "nutrient_priority"): ("nutrient",),
     ("loosen", "lower"): ("item", "household"),
     ("loosen", "upper"): ("item", "household"),
+    ("periods", "budget"): ("period",),
 }
 
 
@@ -99,7 +102,7 @@ def unknown_labels(
     dial: Any, dims: tuple[str, ...], inputs: xr.Dataset
 ) -> Iterator[tuple[KeyPath, str]]:
     """The keys, and their dimension, that do not name exactly one thing in `inputs`."""
-    if not isinstance(dial, Mapping) or not dims:
+    if not isinstance(dial, Mapping) or not dims or dims[0] not in inputs.dims:
         return
     known = inputs.indexes[dims[0]]
     for key, value in dial.items():

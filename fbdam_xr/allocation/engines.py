@@ -8,6 +8,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.block.solver import BlockSolver
 from fbdam_xr.allocation.case import binds_coverage, has_integers
+from fbdam_xr.allocation.extensions import combinations as extensions
 from fbdam_xr.allocation.fair.combinations import beyond_block
 from fbdam_xr.allocation.fair.real_coverage import RealCoverage
 from fbdam_xr.allocation.goals import Goal
@@ -122,7 +123,10 @@ class Engine:
         """An objective that levels households out makes a large LP too degenerate for HiPO."""
         free_choice = self.settings.engine == "auto" and not self.settings.options
         large = case.lower.size > CELLS_FOR_CLARABEL
-        return free_choice and large and bool(beyond_block(case)) and not has_integers(case)
+        levels_out = case.attrs["objective"] != "sum" or bool(case.attrs["jain"])
+        if not extensions.features(case):
+            levels_out = bool(beyond_block(case))
+        return free_choice and large and levels_out and not has_integers(case)
 
     def _solve_with_linopy(
         self, case: xr.Dataset, goal: Goal, start: xr.Dataset | None, *, no_waste: bool

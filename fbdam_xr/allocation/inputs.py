@@ -8,31 +8,36 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, some_of
+from fbdam_xr.allocation.extensions import inputs as extensions
+from fbdam_xr.common import fields
+from fbdam_xr.common.fields import OPTIONAL, Field
+from fbdam_xr.errors import Problems, some_of
 from fbdam_xr.files.netcdf import fingerprint
 from fbdam_xr.files.settings import MOST_ARRAY_VALUES, check_limit
 from fbdam_xr.files.text import cleaned
 
 DIMS = ("item", "nutrient", "household")
-REQUIRED = object()
-OPTIONAL = object()
-
-# Dimensions, what an absent or empty value stands for, long name, units.
-VARIABLES: dict[str, tuple[tuple[str, ...], Any, str, str]] = {
-    "stock": (("item",), REQUIRED, "donated stock", "item units"),
-    "cost": (("item",), np.nan, "price of one unit", "currency per item unit"),
-    "divisible": (("item",), 0.0, "may be handed out in fractions (1) or not (0)", "1"),
-    "pack_g": (("item",), OPTIONAL, "weight of one unit", "g"),
-    "content": (("item", "nutrient"), REQUIRED, "nutrient in one unit", "nutrient units"),
-    "members": (("household",), OPTIONAL, "people in the household", "people"),
-    "fairshare_weight": (("household",), OPTIONAL, "claim on the supply, as given", "1"),
-    "requirement": (("nutrient", "household"), REQUIRED, "need in the period", "nutrient units"),
-    "lower": (("item", "household"), 0.0, "least that the household must get", "item units"),
-    "upper": (("item", "household"), np.inf, "most that the household may get", "item units"),
-    "limit_content": (("item", "limit"), OPTIONAL, "what one unit adds to the load", "limit units"),
-    "limit_amount": (("limit", "household"), OPTIONAL, "most load in a basket", "limit units"),
+FOOD = "item units"
+VARIABLES = {
+    "stock": Field("scenario? period? site? item life?", "donated stock", FOOD),
+    "cost": Field("item", "price of one unit", "currency per item unit", np.nan),
+    "divisible": Field("item", "may be handed out in fractions (1) or not (0)", absent=0.0),
+    "pack_g": Field("item", "weight of one unit", "g", OPTIONAL, gaps=True),
+    "content": Field("item nutrient", "nutrient in one unit", "nutrient units"),
+    "members": Field("household", "people in the household", "people", OPTIONAL),
+    "fairshare_weight": Field("household", "claim on the supply, as given", absent=OPTIONAL),
+    "requirement": Field(
+        "scenario? period? nutrient household", "need in the period", "nutrient units"
+    ),
+    "lower": Field("item household", "least that the household must get", FOOD, 0.0),
+    "upper": Field("item household", "most that the household may get", FOOD, np.inf),
+    "limit_content": Field("item limit", "what one unit adds to the load", "limit units", OPTIONAL),
+    "limit_amount": Field(
+        "limit household", "most load in a basket", "limit units", OPTIONAL, unlimited=True
+    ),
 }
 MOST = {"items": 5_000, "nutrients": 500, "households": 2_000_000}
+_KEPT_ATTRS = ("days", "intakes", "date", extensions.OWED_ELSEWHERE)
 
 
 def validated(data: xr.Dataset, source: str = "Dataset", *, copy: bool = True) -> xr.Dataset:
@@ -42,31 +47,32 @@ def validated(data: xr.Dataset, source: str = "Dataset", *, copy: bool = True) -
     coords = _labels(data, source, problems)
     if ("limit_content" in data) != ("limit_amount" in data):
         problems.add(source, "has only one of limit_content and limit_amount. Add the other.")
+    if "content" in data and data.content.ndim < 2:
+        problems.add(source, f"content is along {data.content.dims}. Make it along {DIMS[:2]}.")
     problems.raise_if_any()
-    inputs = xr.Dataset(coords=coords)
-    for name, (dims, empty, long_name, units) in VARIABLES.items():
-        with problems.gathering():
-            if name in data.variables or empty not in (REQUIRED, OPTIONAL):
-                values = _values(data, name, source, copy=copy)
-                inputs[name] = xr.Variable(dims, values, {"long_name": long_name, "units": units})
-                _check_range(inputs[name], source, problems)
-            elif empty is REQUIRED:
-                problems.add(source, f"has no variable {name}({', '.join(dims)}). Add it.")
+    data = extensions.with_stock_placed(data, source)
+    own = fields.within(VARIABLES, data.dims)
+    variables = fields.checked_variables(data, own, source, problems, copy=copy)
+    variables |= extensions.checked_variables(data, source, problems)
     if "members" not in data.variables and "fairshare_weight" not in data.variables:
         problems.add(source, "has no members(household) or fairshare_weight(household). Add one.")
-    if data.attrs.get("kind") not in ("run", "sweep"):
-        for name in sorted(map(str, data.data_vars.keys() - VARIABLES.keys())):
-            remedy = did_you_mean(name, VARIABLES, "Drop it, or make it a coordinate.")
-            problems.add(source, f"the variable {quote(name)} is not an input. {remedy}")
+    fields.refuse_strays(data, [*VARIABLES, *extensions.VARIABLES], source, problems)
     problems.raise_if_any()
+    inputs = xr.Dataset(coords=coords).assign(variables)
     if not claims(inputs).sum() > 0:
         problems.add(source, f"{claims(inputs).name} is 0 for every household. Enter their sizes.")
-    crossed = inputs.lower > inputs.upper
-    _report(crossed, "lower is above upper. Swap or correct them.", source, problems)
+    crossed = "lower is above upper. Swap or correct them."
+    fields.report_cells(inputs, inputs.lower > inputs.upper, crossed, source, problems)
     problems.raise_if_any()
-    kept = {key: data.attrs[key] for key in ("days", "intakes", "date") if key in data.attrs}
+    kept = {key: data.attrs[key] for key in _KEPT_ATTRS if key in data.attrs}
     inputs.attrs = {"kind": "inputs", "model": "allocation"} | kept
-    return inputs.assign_coords(_attributes(data))
+    attributes = _attributes(data, [dim for dim in coords if dim != "limit"])
+    return extensions.completed(inputs, attributes, source)
+
+
+def variables_of(data: xr.Dataset) -> dict[str, Field]:
+    """The inputs that a case like this can have."""
+    return fields.within(VARIABLES, data.dims) | extensions.variables_in(data)
 
 
 def check_size(sizes: Sequence[int], source: str) -> None:
@@ -124,14 +130,14 @@ def names_of(data: xr.Dataset, dim: str) -> list[str]:
 
 def inputs_hash(data: xr.Dataset) -> str:
     """Of the labels and figures. Names and further columns do not change a plan."""
-    return fingerprint(
-        data, [name for name in (*DIMS, "limit", *VARIABLES) if name in data.variables]
-    )
+    names = [name for name in (*DIMS, "limit", *VARIABLES) if name in data.variables]
+    return fingerprint(data, names + extensions.hashed(data))
 
 
 def _labels(data: xr.Dataset, source: str, problems: Problems) -> dict[str, pd.Index]:
     coords = {}
-    for dim in (*DIMS, "limit") if "limit_amount" in data else DIMS:
+    further = [dim for dim in extensions.LABELLED if dim in data.dims]
+    for dim in (*DIMS, *["limit"] * ("limit_amount" in data), *further):
         if dim not in data.indexes or not data.sizes[dim]:
             problems.add(source, f"has no {dim} coordinate. Add one with a label for each {dim}.")
             continue
@@ -141,10 +147,12 @@ def _labels(data: xr.Dataset, source: str, problems: Problems) -> dict[str, pd.I
             problems.add(source, f"the {dim} labels {repeated} are repeated. Keep one of each.")
         if "" in labels:
             problems.add(source, f"one {dim} label is empty. Fill it in.")
-    return coords
+    return coords | {dim: data.indexes[dim] for dim in extensions.NUMBERED if dim in data.indexes}
 
 
 def _text(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "M":
+        values = np.datetime_as_string(values, "D")
     if values.dtype.kind == "S":
         values = np.char.decode(values, "utf-8", "replace")
     if pd.api.types.infer_dtype(values, skipna=False) != "string":
@@ -152,51 +160,13 @@ def _text(values: np.ndarray) -> np.ndarray:
     return cleaned(values.astype(object))
 
 
-def _values(data: xr.Dataset, name: str, source: str, *, copy: bool) -> np.ndarray:
-    dims, empty, *_ = VARIABLES[name]
-    given = data.variables.get(name, xr.Variable((), empty))
-    complete = empty in (REQUIRED, OPTIONAL)
-    if not set(given.dims) <= set(dims) or (name == "content" and given.ndim < 2):
-        raise InputError(f"{source}: {name} is along {given.dims}. Make it along {dims}.")
-    if given.dtype.kind not in "fiub":
-        raise InputError(f"{source}: {name} does not hold numbers. Convert it with astype(float).")
-    values = given.set_dims({dim: data.sizes[dim] for dim in dims}).values
-    values = np.array(
-        values, dtype=float, order="C", copy=copy or not values.flags.writeable or None
-    )
-    if not complete and np.isnan(values.min()):
-        values[np.isnan(values)] = empty
-    return values
-
-
-def _check_range(values: xr.DataArray, source: str, problems: Problems) -> None:
-    name = str(values.name)
-    if values.values.min() >= 0 and (name == "upper" or values.values.max() < np.inf):
-        return
-    _report(values < 0, f"{name} is negative. Enter 0 or more.", source, problems)
-    if name not in ("upper", "limit_amount"):
-        _report(np.isinf(values), f"{name} is infinite. Enter a number.", source, problems)
-    if name not in ("cost", "pack_g"):
-        _report(values.isnull(), f"{name} is missing. Enter it (0 for none).", source, problems)
-
-
-def _report(wrong: Any, message: str, source: str, problems: Problems) -> None:
-    def describe(position: np.ndarray) -> str:
-        cell = wrong[tuple(position)]
-        labels = ", ".join(f"{dim} {quote(cell[dim].item())}" for dim in wrong.dims)
-        return f"{source}, {labels}: {message}"
-
-    if wrong.any():
-        problems.add_each(source, np.argwhere(wrong.values), describe)
-
-
-def _attributes(data: xr.Dataset) -> dict[str, xr.Variable]:
+def _attributes(data: xr.Dataset, dims: list[str]) -> dict[str, xr.Variable]:
     return {
         str(coord.name): xr.Variable(
             dim,
             coord.values if coord.dtype.kind in "fiu" else _text(coord.values),
             {"column": column},
         )
-        for dim in DIMS
+        for dim in dims
         for column, coord in attributes_of(data, dim).items()
     }

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fbdam_xr.allocation import audit, solve, trade_offs
+from fbdam_xr.allocation.extensions import results as extensions
 from fbdam_xr.allocation.indicators import INDICATORS, ROUNDING
 from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.reading.frames import to_frames
@@ -28,6 +29,6 @@ MODEL = Model(
     write_model=_write_model,
     check_is_run=audit.check_is_run,
     audit=audit.audit,
-    indicators=(*INDICATORS, *ROUNDING),
+    indicators=(*INDICATORS, *ROUNDING, *extensions.INDICATORS),
     aims={aim.indicator: aim.sign for aim in trade_offs.AIMS.values()},
 )

@@ -4,21 +4,14 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.case import basket_basis, whole_bounds
+from fbdam_xr.allocation.extensions.case import beyond_the_caps
 
 _ROUNDING = 1e-9
 
 
 def never_used_up(case: xr.Dataset) -> xr.DataArray:
     """Items of which some is left however much is bought, so that no waste forbids buying them."""
-    takes = case.upper > 0
-    refused = (case.share * case["count"] * ~takes).sum("household")
-    hopeless = (case.upper * case["count"]).sum("household") <= case.stock
-    if "equity_item" in case:  # what some refuse, others must take, and both count as deviation
-        hopeless |= 2 * refused > case.equity_item + _ROUNDING
-    if "equity_pair" in case:
-        most = (case.share + case.equity_pair * case.basis).fillna(np.inf).where(takes, 0)
-        hopeless |= (most * case["count"]).sum("household") < 1 - _ROUNDING
-    return hopeless
+    return ((case.upper * case["count"]).sum("household") <= case.stock) | beyond_the_caps(case)
 
 
 def least_leftover(case: xr.Dataset) -> xr.DataArray:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from fbdam_xr.allocation.absorption import has_curves
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.errors import InputError
 
@@ -20,7 +22,7 @@ def check_memory(engine: str, cells: int) -> None:
     if needed > there:
         remedy = "Split the households into several solves"
         if engine != "block":
-            remedy += ", or use units: rounded with solver.engine: auto"
+            remedy += ", or plan one hand-out with units: rounded and solver.engine: auto"
         raise InputError(
             f"The model has {cells:,} amounts to decide and needs about {needed / 2**30:,.1f} GiB, "
             f"and the limit on this machine is {there / 2**30:,.1f} GiB. {remedy}."
@@ -29,8 +31,9 @@ def check_memory(engine: str, cells: int) -> None:
 
 def solves_that_fit(inputs: xr.Dataset, policy: Policy) -> int:
     """How many at once, even if no households can be merged. At least one."""
-    by_block = policy.units != "whole" and policy.solver.engine in ("auto", "block")
-    cells = inputs.sizes["item"] * inputs.sizes["household"]
+    is_plain = not axes.is_extended(inputs) and not has_curves(inputs)
+    by_block = is_plain and policy.units != "whole" and policy.solver.engine in ("auto", "block")
+    cells = axes.zeros(inputs, *axes.HAND_OUT).size * inputs.upper.size
     each = BYTES_TO_START + BYTES_PER_CELL["block" if by_block else "linopy"] * cells
     return max(int(min(_memory_limit() / each, 10_000)), 1)
 

@@ -1,14 +1,22 @@
 """The allocation model in linopy: one function for each rule. This file is its definition.
 
 Every function takes a case (see `case.py`). There a `household` may stand for `count` identical
-ones, so sums over households are weighted by `count`. Call inside `strict_arithmetic()`.
+ones, so sums over households are weighted by `count`. Each rule holds along any periods and
+scenarios that the case has. Call inside `strict_arithmetic()`.
 """
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import linopy
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation.extensions import axes, stores
+from fbdam_xr.allocation.extensions.plans import charged_slack, handicap
 from fbdam_xr.allocation.fair import model as fair
+from fbdam_xr.allocation.fair.welfare import total_weight
 from fbdam_xr.allocation.goals import SIGNS, Goal
 
 Give = (
@@ -43,7 +51,7 @@ def build(case: xr.Dataset, goal: Goal, *, binaries: bool = False) -> linopy.Mod
 
 def add_supply(m: linopy.Model, case: xr.Dataset) -> None:
     """lower ≤ x ≤ upper, available = stock + purchase, and Σ_h x + leftover = available."""
-    scale = _item_scale(case)
+    scale = item_scale(case)
     x = m.add_variables(
         case.lower,
         case.upper,
@@ -51,41 +59,58 @@ def add_supply(m: linopy.Model, case: xr.Dataset) -> None:
         integer=bool(case.whole.all()),
         scaling=scale.broadcast_like(case.lower),
     )
-    if case.whole.any() and not case.whole.all():
-        # A linopy variable is integer throughout or not at all, and divisible items are not.
-        packs = m.add_variables(0, coords=x.coords, name="packs", integer=True, mask=case.whole)
-        m.add_constraints(x - packs == 0, name="whole", mask=case.whole)
+    stores.add_whole(m, x, case.whole & ~case.whole.all())
     purchase = m.add_variables(
-        case.least_purchase, case.most_purchase, name="purchase", scaling=scale
+        case.least_purchase,
+        case.most_purchase,
+        name="purchase",
+        scaling=scale.broadcast_like(case.most_purchase),
     )
-    if case.whole_purchase.any():
-        mask = case.whole_purchase
-        packs = m.add_variables(0, coords=mask.coords, name="packs_bought", integer=True, mask=mask)
-        m.add_constraints(purchase - packs == 0, name="whole_purchase", mask=mask)
-    available = m.add_variables(0 * case.stock, name="available", scaling=scale)
-    leftover = m.add_variables(0, xr.where(case.used_up, 0, np.inf), name="leftover", scaling=scale)
-    m.add_constraints(available - purchase == case.stock, name="stock", scaling=scale)
-    handed_out = (x * case["count"]).sum("household")
-    m.add_constraints(handed_out + leftover == available, name="supply", scaling=scale)
+    stores.add_whole(m, purchase, case.whole_purchase)
+    nothing = axes.zeros(case, *axes.HAND_OUT, "item")
+    by_item, most = scale.broadcast_like(nothing), xr.where(case.used_up, 0, np.inf)
+    available = m.add_variables(nothing, name="available", scaling=by_item)
+    leftover = m.add_variables(0, most, name="leftover", scaling=scale.broadcast_like(most))
+    handed_out = stores.by_site(m, case)
+    if axes.is_extended(case):
+        # Food counts as available when it is not kept for later, and in the end all of it counts.
+        stores.add_stores(m, case, handed_out, scale, case.keeps & ~axes.is_last(case))
+    else:
+        m.add_constraints(available - purchase == case.stock, name="stock", scaling=scale)
+    supply = axes.summed(handed_out + leftover, "site")
+    m.add_constraints(supply == available, name="supply", scaling=by_item)
 
 
 def add_budget(m: linopy.Model, case: xr.Dataset) -> None:
-    """Σ_i cost · purchase ≤ B."""
-    if case.cost.any():
-        spent = (m["purchase"] * case.cost).sum()
-        dearest = float((case.cost / _item_scale(case)).max())
-        m.add_constraints(spent <= case.attrs["budget"], name="budget", scaling=1 / dearest)
+    """Σ cost · purchase + Σ freight · transfer ≤ B, in all and in each period that has its own."""
+    prices = [case[name] / item_scale(case) for name in ("cost", "freight") if name in case]
+    if dearest := max(float(price.max()) for price in prices):
+        spent = _spending(m, case)
+        in_all = axes.summed(spent, "period")
+        m.add_constraints(in_all <= case.attrs["budget"], name="budget", scaling=1 / dearest)
+        if "period_budget" in case:
+            m.add_constraints(
+                spent <= case.period_budget, name="period_budget", scaling=1 / dearest
+            )
 
 
 def add_no_waste(m: linopy.Model, case: xr.Dataset) -> None:
-    """purchase ≤ (B / cost) · bought, and leftover ≤ stock · (1 − bought), with `bought` binary."""
-    buyable = case.most_purchase > 0
-    bought = m.add_variables(coords=case.stock.coords, name="bought", binary=True, mask=buyable)
-    most = (case.attrs["budget"] / case.cost.where(buyable)).fillna(0)
-    m.add_constraints(m["purchase"] <= bought * most, name="activation", mask=buyable)
+    """purchase ≤ (B / cost) · bought, and leftover ≤ stock · (1 − bought), with `bought` binary.
+
+    It holds where and when an item is bought, in at least one scenario.
+    """
+    buyable = (case.most_purchase > 0).broadcast_like(case.used_up)
+    bought = m.add_variables(coords=case.used_up.coords, name="bought", binary=True, mask=buyable)
+    most = (case.attrs["budget"] / case.cost.where(case.cost > 0)).fillna(0)
     m.add_constraints(
-        m["leftover"] + bought * case.stock <= case.stock, name="no_waste", mask=buyable
+        m["purchase"] <= axes.summed(bought, "scenario") * most,
+        name="activation",
+        mask=case.most_purchase > 0,
     )
+    held = case.stock
+    if axes.is_extended(case):
+        held = axes.summed(case.stock, "period", "site", "lot") + most
+    m.add_constraints(m["leftover"] + bought * held <= held, name="no_waste", mask=buyable)
 
 
 def add_utility(m: linopy.Model, case: xr.Dataset, *, with_coverage: bool) -> None:
@@ -93,17 +118,18 @@ def add_utility(m: linopy.Model, case: xr.Dataset, *, with_coverage: bool) -> No
 
     The mean ū has a variable of its own, or each floor would name every u.
     """
-    coords = case.requirement.coords
-    utility = covered = m.add_variables(0, 1, coords=coords, name="utility")
+    most = xr.ones_like(case.requirement) * axes.attending(case)
+    utility = covered = m.add_variables(0, most, name="utility")
     if with_coverage:
-        covered = m.add_variables(0, 1, coords=coords, name="coverage")
+        covered = m.add_variables(0, most, name="coverage")
         m.add_constraints(utility <= covered, name="utility_within_coverage")
-    m.add_constraints(
-        fair.ratio(m, case) - covered >= 0, name="nutrition", mask=case.requirement > 0
-    )
-    mean = m.add_variables(0, 1, name="mean_utility")
-    m.add_constraints((utility * case["count"]).sum() == _pairs(case) * mean, name="mean")
-    m.add_variables(0, case.attrs["most_slack"], name="slack")
+    met, needed = fair.absorbed(m, case, case.requirement * most > 0)
+    m.add_constraints(met - covered >= 0, name="nutrition", mask=needed)
+    level, heads = axes.for_floors(case, utility)
+    pairs = case.sizes["nutrient"] * heads.sum("household")
+    mean = m.add_variables(0 * pairs, 1, name="mean_utility")
+    m.add_constraints((level * heads).sum(["nutrient", "household"]) == mean * pairs, name="mean")
+    m.add_variables(0 * pairs, case.attrs["most_slack"], name="slack")
 
 
 def add_limits(m: linopy.Model, case: xr.Dataset) -> None:
@@ -116,36 +142,42 @@ def add_limits(m: linopy.Model, case: xr.Dataset) -> None:
 
 def add_deviation(m: linopy.Model, case: xr.Dataset) -> None:
     """x − share · available = δ⁺ − δ⁻."""
-    coords, scale = case.lower.coords, _item_scale(case).broadcast_like(case.lower)
-    above = m.add_variables(0, coords=coords, name="above_share", scaling=scale)
-    below = m.add_variables(0, coords=coords, name="below_share", scaling=scale)
-    share = m["available"] * case.share
-    m.add_constraints(m["allocation"] - share == above - below, name="deviation", scaling=scale)
+    most = xr.where(axes.for_caps(case, xr.ones_like(case.lower) * axes.attending(case)), np.inf, 0)
+    scale = item_scale(case).broadcast_like(most)
+    above = m.add_variables(0, most, name="above_share", scaling=scale)
+    below = m.add_variables(0, most, name="below_share", scaling=scale)
+    distance = axes.for_caps(case, m["allocation"] - m["available"] * case.share)
+    m.add_constraints(distance == above - below, name="deviation", scaling=scale)
 
 
 def add_item_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) -> None:
     """Σ_h |x − share| ≤ α · available."""
-    cap = case.equity_item
+    cap, heads = case.equity_item, axes.for_caps(case, axes.heads(case)).clip(max=case["count"])
+    most = axes.for_caps(case, m["available"] * cap.fillna(0))
     m.add_constraints(
-        (_deviation(m) * case["count"]).sum("household") - give <= m["available"] * cap.fillna(0),
+        (_deviation(m) * heads).sum("household") - give <= most,
         name="equity_item",
         mask=cap.notnull(),
-        scaling=_item_scale(case),
+        scaling=item_scale(case).broadcast_like(cap),
     )
 
 
 def add_household_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) -> None:
     """Σ_i |x − share| ≤ β · Σ_i basis · available, where basis is 1 or the household's share."""
-    cap, scale = case.equity_household, float(_item_scale(case).min())
+    cap, scale = case.equity_household, float(item_scale(case).min())
     basis = case.basis.isel(item=0, drop=True)
     if (case.basis == basis).all():  # then one variable for the total saves a dense block
-        total = m.add_variables(0, name="total_available", scaling=scale)
-        m.add_constraints(m["available"].sum() == total, name="total_available", scaling=scale)
+        total = m.add_variables(
+            axes.zeros(case, *axes.HAND_OUT), name="total_available", scaling=scale
+        )
+        m.add_constraints(
+            m["available"].sum("item") == total, name="total_available", scaling=scale
+        )
         most = total * (cap.fillna(0) * basis)
     else:
         most = (m["available"] * (cap.fillna(0) * case.basis)).sum("item")
     m.add_constraints(
-        _deviation(m).sum("item") - give <= most,
+        _deviation(m).sum("item") - give <= axes.for_caps(case, most),
         name="equity_household",
         mask=cap.notnull(),
         scaling=scale,
@@ -156,33 +188,35 @@ def add_pair_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) -> No
     """|x − share| ≤ ρ · basis · available."""
     cap = case.equity_pair
     m.add_constraints(
-        _deviation(m) - give <= m["available"] * (cap.fillna(0) * case.basis),
+        _deviation(m) - give <= axes.for_caps(case, m["available"] * (cap.fillna(0) * case.basis)),
         name="equity_pair",
         mask=cap.notnull(),
-        scaling=_item_scale(case).broadcast_like(cap),
+        scaling=item_scale(case).broadcast_like(cap),
     )
 
 
 def add_household_floor(m: linopy.Model, case: xr.Dataset) -> None:
     """mean_n u ≥ ω · ū − ε."""
-    level = m["utility"].sum("nutrient") / case.sizes["nutrient"]
+    level = axes.for_floors(case, m["utility"])[0].sum("nutrient") / case.sizes["nutrient"]
     _add_floor(m, case, "adequacy_household", level)
 
 
 def add_nutrient_floor(m: linopy.Model, case: xr.Dataset) -> None:
     """mean_h u ≥ γ · ū − ε."""
-    level = (m["utility"] * (case["count"] / case["count"].sum())).sum("household")
+    utility, heads = axes.for_floors(case, m["utility"])
+    level = (utility * (heads / heads.sum("household")).fillna(0)).sum("household")
     _add_floor(m, case, "adequacy_nutrient", level)
 
 
 def add_pair_floor(m: linopy.Model, case: xr.Dataset) -> None:
     """u ≥ κ · ū − ε."""
-    _add_floor(m, case, "adequacy_pair", m["utility"].to_linexpr())
+    _add_floor(m, case, "adequacy_pair", axes.for_floors(case, m["utility"].to_linexpr())[0])
 
 
 def add_goal(m: linopy.Model, case: xr.Dataset, goal: Goal) -> None:
     """max Σu − λ · ε, or a tie-break that holds what the stages before it reached."""
-    measures = {name: _measure(m, case, name) for name in {**goal.holds, **goal.weights}}
+    utility = cache(lambda: fair.add_objective_utility(m, case))
+    measures = {name: _measure(m, case, name, utility) for name in {**goal.holds, **goal.weights}}
     for name, least in goal.holds.items():
         scale = 1 / max(abs(least), 1.0) ** 0.5
         m.add_constraints(measures[name] >= least, name=f"hold_{name}", scaling=scale)
@@ -192,8 +226,8 @@ def add_goal(m: linopy.Model, case: xr.Dataset, goal: Goal) -> None:
 
 def integer_values(plan: xr.Dataset) -> dict[str, xr.DataArray]:
     """A plan as values of the variables that can be integer, for a solver to start from."""
-    amounts = {"allocation": plan.allocation, "packs": plan.allocation}
-    return amounts | {"packs_bought": plan.purchase, "bought": plan.purchase > 0}
+    amounts = {"allocation": plan.allocation, "allocation_packs": plan.allocation}
+    return amounts | {"purchase_packs": plan.purchase, "bought": plan.purchase > 0}
 
 
 EQUITY_CAPS = {
@@ -217,28 +251,45 @@ def _add_floor(
     m.add_constraints(level >= m["mean_utility"] * floor.fillna(0), name=name, mask=floor.notnull())
 
 
-def _measure(m: linopy.Model, case: xr.Dataset, name: str) -> linopy.LinearExpression:
-    if name == "utility":
-        return fair.add_objective_utility(m, case)
+def _measure(m: linopy.Model, case: xr.Dataset, name: str, utility: Any) -> Any:
+    """In expectation. Under doubt, `utility` is the whole objective at the worst probabilities."""
     if name == "understatement":
         return SIGNS[name] * fair.understatement(m, case)
-    variable, weight = {
-        "coverage": ("coverage", case["count"]),
-        "slack": ("slack", 1),
-        "leftover": ("leftover", 1),
-        "spending": ("purchase", case.cost),
-    }[name]
-    return (m[variable] * (SIGNS[name] * weight)).sum()
+    if name == "utility" and "doubt" in case.attrs:
+        from fbdam_xr.ambiguity.counterpart import worst_cost
+
+        # As a part of the best that it could be, so that the counterpart's numbers are near 1.
+        size, doubt = total_weight(case), replace(case.attrs["doubt"], nominal=axes.odds(case))
+        return -size * worst_cost(
+            m, (_net(m, case, utility()) + handicap(case)) / -size, doubt, "worst"
+        )
+    amount = {
+        "utility": utility,
+        "expected": lambda: _net(m, case, utility()),
+        "coverage": lambda: m["coverage"] * axes.heads(case),
+        "slack": lambda: charged_slack(case, m["slack"]),
+        "leftover": lambda: m["leftover"],
+        "spending": lambda: _spending(m, case),
+    }[name]()
+    return SIGNS[name] * axes.expected(case, amount).sum()
+
+
+def _net(m: linopy.Model, case: xr.Dataset, utility: Any) -> Any:
+    return utility - charged_slack(case, m["slack"]) * case.attrs["penalty"]
+
+
+def _spending(m: linopy.Model, case: xr.Dataset) -> linopy.LinearExpression:
+    spent = axes.summed(m["purchase"] * case.cost, "site", "item")
+    if "route" in case.dims:
+        freight = (m["transfer"] * case.freight).sum(["route", "item", "lot"])
+        spent = spent + freight
+    return spent
 
 
 def _deviation(m: linopy.Model) -> linopy.LinearExpression:
     return m["above_share"] + m["below_share"]
 
 
-def _pairs(case: xr.Dataset) -> float:
-    return case.sizes["nutrient"] * float(case["count"].sum())
-
-
-def _item_scale(case: xr.Dataset) -> xr.DataArray:
+def item_scale(case: xr.Dataset) -> xr.DataArray:
     """Solvers' tolerances are absolute, so they see each item in portions, not grams or tonnes."""
     return (1 / case.portion).where(~case.whole, 1.0)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import plans, purchases, stages, whole
+from fbdam_xr.allocation import nourishment, purchases, stages, whole
 from fbdam_xr.allocation.branching import best_plan
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.fair import promises, proportional, welfare
 from fbdam_xr.allocation.fair.real_coverage import NONE_FOUND
 from fbdam_xr.allocation.goals import ANY_PLAN
@@ -16,6 +17,7 @@ from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.rounding import round_allocation
 from fbdam_xr.fairness import indices
 from fbdam_xr.fairness.bisection import largest_feasible
+from fbdam_xr.solvers.control import Control
 
 MOST_ROUNDINGS = 12
 SEEDS_FOR_EACH = 2
@@ -24,10 +26,14 @@ EPSILON_WITHIN = 1e-3
 
 @dataclass
 class Planned:
-    """`result` is by the case's households, and `packs`, in rounded units, by the inputs' own."""
+    """`result` is by the case's households, and `packs`, in rounded units, by the inputs' own.
+
+    `flows` are what is stored, spoiled and moved.
+    """
 
     result: stages.Result
     packs: xr.DataArray | None = None
+    flows: xr.Dataset = field(default_factory=xr.Dataset)
     attrs: dict[str, Any] = field(default_factory=dict)
 
 
@@ -46,9 +52,17 @@ def _plan(engine: Engine, case: xr.Dataset, kind: np.ndarray, policy: Policy) ->
         result = whole.optimise(engine, case, policy.seed)
     else:
         result = purchases.optimise(engine, case)
-    if result.plan is None or policy.units != "rounded":
+    if result.plan is not None and policy.units == "rounded":
+        return _in_packs(engine, case, kind, policy, result)
+    if result.plan is None or not axes.is_extended(case):
         return Planned(result)
-    return _in_packs(engine, case, kind, policy, result)
+    from fbdam_xr.allocation.extensions import settling  # it needs linopy, which is slow to load
+
+    totals = settling.site_totals(case, result.plan.allocation)
+    if (flows := settling.flows(case, result.plan.purchase, totals, engine.control)) is None:
+        trouble = "the solver's baskets need more than the stores hold"
+        return Planned(stages.Result(None, result.bound, finished=False, trouble=trouble))
+    return Planned(result, flows=flows)
 
 
 def _in_packs(
@@ -62,19 +76,40 @@ def _in_packs(
         if result.plan is None:
             break
         engine.control.stage = "Rounding to whole packs"
-        fractional, tries = result.plan.allocation.isel(household=kind), []
+        plan, tries = result.plan.isel(household=kind), []
         for seed in range(policy.seed, policy.seed + SEEDS_FOR_EACH):
-            packs = round_allocation(each, fractional, seed, engine.control)
-            tries.append(promises.missed(each, packs, float(result.plan.slack), attempt))
+            if (rounded := _rounded(each, plan, seed, engine.control)) is None:
+                break
+            tries.append(
+                promises.missed(each, rounded.allocation, float(plan.slack.max()), attempt)
+            )
             if not tries[-1] or policy.objective.kind == "proportional":
-                return Planned(replace(result, bound=first.bound, prices=first.prices), packs)
-        if engine.control.stop_reason:
+                kept = replace(
+                    first,
+                    plan=result.plan,
+                    finished=result.finished,
+                    trouble=result.trouble,
+                    notes=result.notes,
+                )
+                return Planned(kept, rounded.allocation, rounded.drop_vars("allocation"))
+        if engine.control.stop_reason or (not tries and "whole_flows" in aim):
             break
-        least = min(tries, key=lambda rises: sum(float(rise.sum()) for rise in rises.values()))
-        aim = promises.aiming_higher(aim, least, kind)
+        if tries:
+            least = min(tries, key=lambda rises: sum(float(rise.sum()) for rise in rises.values()))
+            aim = promises.aiming_higher(aim, least, kind)
+        else:  # it relies on moving or keeping parts of packs
+            aim = aim.assign(whole_flows=aim.in_packs)
         result = purchases.optimise(engine, aim, exact=False)
     trouble = "" if engine.control.stop_reason else f"{NONE_FOUND} in whole packs"
     return Planned(stages.Result(None, first.bound, finished=False, trouble=trouble))
+
+
+def _rounded(each: xr.Dataset, plan: xr.Dataset, seed: int, control: Control) -> xr.Dataset | None:
+    if not axes.is_extended(each):
+        return xr.Dataset({"allocation": round_allocation(each, plan.allocation, seed, control)})
+    from fbdam_xr.allocation.extensions.rounding import round_hand_outs  # it needs linopy
+
+    return round_hand_outs(each, plan, seed, control)
 
 
 def _for_each(case: xr.Dataset, kind: np.ndarray) -> xr.Dataset:
@@ -93,7 +128,7 @@ def _fairest(engine: Engine, case: xr.Dataset, kind: np.ndarray, policy: Policy)
         return case.assign_attrs(jain=indices.jain_for_epsilon(epsilon, count) if epsilon else 0.0)
 
     def epsilon_of(allocation: xr.DataArray) -> float:
-        coverage = plans.coverage(each, allocation)
+        coverage = nourishment.coverage(each, allocation)
         level, _ = welfare.levels(each, coverage, case.attrs["jain_across"], priorities=False)
         return indices.epsilon_for_jain(float(indices.jain(level)), count)
 

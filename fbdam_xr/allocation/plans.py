@@ -3,32 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.case import FLOORS, basket_basis, binds_coverage
+from fbdam_xr.allocation import nourishment
+from fbdam_xr.allocation.case import basket_basis, binds_coverage
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions import plans as extended
 from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.goals import SIGNS
 
-DUST = 1e-7  # of a typical amount: a solver's rounding error, not food
+DUST = extended.DUST
 CRUMB = 2e-5
 SWEEPS = 4
-
-
-def delivered(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
-    values = data.content.values.T @ allocation.transpose("item", "household").values
-    received = data.requirement.copy(deep=False, data=values)
-    received.attrs = {}
-    return received
-
-
-def need_met(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
-    """delivered / requirement, which is infinite where nothing is needed."""
-    received, need = delivered(data, allocation), data.requirement.values
-    met = np.divide(received.values, need, out=np.full(need.shape, np.inf), where=need > 0)
-    return received.copy(deep=False, data=met)
-
-
-def coverage(data: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
-    met = need_met(data, allocation)
-    return met.copy(deep=False, data=np.minimum(met.values, 1.0))
 
 
 def leftover(case: xr.Dataset, plan: xr.Dataset) -> xr.DataArray:
@@ -38,10 +22,12 @@ def leftover(case: xr.Dataset, plan: xr.Dataset) -> xr.DataArray:
 
 def measures(case: xr.Dataset, plan: xr.Dataset) -> dict[str, float]:
     """The plan's measures, signed as a `Goal` takes them."""
+    if axes.is_extended(case):
+        return {name: SIGNS[name] * size for name, size in extended.measures(case, plan).items()}
     count = case["count"].values
     sizes = {
         "utility": welfare.value(case, plan.utility),
-        "coverage": (coverage(case, plan.allocation).values @ count).sum(),
+        "coverage": (nourishment.coverage(case, plan.allocation).values @ count).sum(),
         "slack": plan.slack,
         "leftover": leftover(case, plan).clip(min=0).sum(),
         "spending": plan.purchase.values @ case.cost.values,
@@ -50,29 +36,22 @@ def measures(case: xr.Dataset, plan: xr.Dataset) -> dict[str, float]:
 
 
 def wasted(case: xr.Dataset, plan: xr.Dataset) -> xr.DataArray:
-    """Items that are bought although some is left."""
+    """Items that are bought although some is left, in every scenario."""
+    if axes.is_extended(case):
+        return (plan.purchase > 0) & (plan.surplus > 0).all(axes.among(case, "scenario"))
     return (plan.purchase > 0) & (leftover(case, plan) > 5 * DUST * (case.stock + plan.purchase))
-
-
-def floor_shortfalls(case: xr.Dataset, level: xr.DataArray) -> dict[str, xr.DataArray]:
-    """How far `level`, by nutrient and household, is below each floor that is set."""
-    by_nutrient = (level * case["count"]).sum("household") / case["count"].sum()
-    levels = dict(zip(FLOORS, [level.mean("nutrient"), by_nutrient, level], strict=True))
-    return {
-        name: (case[name] * by_nutrient.mean() - levels[name]).clip(min=0).fillna(0)
-        for name in FLOORS
-        if name in case
-    }
 
 
 def tidy(case: xr.Dataset, values: dict[str, xr.DataArray]) -> xr.Dataset:
     """A solver's values without their rounding errors, and with unclaimed fair shares filled."""
-    supply = case.stock + values["purchase"].clip(min=0)
+    supply = axes.total(case, case.stock) + values["purchase"].clip(min=0)
     purchase = values["purchase"].where(values["purchase"] > DUST * supply, 0.0)
     purchase = purchase.where(purchase > DUST * case.portion, 0.0)
     purchase = _snapped(purchase, case.whole | case.whole_purchase | case.in_packs).clip(
         case.least_purchase, case.most_purchase
     )
+    if axes.is_extended(case):
+        return extended.tidy(case, values, purchase)
     adjustable = (purchase - case.least_purchase).where(purchase != purchase.round(), 0.0)
     overspent = float(purchase @ case.cost) - case.attrs["budget"]
     if overspent > 0 and adjustable.any():
@@ -80,25 +59,25 @@ def tidy(case: xr.Dataset, values: dict[str, xr.DataArray]) -> xr.Dataset:
     available = case.stock + purchase
     if binds_coverage(case):  # a fuller basket raises the mean, and with it everyone's floor
         exact = _tidy_allocation(case, values["allocation"], available, DUST, fill=False)
-        return _as_plan(case, exact, purchase, coverage(case, exact))
+        return _as_plan(case, exact, purchase, nourishment.coverage(case, exact))
     allocation = _without_dust(case, values, available)
-    covered = coverage(case, allocation)
+    covered = nourishment.coverage(case, allocation)
     utility = values["utility"].transpose(*covered.dims).clip(0, covered)
-    slack, breach = slack_needed(case, utility)
-    honest_slack, honest_breach = slack_needed(case, covered)
+    slack, breach = nourishment.slack_needed(case, utility)
+    honest_slack, honest_breach = nourishment.slack_needed(case, covered)
     if honest_slack <= slack + DUST and honest_breach <= max(breach, DUST):
         utility = covered
     return _as_plan(case, allocation, purchase, utility)
 
 
 def keeps_promises(case: xr.Dataset, plan: xr.Dataset) -> bool:
-    return slack_needed(case, plan.utility)[1] <= 5 * DUST
+    return nourishment.slack_needed(case, plan.utility)[1] <= 5 * DUST
 
 
 def _as_plan(
     case: xr.Dataset, allocation: xr.DataArray, purchase: xr.DataArray, utility: xr.DataArray
 ) -> xr.Dataset:
-    slack = slack_needed(case, utility)[0]
+    slack = nourishment.slack_needed(case, utility)[0]
     plan = {"allocation": allocation, "purchase": purchase, "utility": utility}
     return xr.Dataset(plan | {"slack": xr.DataArray(slack if slack > DUST else 0.0)})
 
@@ -126,17 +105,21 @@ def _broken_by(
     swept: xr.DataArray, case: xr.Dataset, values: dict[str, xr.DataArray], available: xr.DataArray
 ) -> xr.DataArray:
     """The items or households with a rule that no longer holds."""
-    utility = values["utility"].transpose("nutrient", "household").clip(0, coverage(case, swept))
-    slack = slack_needed(case, values["utility"])[0]
+    utility = (
+        values["utility"]
+        .transpose("nutrient", "household")
+        .clip(0, nourishment.coverage(case, swept))
+    )
+    slack = nourishment.slack_needed(case, values["utility"])[0]
     share = available * case.share
     deviation = abs(swept - share)
     excess = {
         name: gap - slack * (name in case.attrs["soft"])
-        for name, gap in floor_shortfalls(case, utility).items()
+        for name, gap in nourishment.floor_shortfalls(case, utility).items()
     }
     excess["fairness"] = xr.DataArray(welfare.unfairness(case, utility))
     if "adequacy_minimum" in case:
-        excess["minimum"] = case.adequacy_minimum - need_met(case, swept)
+        excess["minimum"] = case.adequacy_minimum - nourishment.need_met(case, swept)
     if "equity_item" in case:
         spread = (deviation * case["count"]).sum("household") / available
         excess["equity_item"] = spread - case.equity_item
@@ -187,11 +170,3 @@ def _tidy_allocation(
 def _fraction(part: np.ndarray, total: np.ndarray) -> np.ndarray:
     total = total[:, None]
     return np.divide(part, total, out=np.zeros_like(part), where=total > 0).clip(0, 1)
-
-
-def slack_needed(case: xr.Dataset, level: xr.DataArray) -> tuple[float, float]:
-    """The largest shortfall on the soft floors, and on the hard ones or ε-fairness."""
-    worst = {name: float(gap.max()) for name, gap in floor_shortfalls(case, level).items()}
-    soft = [gap for name, gap in worst.items() if name in case.attrs["soft"]]
-    hard = [gap for name, gap in worst.items() if name not in case.attrs["soft"]]
-    return max(soft, default=0.0), max([*hard, welfare.unfairness(case, level)])

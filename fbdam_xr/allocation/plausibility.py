@@ -51,7 +51,10 @@ def _contents(inputs: xr.Dataset) -> Iterator[str]:
 
 
 def _needs(inputs: xr.Dataset) -> Iterator[str]:
-    size = inputs.get("members", claims(inputs)).values
+    size = (
+        inputs.get("members", claims(inputs)).values
+        * inputs.data_vars.get("visits", xr.DataArray(1)).values
+    )
     supply = inputs.stock.values @ inputs.content.values
     odd, mismatched = [], []
     for nutrient, needs, supplied in zip(

@@ -8,7 +8,9 @@ import xarray as xr
 from pydantic import Field, field_validator
 
 from fbdam_xr.allocation import dials
+from fbdam_xr.allocation.extensions.policy import Absorption, Periods
 from fbdam_xr.allocation.fair.policy import Fairness, Objective
+from fbdam_xr.ambiguity.settings import Ambiguity
 from fbdam_xr.common.drafts import ModelPolicy
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.files.dates import read_date
@@ -136,7 +138,7 @@ class Policy(ModelPolicy):
         "[prepositioning](prepositioning.md) have keys of their own.",
     )
     budget: Amount | None = Field(
-        None, description="Money for purchases, in the currency of `cost`. Without it, none."
+        None, description="Money for purchases and transfers, over all periods. Without it, none."
     )
     units: Annotated[Literal["continuous", "rounded", "whole"], AnyCase] = Field(
         "continuous",
@@ -165,6 +167,9 @@ class Policy(ModelPolicy):
     equity: Equity = Equity()
     adequacy: Adequacy = Adequacy()
     loosen: Loosen = Loosen()
+    periods: Periods = Periods()
+    ambiguity: Ambiguity = Ambiguity()
+    absorption: Absorption = Absorption()
     solver: SolverSettings = SolverSettings()
     read: ReadSettings = ReadSettings()
 
@@ -181,6 +186,16 @@ class Policy(ModelPolicy):
         if len(dates := set(read_date(str(value)).values())) != 1:
             raise ValueError(f"{quote(value)} is not clearly one date. Write it like 2027-01-31.")
         return dates.pop()
+
+    def model_dump_json(self, **options: Any) -> str:
+        """A plain run's policy does not name the sections that it has no use for."""
+        fields = type(self).model_fields
+        unused = {
+            n
+            for n in ("periods", "ambiguity", "absorption")
+            if getattr(self, n) == fields[n].default
+        }
+        return super().model_dump_json(**{"exclude": unused} | options)
 
     @classmethod
     def preset(cls, name: str) -> Self:

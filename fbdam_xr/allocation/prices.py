@@ -2,7 +2,8 @@
 
 import xarray as xr
 
-from fbdam_xr.allocation.case import DIAL_DIMS, FLOORS, basket_basis
+from fbdam_xr.allocation.case import DIAL_DIMS, basket_basis
+from fbdam_xr.allocation.dials import FLOORS
 from fbdam_xr.solvers.outcome import Outcome
 
 NOISE = 1e-7

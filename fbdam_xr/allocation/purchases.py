@@ -6,7 +6,8 @@ import xarray as xr
 from fbdam_xr.allocation import plans, stages
 from fbdam_xr.allocation.branching import Best, best_plan
 from fbdam_xr.allocation.engines import Engine
-from fbdam_xr.solvers.outcome import relative_gap
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.solvers.outcome import Outcome, relative_gap
 
 CANDIDATES = 2_000
 # Tries are solves, so a large case gets one. There a pack more or less hardly matters.
@@ -39,6 +40,7 @@ def optimise(engine: Engine, case: xr.Dataset, *, exact: bool = True) -> stages.
         final = stages.break_ties(engine, fixed, best, enough)
         final.bound, final.finished = result.bound, result.finished and best.finished
     final.prices = result.prices
+    final.unrounded = stages.main_goal(case).value(plans.measures(case, result.plan))
     return final
 
 
@@ -47,7 +49,8 @@ def _best_rounding(
 ) -> tuple[xr.Dataset, Best]:
     """Try candidates in turn. The prices from each try cap what the others could be worth."""
     assert result.plan is not None
-    options = _candidates(case, whole.values, result.plan.purchase.values)
+    is_whole = whole.values.ravel()
+    options = _candidates(case, is_whole, result.plan)
     hopes = np.full(len(options), result.bound)
     chosen, best = case, Best()
     for attempt in range(min(max(CELLS_IN_ALL_TRIES // case.lower.size, 1), MOST_TRIES)):
@@ -56,16 +59,15 @@ def _best_rounding(
         if hopes[at] == -np.inf or not promising or (attempt and engine.control.stop_reason):
             break
         fixed = case.assign(
-            least_purchase=case.least_purchase.where(~whole, options[at]),
-            most_purchase=case.most_purchase.where(~whole, options[at]),
+            least_purchase=case.least_purchase.where(~whole, options[at].reshape(whole.shape)),
+            most_purchase=case.most_purchase.where(~whole, options[at].reshape(whole.shape)),
         )
         with engine.control.finishing():  # or a late stop would lose the plan that was found
             tried = best_plan(engine, fixed, stages.main_goal(case))
         if tried.plan is not None and tried.outcomes[-1].duals:
-            duals = tried.outcomes[-1].duals
-            worth = duals["stock"].values - float(duals["budget"]) * case.cost.values
-            change = (options - options[at])[:, whole.values]
-            slope = np.where(np.isnan(worth), result.bound, worth)[whole.values]
+            worth = _worth_of_buying(case, tried.outcomes[-1])
+            change = (options - options[at])[:, is_whole]
+            slope = np.where(np.isnan(worth), result.bound, worth)[is_whole]
             hopes = np.minimum(hopes, tried.bound + change @ slope)
         hopes[at] = -np.inf
         if tried.value > best.value or best.plan is None:
@@ -73,24 +75,49 @@ def _best_rounding(
     return chosen, best
 
 
-def _candidates(case: xr.Dataset, whole: np.ndarray, fractional: np.ndarray) -> np.ndarray:
+def _worth_of_buying(case: xr.Dataset, outcome: Outcome) -> np.ndarray:
+    if axes.is_extended(case):
+        return outcome.reduced_costs["purchase"].values.ravel()
+    return outcome.duals["stock"].values - float(outcome.duals["budget"]) * case.cost.values
+
+
+def _budgets(case: xr.Dataset, plan: xr.Dataset) -> list[tuple[np.ndarray, float]]:
+    """For each: what every purchase takes of it, and what the plan's transport leaves."""
+    cost = case.cost.broadcast_like(plan.purchase)
+    transport = plan.get("transport", xr.DataArray(0.0))
+    found = [(cost, case.attrs["budget"] - axes.summed(transport, "period").max())]
+    for period in case.period.values if "period_budget" in case else ():
+        left = (case.period_budget - transport).sel(period=period).min()
+        found.append((cost * (case.period == period), left))
+    return [(prices.values.ravel(), max(float(left), 0.0)) for prices, left in found]
+
+
+def _candidates(case: xr.Dataset, whole: np.ndarray, plan: xr.Dataset) -> np.ndarray:
     """Affordable whole purchases near the fractional ones, the likeliest first.
 
     Buying less of an item can cost much, as a floor may hang on it, while buying more gains little.
     """
-    cost, budget = case.cost.values, case.attrs["budget"]
-    promised = case.lower.values @ case["count"].values - case.stock.values
-    binding = fractional @ cost >= budget * (1 - 1e-6)
+    fractional, budgets = plan.purchase.values.ravel(), _budgets(case, plan)
+    promised = 0 * fractional
+    if not axes.is_extended(case):
+        promised = case.lower.values @ case["count"].values - case.stock.values
     options = fractional[None]
     for item in np.flatnonzero(whole & (fractional > 0)):
         near = np.floor(fractional[item] + 1e-6) + np.arange(-2, 3)
         near = near[near >= max(promised[item] - 1e-6, 0)]
         options = np.repeat(options, len(near), axis=0)
         options[:, item] = np.resize(near, len(options))
-        change = (options - fractional) * cost
-        spare = budget - options @ cost
-        unspent = np.maximum(spare, 0) if binding else np.maximum(-change, 0).sum(axis=1)
-        loss = unspent + 0.3 * abs(change).sum(axis=1) + 2 * np.maximum(-spare, 0)
+        loss = sum(_loss(options, fractional, cost, budget) for cost, budget in budgets)
         options = options[np.argsort(loss, kind="stable")[:CANDIDATES]]
-    floors = np.where(whole, np.floor(fractional), fractional)
-    return np.vstack([options[options @ cost <= budget * (1 + 1e-12)], floors])
+    for cost, budget in budgets:
+        options = options[options @ cost <= budget * (1 + 1e-12)]
+    return np.vstack([options, np.where(whole, np.floor(fractional), fractional)])
+
+
+def _loss(
+    options: np.ndarray, fractional: np.ndarray, cost: np.ndarray, budget: float
+) -> np.ndarray:
+    change, spare = (options - fractional) * cost, budget - options @ cost
+    binding = fractional @ cost >= budget * (1 - 1e-6)
+    unspent = np.maximum(spare, 0) if binding else np.maximum(-change, 0).sum(axis=1)
+    return unspent + 0.3 * abs(change).sum(axis=1) + 2 * np.maximum(-spare, 0)

@@ -5,41 +5,64 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.indicators import describe
-from fbdam_xr.allocation.inputs import inputs_hash
+from fbdam_xr.allocation import indicators
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions import results as extensions
+from fbdam_xr.allocation.extensions.case import lots
+from fbdam_xr.allocation.inputs import FOOD, inputs_hash
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.common.datasets import provenance
+from fbdam_xr.common.datasets import described, provenance
+from fbdam_xr.common.fields import Field, within
 from fbdam_xr.files.stacks import without_clashes
 
-# Dimensions, long name and units.
+_BASKETS = "scenario? period? item household"
 PLAN = {
-    "allocation": (("item", "household"), "amount handed out", "item units"),
-    "purchase": (("item",), "amount to buy", "item units"),
-    "utility": (("nutrient", "household"), "the model's u, which may understate coverage", "1"),
-    "slack": ((), "how far the soft floors were lowered", "1"),
+    "allocation": Field(_BASKETS, "amount handed out", FOOD),
+    "purchase": Field("period? site? item", "amount to buy", FOOD),
+    "utility": Field(
+        "scenario? period? nutrient household", "the model's u, which may understate coverage"
+    ),
+    "slack": Field("", "how far the soft floors were lowered"),
 }
+ROUNDED = {"fractional_allocation": Field(_BASKETS, "the plan before rounding", FOOD)}
+_FROM_INPUTS = ("weight", "last_period", "absorption_error", "lot")
+
+
+def plan_fields(data: xr.Dataset) -> dict[str, Field]:
+    return within(PLAN | (extensions.PLAN if axes.is_extended(data) else {}), data.dims)
+
+
+def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
+    """Every figure that follows from the inputs and the plan in `data`."""
+    data = data.reset_coords(drop=True)
+    own = indicators.ARRAYS | indicators.INDICATORS | indicators.ROUNDING
+    if axes.is_extended(data):
+        found, own = extensions.figures(data, policy), own | extensions.ARRAYS | extensions.FIGURES | extensions.WIDER
+    else:
+        found, own = indicators.figures(data, policy), own | extensions.ARRAYS | own
+    found |= extensions.in_any_shape(data, found["coverage"], policy)
+    return described(within(own, data.dims), found, data.coords)
 
 
 def make_run(
     inputs: xr.Dataset, policy: Policy, plan: xr.Dataset | None, attrs: dict[str, Any]
 ) -> xr.Dataset:
     """Without a plan every result is NaN, so that all runs have the same variables."""
-    results = {}
-    for name, (dims, long_name, units) in PLAN.items():
-        shape = [inputs.sizes[dim] for dim in dims]
-        values = np.zeros(shape) if plan is None else plan[name].transpose(*dims).values
-        results[name] = xr.Variable(dims, values, {"long_name": long_name, "units": units})
-    if policy.units == "rounded":
-        fractional = results["allocation"] if plan is None else plan.fractional_allocation
-        results["fractional_allocation"] = results["allocation"].copy(data=fractional.values)
-        results["fractional_allocation"].attrs["long_name"] = "the plan before rounding"
+    data, results = inputs.reset_coords(drop=True), {}
+    if axes.is_extended(data):
+        results["lot"] = lots(data).lot.variable
+        data = data.assign(results)
+    rounded = within(ROUNDED, data.dims) if policy.units == "rounded" else {}
+    for name, spec in (plan_fields(data) | rounded).items():
+        nothing = np.zeros([data.sizes[dim] for dim in spec.along])
+        results[name] = spec.variable(nothing if plan is None else plan[name])
     for key, price in () if plan is None else plan.data_vars.items():
         if str(key).startswith("shadow_price"):
             results[str(key)] = price.variable
-    described = describe(inputs.reset_coords(drop=True).assign(results), policy)
-    results |= {str(name): described.variables[name] for name in described.data_vars}
+    found = describe(data.assign(results), policy)
+    results |= {str(name): found.variables[name] for name in found.data_vars}
     if plan is None:
-        results |= {n: xr.full_like(v, np.nan) for n, v in results.items() if n != "weight"}
+        results |= {n: xr.full_like(v, np.nan) for n, v in results.items() if n not in _FROM_INPUTS}
     run = without_clashes(inputs, results).assign(results)
     run.attrs = (
         inputs.attrs

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import plans
+from fbdam_xr.allocation import absorption, nourishment
 from fbdam_xr.allocation.case import binds_coverage
 from fbdam_xr.solvers.control import Control
 
@@ -89,7 +89,7 @@ class _Packs:
         start.values[in_packs] = self.base + self.up[:-1]
         need = case.requirement.values
         per_need = 1 / np.where(need > 0, need, np.inf)
-        ratio = plans.delivered(case, start).values * per_need + (need == 0)
+        ratio = nourishment.delivered(case, start).values * per_need + (need == 0)
         content = case.content.values
         if "limit_amount" in case:  # further columns, of each load over its limit
             per_limit = 1 / np.maximum(case.limit_amount.values, 1e-12)
@@ -102,13 +102,20 @@ class _Packs:
         self.ratio, self.per_need = (
             np.array(a.T, np.float32, order="C") for a in (ratio, per_need)
         )
-        self.planned_coverage = plans.coverage(case, fractional).values
+        self.planned_coverage = nourishment.coverage(case, fractional).values
         self.ones, self.worth = np.ones((2, len(need)), np.float32)
+        self.lines = absorption.lines_of(case) if "slope" in case else None
+        self.favour = case.favour.values if "favour" in case else None
         self._set_targets(case, MEAN_MAY_RISE)
+
+    def _met(self, ratio: np.ndarray) -> np.ndarray:
+        """The part of each need that is absorbed, which may be above 1."""
+        intake = ratio[:, : len(self.ones)]
+        return intake if self.lines is None else absorption.on_lines(intake, *self.lines)
 
     def follow_the_mean(self, case: xr.Dataset) -> None:
         """A promise is measured against the mean of what is handed out."""
-        mean = np.minimum(self.ratio[:, : len(self.ones)], 1).mean(dtype=float)
+        mean = np.minimum(self._met(self.ratio), 1).mean(dtype=float)
         self._set_targets(case, MEAN_MAY_RISE * mean / (self.planned_coverage.mean() or 1.0))
 
     def _set_targets(self, case: xr.Dataset, rise: float) -> None:
@@ -141,6 +148,7 @@ class _Packs:
             ratio, loads = np.hsplit(ratio, [len(self.ones)])
             excess = np.clip(loads - OVER_LIMIT, 0, 10)
             over = (excess + 0.1 * np.sign(excess)).sum(axis=1)
+        ratio = self._met(ratio)
         coverage = np.minimum(ratio, 1)
         below = np.maximum(self.pair_floor.take(households, axis=0) - ratio, 0)
         total = coverage @ self.ones
@@ -151,23 +159,23 @@ class _Packs:
             missed *= 1 + self.promised[households]
             short = np.maximum(self.promised_total[households] - total, 0)
             lost += PROMISED * (short + 0.06 * np.sign(short))
-        return (
+        score = (
             coverage @ self.worth
             - missed @ self.ones
             - PER_COVERAGE_LOST * lost
             - self.windfall * gained
             - PER_LIMIT_EXCEEDED * over
         )
+        return score if self.favour is None else score * self.favour[households]
 
     def breaks_promise(self) -> np.ndarray:
-        ratio = self.ratio[:, : len(self.ones)]
+        ratio = self._met(self.ratio)
         short = np.minimum(ratio, 1).sum(axis=1) < self.promised_total
         return short | ((ratio < self.pair_floor) & (self.promised > 0)).any(axis=1)
 
     def favour_missed_nutrients(self) -> None:
         missed = (
-            np.minimum(self.ratio[:, : len(self.ones)], 1).mean(axis=0, dtype=float)
-            < self.nutrient_floor
+            np.minimum(self._met(self.ratio), 1).mean(axis=0, dtype=float) < self.nutrient_floor
         )
         if missed.any():
             self.worth[missed] *= 1.5
@@ -214,7 +222,7 @@ class _Packs:
         who: slice | np.ndarray = slice(None)
         if worst_hit:
             nutrients = len(self.ones)
-            total = np.minimum(self.ratio[:, :nutrients], 1).sum(axis=1)
+            total = np.minimum(self._met(self.ratio), 1).sum(axis=1)
             over = (self.ratio[:, nutrients:] > OVER_LIMIT).sum(axis=1) > 0
             who = np.flatnonzero((total < HARD_HIT * self.planned) | over | self.breaks_promise())
         offers = self.up[:, who].astype(np.float32) @ self.down[:, who].T.astype(np.float32)

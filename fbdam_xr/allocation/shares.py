@@ -9,11 +9,14 @@ from fbdam_xr.fairness.water_filling import water_fill
 def share_of_supply(
     data: xr.Dataset, policy: Policy, count: xr.DataArray | int = 1
 ) -> xr.DataArray:
-    """By item and household, from `weight` and the bounds. Each household stands for `count`."""
-    everyone = (xr.ones_like(data.upper) * data.weight).drop_attrs()
-    if policy.equity.among == "all" and policy.equity.targets == "proportional":
-        return everyone
-    eligible = everyone.where(data.upper > 0, 0.0)
+    """By item and household, among those who come. Each household stands for `count`."""
+    eligible = (xr.ones_like(data.upper) * data.weight).drop_attrs()
+    if policy.equity.among == "eligible" or policy.equity.targets != "proportional":
+        eligible = eligible.where(data.upper > 0, 0.0)
+    elif "attendance" not in data:
+        return eligible
+    if "attendance" in data:
+        eligible, count = (data.attendance > 0) * eligible, data.attendance * count
     total = (eligible * count).sum("household")
     shares = (eligible / total.where(total > 0)).fillna(0.0)
     if policy.equity.targets == "proportional":

@@ -14,16 +14,16 @@ from fbdam_xr.allocation.audit import audit
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.engines import Engine, check_settings
+from fbdam_xr.allocation.extensions import axes, hedging
 from fbdam_xr.allocation.fair import combinations, welfare
 from fbdam_xr.allocation.fair.real_coverage import NONE_FOUND
-from fbdam_xr.allocation.indicators import MISSED_BY, UNFAIR, level_across, required_jain
+from fbdam_xr.allocation.indicators import MISSED_BY, UNFAIR, least_jain, required_jain
 from fbdam_xr.allocation.memory import check_memory
 from fbdam_xr.allocation.planning import find_plan
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.prices import marked_as_fractional
 from fbdam_xr.allocation.results import make_run
 from fbdam_xr.common.solving import LEAST_GAP
-from fbdam_xr.fairness.indices import jain
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Status, relative_gap
 
@@ -58,13 +58,14 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
 
     def attempt(engine: Engine) -> xr.Dataset:
         with control.catching_ctrl_c():
-            results, attrs, notes = _find_plan(engine, case, kind, policy)
+            results, attrs, notes = _find_plan(engine, inputs, case, kind, policy)
         warn(engine.notes + notes)
         control.stage = "Verifying"
         control.report()
         return make_run(inputs, policy, results, attrs)
 
-    check_memory("linopy" if policy.units == "whole" else "block", case.lower.size)
+    by_block = policy.units != "whole" and not axes.is_extended(case)
+    check_memory("block" if by_block else "linopy", case.lower.size)
     warn(advise(inputs, policy, case))
     run = attempt(Engine(policy.solver, control))
     breaches = audit(run)
@@ -81,13 +82,13 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
         warn([f"The solver's plan failed verification. {breach}" for breach in breaches])
         run.attrs["status"] = "rejected"
     elif policy.fairness.is_set and "coverage" in run:
-        has = float(jain(level_across(run.coverage, policy.fairness.across)))
+        has = least_jain(run.coverage, policy.fairness.across)
         warn([UNFAIR] * (has < required_jain(run, policy) - MISSED_BY))
     return run.assign_attrs(warnings=json.dumps(warnings))
 
 
 def _find_plan(
-    engine: Engine, case: xr.Dataset, kind: np.ndarray, policy: Policy
+    engine: Engine, inputs: xr.Dataset, case: xr.Dataset, kind: np.ndarray, policy: Policy
 ) -> tuple[xr.Dataset | None, dict[str, Any], list[str]]:
     """The plan and prices for every household, the run's attributes, and notes for the user."""
     planned = find_plan(engine, case, kind, policy)
@@ -110,7 +111,22 @@ def _find_plan(
     results = result.plan.assign(prices).isel(household=kind)
     if planned.packs is not None:
         results = results.assign(fractional_allocation=results.allocation, allocation=planned.packs)
+    if axes.is_extended(case):
+        results = results.merge(planned.flows).assign(_by_hand_out(case, results, kind))
+    if "scenario" in case.dims:
+        results = results.assign(
+            hedging.by_scenario(engine.quickest(), inputs, policy, case, result)
+        )
+        notes += policy.ambiguity.advice(case.probability, results.worst_probability)
+        if results.value_of_planning.isnull() or results.value_of_information.isnull():
+            notes.append("The values of planning and of information were not both found in time.")
     return results, attrs, notes
+
+
+def _by_hand_out(case: xr.Dataset, plan: xr.Dataset, kind: np.ndarray) -> dict[str, xr.DataArray]:
+    comes = axes.attending(case.isel(household=kind))
+    slack = plan.slack + axes.zeros(case, *axes.HAND_OUT)
+    return {"utility": plan.utility.where(comes), "floor_slack": slack, "slack": slack.max()}
 
 
 def _verdict(engine: Engine, case: xr.Dataset, result: stages.Result) -> dict[str, Any]:

@@ -10,14 +10,17 @@ import xarray as xr
 
 from fbdam_xr.allocation import limits, plans
 from fbdam_xr.allocation.branching import Best, best_plan
-from fbdam_xr.allocation.case import FLOORS, binds_coverage, has_integers
+from fbdam_xr.allocation.case import binds_coverage, has_integers
+from fbdam_xr.allocation.dials import FLOORS
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.fair import leximin, welfare
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.allocation.prices import shadow_prices
 from fbdam_xr.solvers.outcome import Outcome, relative_gap
 
 TIE_BREAKS = {
+    "expected": "the best at the given probabilities",
     "slack": "the least slack",
     "coverage": "the most coverage",
     "leftover": "the least food left over",
@@ -32,7 +35,10 @@ LEAST_SECONDS_FOR_WHOLE_TIE_BREAK = 10
 
 @dataclass
 class Result:
-    """`bound` and `prices` are the objective's, and `plan` has been through the tie-breaks."""
+    """`bound` and `prices` are the objective's, and `plan` has been through the tie-breaks.
+
+    `unrounded` is the objective before the purchases were made whole, if they were.
+    """
 
     plan: xr.Dataset | None
     bound: float
@@ -40,10 +46,12 @@ class Result:
     trouble: str
     prices: xr.Dataset = field(default_factory=xr.Dataset)
     notes: list[str] = field(default_factory=list)
+    unrounded: float | None = None
 
 
 def main_goal(case: xr.Dataset) -> Goal:
-    return Goal({"utility": 1.0, "slack": case.attrs["penalty"]})
+    penalty = 0.0 if "doubt" in case.attrs else case.attrs["penalty"]  # then it is in the utility
+    return Goal({"utility": 1.0, "slack": penalty})
 
 
 def optimise(engine: Engine, case: xr.Dataset, start: xr.Dataset | None = None) -> Result:
@@ -54,6 +62,8 @@ def optimise(engine: Engine, case: xr.Dataset, start: xr.Dataset | None = None) 
 
 def fractional_prices(engine: Engine, case: xr.Dataset) -> xr.Dataset:
     """The prices when every item can be split. Empty if that has no plan, or time runs out."""
+    if axes.is_extended(case):
+        return xr.Dataset()
     engine.control.stage = "Finding the shadow prices"
     never = xr.zeros_like(case.whole)
     case = without_hopeless_purchases(case.assign(whole=never, whole_purchase=never))
@@ -63,6 +73,8 @@ def fractional_prices(engine: Engine, case: xr.Dataset) -> xr.Dataset:
 
 
 def without_hopeless_purchases(case: xr.Dataset) -> xr.Dataset:
+    if axes.is_extended(case):  # it has none
+        return case
     unbuyable = limits.never_used_up(case) & (case.least_purchase == 0)
     return case.assign(most_purchase=case.most_purchase.where(~unbuyable, 0.0))
 
@@ -74,7 +86,7 @@ def break_ties(
     if first.plan is None:
         return result
     plan = first.plan
-    if first.outcomes:
+    if first.outcomes and not axes.is_extended(case):
         result.prices = shadow_prices(case, plan, first.outcomes[-1])
     reached = plans.measures(case, plan)
     held, evidence, unfinished = ["utility"], [first], []
@@ -116,7 +128,11 @@ def _improve(
     """
     objective = main_goal(case)
     weighed = {"utility", "slack"} if case.attrs["penalty"] else {"utility"}
-    if measure in ("slack", "coverage") and held.keys() <= weighed and not has_integers(case):
+    if (
+        measure in ("expected", "slack", "coverage")
+        and held.keys() <= weighed
+        and not has_integers(case)
+    ):
         size = float(case["count"].sum()) if measure == "slack" else 1.0
         weights = {name: DOMINANCE * weight for name, weight in objective.weights.items()}
         best = best_plan(engine, case, Goal(weights | {measure: size}, breaks_tie=True), plan)
@@ -139,29 +155,37 @@ def _can_improve(
     measure: str, case: xr.Dataset, reached: dict[str, float], evidence: list[Best]
 ) -> bool:
     """False only where there is proof that the stage would change nothing."""
+    if measure == "expected":
+        return "doubt" in case.attrs
     if measure == "slack":
         return reached["slack"] < 0 and case.attrs["penalty"] == 0
     if measure == "coverage":
-        everything = case.sizes["nutrient"] * float(case["count"].sum())
+        everything = case.sizes["nutrient"] * float(axes.total(case, axes.heads(case)).sum())
         # Such an objective does not mind every loss of coverage.
         indifferent = case.attrs["objective"] == "max_min" or not all(
-            map(np.all, welfare.weights(case))
+            case.get(f"{dim}_priority", np.True_).all() for dim in ("household", "nutrient")
         )
         return (
             (indifferent or (_may_understate(case) and not binds_coverage(case)))
             and reached["coverage"] < everything * (1 - WORTH_HAVING)
-            and not _in_every_outcome(evidence[0], partial(_understating_costs, case))
+            and not _in_every_outcome(
+                evidence[-1 if "doubt" in case.attrs else 0], partial(_understating_costs, case)
+            )
         )
     if measure == "leftover":
-        least = float(limits.least_leftover(case).sum())
+        least = 0.0 if axes.is_extended(case) else float(limits.least_leftover(case).sum())
         return -reached["leftover"] > least + WORTH_HAVING * max(float(case.stock.sum()), least)
-    committed = float(case.least_purchase @ case.cost)
+    if not (case.most_purchase > case.least_purchase).any():  # `settling` finds the cheapest moves
+        return False
+    committed = float((case.least_purchase * case.cost).sum())
     return -reached["spending"] > committed * (1 + WORTH_HAVING) and not any(
         _in_every_outcome(best, partial(_budget_binds, case)) for best in evidence
     )
 
 
 def _needs_holding(measure: str, case: xr.Dataset, reached: dict[str, float]) -> bool:
+    if measure == "expected":
+        return "doubt" in case.attrs
     if measure == "slack":
         return bool(case.attrs["soft"])
     if measure == "coverage" and not welfare.is_plain_sum(case):
@@ -185,11 +209,16 @@ def _in_every_outcome(best: Best, holds: Callable[[Outcome], bool]) -> bool:
 
 def _understating_costs(case: xr.Dataset, outcome: Outcome) -> bool:
     """A positive price on u ≤ min(1, q/R) makes u equal coverage in every optimal plan."""
-    price = outcome.reduced_costs["utility"] - outcome.duals["nutrition"]
-    return bool((price > 1e-4 * case["count"]).all())
+    price = outcome.reduced_costs["utility"] - axes.summed(outcome.duals["nutrition"], "piece")
+    weight = axes.heads(case) * axes.odds(case)
+    return bool(((price > 1e-4 * weight) | (weight == 0)).all())
 
 
 def _budget_binds(case: xr.Dataset, outcome: Outcome) -> bool:
     """A positive price on the budget makes every optimal plan spend all of it."""
-    worth = float(outcome.duals.get("budget", 0)) * case.attrs["budget"]
-    return worth > WORTH_HAVING * max(abs(outcome.bound), 10)
+    price = axes.summed(outcome.duals.get("budget", xr.DataArray(0.0)), "scenario")
+    worth = price * case.attrs["budget"]
+    if "period_budget" in outcome.duals:
+        own = (price + axes.summed(outcome.duals["period_budget"], "scenario")) * case.period_budget
+        worth = own.where(case.period_budget > 0).min()
+    return bool(worth > WORTH_HAVING * max(abs(outcome.bound), 10))

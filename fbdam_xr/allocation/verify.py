@@ -5,52 +5,74 @@ This is the second opinion on the model, so it shares no code with it, not even 
 
 import json
 from collections.abc import Iterator
+from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation.extensions import verify as stores
 from fbdam_xr.allocation.fair import verify as fair
 from fbdam_xr.breaches import Breach, at_most, untrue_verdict
+from fbdam_xr.common.worst_odds import untrue_odds
 
 
-def breaches(run: xr.Dataset) -> list[Breach]:
-    run = run.reset_coords(drop=True)
+def breaches(labelled: xr.Dataset, doubt: Any = None) -> list[Breach]:
+    """`doubt` has the `phi`, `radius` and `most_ratio` of the scenarios' probabilities."""
+    run = labelled.reset_coords(drop=True)
     policy = json.loads(run.attrs["policy"])
     rounded = policy["units"] == "rounded"
     names = ["allocation", "purchase", "utility", "slack"] + ["fractional_allocation"] * rounded
-    if unfit := [name for name in names if name not in run or not np.isfinite(run[name]).all()]:
+    if "lot" in run.dims:
+        names += [*stores.PLAN, *["transfer_by_lot"] * ("route" in run.dims)]
+    given = run.assign(utility=run.utility.where(_comes(run), 0.0))
+    if unfit := [name for name in names if name not in run or not np.isfinite(given[name]).all()]:
         return [Breach("plan", f"{', '.join(unfit)} has missing or infinite values")]
     run = _with_loosened_bounds(run, policy["loosen"])
-    found = []
-    x = planned = run.allocation
-    shares = _shares(run, policy["equity"])
-    if rounded:
-        run = run.assign(stock=run.stock.where(run.divisible != 0, run.stock // 1))
-        planned = run.fractional_allocation
-        found += [Breach(f"fractional {b.rule}", b.message) for b in _amounts(run, planned)]
-        found += _rounding(run, x, planned)
+    x, planned = run.allocation, run.fractional_allocation if rounded else run.allocation
+    found = list(_rounding(run, x, planned)) if rounded else []
+    if "lot" in run.dims:
+        whole_run, run = run, stores.as_hand_outs(run, rounded)
+        found += stores.breaches(whole_run, labelled, run.stock, policy)
+        found += at_most("slack", abs(whole_run.slack - run.slack.max()), 0.0, 1.0)
+        size = whole_run.allocation.max() + run.stock.max(_others(run.stock, "item"))
+        found += [*_bounds(run, x, size), *(_bounds(run, planned, size) if rounded else ())]
+        shares = _shares(run, policy["equity"])
+    else:
+        shares = _shares(run, policy["equity"])
+        if rounded:
+            run = run.assign(stock=run.stock.where(run.divisible != 0, run.stock // 1))
+            found += [Breach(f"fractional {b.rule}", b.message) for b in _amounts(run, planned)]
+            found += _rounded_totals(run, x, planned)
+        found = [*_amounts(run, x), *_purchases(run, x, policy), *found]
     return [
-        *_amounts(run, x),
-        *_purchases(run, x, policy),
-        *_whole_units(run, x, policy),
         *found,
+        *_whole_units(run, x, policy),
         *_limits(run, planned),
-        *_equity(run, planned, policy["equity"], shares),
+        *_equity(run, planned, policy, shares),
         *_utility(run, planned),
         *_promises(run, policy),
         *_proportional(run, planned, policy),
-        *_objective(run, planned, policy),
+        *_objective(run, planned, policy, doubt),
     ]
 
 
-def broken_by_rounding(run: xr.Dataset) -> list[Breach]:
-    run, policy = run.reset_coords(drop=True), json.loads(run.attrs["policy"])
-    run, equity = _with_loosened_bounds(run, policy["loosen"]), policy["equity"]
+def broken_by_rounding(run: xr.Dataset, policy: dict[str, Any]) -> list[Breach]:
+    run = _with_loosened_bounds(run.reset_coords(drop=True), policy["loosen"])
+    run = stores.as_hand_outs(run, rounded=False) if "lot" in run.dims else run
     return [
         *_limits(run, run.allocation),
-        *_equity(run, run.allocation, equity, _shares(run, equity)),
+        *_equity(run, run.allocation, policy, _shares(run, policy["equity"])),
     ]
+
+
+def _comes(run: xr.Dataset) -> Any:
+    return run.attendance > 0 if "attendance" in run else True
+
+
+def _others(values: xr.DataArray, *kept: str) -> list[Any]:
+    return [dim for dim in values.dims if dim not in kept]
 
 
 def _with_loosened_bounds(run: xr.Dataset, loosen: dict[str, Any]) -> xr.Dataset:
@@ -70,20 +92,26 @@ def _limits(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
 
 def _rounding(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
     in_packs = run.divisible == 0
-    change = x - planned
-    yield from at_most("rounding", abs(change), in_packs * (1 - 1e-9), 0.0)
-    yield from at_most("rounded total", abs(change.sum("item")), 1 - 1e-9, 0.0)
+    yield from at_most("rounding", abs(x - planned), in_packs * (1 - 1e-9), 0.0)
     part = abs(run.purchase - run.purchase.round()).where(in_packs, 0.0)
     yield from at_most("whole purchases", part, 0.0, 0.0)
+
+
+def _rounded_totals(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
+    yield from at_most("rounded total", abs((x - planned).sum("item")), 1 - 1e-9, 0.0)
     # Whole packs have no rounding error, so these hold exactly.
-    over = (x.sum("household") - run.stock - run.purchase).where(in_packs, 0.0)
+    over = (x.sum("household") - run.stock - run.purchase).where(run.divisible == 0, 0.0)
     yield from at_most("supply of packs", over, 0.0, 0.0)
 
 
 def _amounts(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
     available = run.stock + run.purchase
-    typical = available / run.sizes["household"]
     yield from at_most("supply", x.sum("household"), available, available)
+    yield from _bounds(run, x, available)
+
+
+def _bounds(run: xr.Dataset, x: xr.DataArray, supply: xr.DataArray) -> Iterator[Breach]:
+    typical = supply / run.sizes["household"]
     yield from at_most("lower bound", run.lower, x, typical)
     yield from at_most("upper bound", x, run.upper, typical)
 
@@ -105,8 +133,8 @@ def _whole_units(run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any]) -> It
 
 
 def _weights(run: xr.Dataset) -> xr.DataArray:
-    claim = run["fairshare_weight" if "fairshare_weight" in run else "members"]
-    return claim / claim.sum()
+    claim = run["fairshare_weight" if "fairshare_weight" in run else "members"] * _comes(run)
+    return (claim / claim.sum("household")).fillna(0)
 
 
 def _shares(run: xr.Dataset, equity: dict[str, Any]) -> xr.DataArray:
@@ -123,26 +151,45 @@ def _shares(run: xr.Dataset, equity: dict[str, Any]) -> xr.DataArray:
 
 
 def _equity(
-    run: xr.Dataset, x: xr.DataArray, equity: dict[str, Any], weight: xr.DataArray
+    run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any], weight: xr.DataArray
 ) -> Iterator[Breach]:
-    own = _weights(run).clip(min=1 / run.sizes["household"])  # the yardstick, never a share of 0
-    basis = weight if equity["basis"] == "share" else 1.0
-    available = run.stock + run.purchase
-    deviation = abs(x - available * weight)
+    def over(amounts: xr.DataArray) -> xr.DataArray:
+        in_all = policy["periods"]["equity"] == "horizon" and "period" in amounts.dims
+        return amounts.sum("period") if in_all else amounts
+
+    equity, available = policy["equity"], run.stock + run.purchase
+    # The yardsticks, which are never a share of 0, or the supply of a period that has little.
+    own = (
+        _weights(run).max(_others(_weights(run), "household")).clip(min=1 / run.sizes["household"])
+    )
+    size = over(available).max(_others(over(available), "item"))
+    basis = over(available * (weight if equity["basis"] == "share" else 1.0))
+    deviation = abs(over(x - available * weight))
     if equity["item"] is not None:
-        cap = _dial(equity["item"], run, "item") * available
-        yield from at_most("equity.item", deviation.sum("household"), cap, available)
+        cap = _dial(equity["item"], run, "item") * over(available)
+        yield from at_most("equity.item", deviation.sum("household"), cap, size)
     if equity["household"] is not None:
-        cap = _dial(equity["household"], run, "household") * (basis * available).sum("item")
-        yield from at_most("equity.household", deviation.sum("item"), cap, own * available.sum())
+        cap = _dial(equity["household"], run, "household") * basis.sum("item")
+        yield from at_most("equity.household", deviation.sum("item"), cap, own * size.sum())
     if equity["pair"] is not None:
-        cap = _dial(equity["pair"], run, "item", "household") * basis * available
-        yield from at_most("equity.pair", deviation, cap, available * own)
+        cap = _dial(equity["pair"], run, "item", "household") * basis
+        yield from at_most("equity.pair", deviation, cap, size * own)
 
 
 def _coverage(run: xr.Dataset, x: xr.DataArray) -> xr.DataArray:
-    delivered = xr.dot(run.content, x, dim="item", optimize=True)
-    return xr.where(delivered >= run.requirement, 1.0, delivered / run.requirement)
+    content = (
+        run.content * run.bioavailability.fillna(1) if "bioavailability" in run else run.content
+    )
+    delivered, need = xr.dot(content, x, dim="item", optimize=True), run.requirement
+    met = delivered / need.where(need > 0)
+    if "absorption_ceiling" in run:
+        met = met / (1 + met / run.absorption_ceiling.fillna(np.inf))
+    for nutrient in run.nutrient.values if "curve_intake" in run else ():
+        curve = run[["curve_intake", "curve_absorbed"]].sel(nutrient=nutrient).dropna("point")
+        points = sorted({(0, 0), *zip(*(axis.values for axis in curve.values()), strict=True)})
+        lines = [y + (met - a) * (z - y) / (b - a) for (a, y), (b, z) in pairwise(points)]
+        met = met.where(met.nutrient != nutrient, reduce(np.minimum, lines) if lines else met)
+    return met.clip(max=1).fillna(1.0).where(_comes(run))
 
 
 def _utility(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
@@ -159,8 +206,14 @@ def _promises(run: xr.Dataset, policy: dict[str, Any]) -> Iterator[Breach]:
             "adequacy.minimum", _dial(minimum, run, "nutrient", "household"), level, 1.0
         )
     level = level if on_coverage else run.utility
-    yield from _adequacy(run, level, policy["adequacy"])
-    yield from fair.fairness(level, policy["fairness"], run.attrs.get("epsilon"))
+    level = level.where(_comes(run))
+    yield from _adequacy(run, level, policy)
+    for one in _each_scenario(level):
+        yield from fair.fairness(one, policy["fairness"], run.attrs.get("epsilon"))
+
+
+def _each_scenario(values: xr.DataArray) -> list[xr.DataArray]:
+    return list(values.transpose("scenario", ...)) if "scenario" in values.dims else [values]
 
 
 def _proportional(
@@ -175,34 +228,48 @@ def _proportional(
         yield from at_most("proportional shares", abs(planned - shares), 0.0, typical)
 
 
-def _adequacy(run: xr.Dataset, utility: xr.DataArray, adequacy: dict[str, Any]) -> Iterator[Breach]:
+def _adequacy(run: xr.Dataset, utility: xr.DataArray, policy: dict[str, Any]) -> Iterator[Breach]:
+    adequacy = policy["adequacy"]
     soft = adequacy["soft"] if adequacy["penalty"] is not None else []
     yield from at_most("slack", -run.slack, 0.0, 0.0)
     yield from at_most("slack", run.slack, np.inf if soft else 0.0, 0.0)
-    levels = {
-        "household": utility.mean("nutrient"),
-        "nutrient": utility.mean("household"),
-        "pair": utility.transpose("nutrient", "household"),
+    apart = ("scenario", "period") if policy["periods"]["adequacy"] == "period" else ("scenario",)
+    groups = {
+        "household": ["household"],
+        "nutrient": ["nutrient"],
+        "pair": ["nutrient", "household"],
     }
-    for name, level in levels.items():
+    for name, dims in groups.items():
         if adequacy[name] is not None:
-            floor = _dial(adequacy[name], run, *map(str, level.dims)) * utility.mean()
+            floor = _dial(adequacy[name], run, *dims) * utility.mean(_others(utility, *apart))
             lowered = floor - run.slack * (name in soft)
+            level = utility.mean(_others(utility, *apart, *dims))
             yield from at_most(f"adequacy.{name}", lowered, level, 1.0)
 
 
-def _objective(run: xr.Dataset, planned: xr.DataArray, policy: dict[str, Any]) -> Iterator[Breach]:
+def _objective(
+    run: xr.Dataset, planned: xr.DataArray, policy: dict[str, Any], doubt: Any
+) -> Iterator[Breach]:
     section, penalty = policy["objective"], policy["adequacy"]["penalty"] or 0.0
     nutrient, household = (
         _dial(section[f"{dim}_priority"], run, dim).fillna(1) for dim in ("nutrient", "household")
     )
     household = household * (run.members if section["per"] == "person" else 1)
+    if "owed" in run and section["kind"] not in ("max_min", "leximin", "proportional"):
+        household = household * (1 + policy["periods"]["catch_up"] * run.owed.clip(min=0))
+    utility, charge = run.utility, penalty * run.slack.sum(_others(run.slack, "scenario"))
     if section["kind"] == "proportional":
-        value = fair.objective_utility(_coverage(run, planned), section, nutrient, household)
-    else:
-        value = fair.objective_utility(run.utility, section, nutrient, household)
-        value -= penalty * float(run.slack)
-    yield from untrue_verdict(run.attrs, value, 1, policy["solver"]["gap"])
+        utility, charge = _coverage(run, planned), 0 * charge
+    weight = xr.ones_like(utility) * nutrient * household * _comes(run)
+    each = zip(_each_scenario(utility.fillna(0)), _each_scenario(weight), strict=True)
+    values = np.array([fair.objective_utility(u, section, w) for u, w in each]) - charge.values
+    if doubt is not None:
+        weights, odds = weight.sum(_others(weight, "scenario")), doubt.nominal.values
+        values += odds @ weights.values - weights.values
+        yield from at_most("scenario_value", abs(run.scenario_value - values), 0.0, weights)
+        yield from untrue_odds(run, values, doubt.phi, doubt.radius, doubt.most_ratio)
+        values = run.worst_probability.values * values
+    yield from untrue_verdict(run.attrs, float(values.sum()), 1, policy["solver"]["gap"])
 
 
 def _dial(dial: Any, run: xr.Dataset, *dims: str) -> xr.DataArray:

@@ -6,8 +6,10 @@ import xarray as xr
 
 from fbdam_xr.allocation import limits, purchases, stages
 from fbdam_xr.allocation.branching import best_plan
-from fbdam_xr.allocation.case import CAPS, as_rounded
+from fbdam_xr.allocation.case import as_rounded
+from fbdam_xr.allocation.dials import CAPS
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.rounding import round_allocation
 
 # Rounding adds deviation, so each further try aims inside the caps by this factor.
@@ -17,7 +19,8 @@ CELLS_WORTH_A_START = 100
 
 def optimise(engine: Engine, case: xr.Dataset, seed: int) -> stages.Result:
     start, bound = None, math.inf
-    if engine.settings.engine in ("auto", "highs") and case.lower.size > CELLS_WORTH_A_START:
+    worth_it = case.lower.size > CELLS_WORTH_A_START and not axes.is_extended(case)
+    if engine.settings.engine in ("auto", "highs") and worth_it:
         # Whatever solves the MILP, the quickest engine finds its start, in half the time at most.
         with engine.control.within(engine.control.seconds_left / 2):
             start, bound = rounded_start(engine.quickest(), case, seed)

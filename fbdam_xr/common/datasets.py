@@ -12,32 +12,13 @@ import xarray as xr
 
 from fbdam_xr.breaches import TOLERANCE, Breach
 from fbdam_xr.common.drafts import ModelPolicy
-from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, some_of
+from fbdam_xr.common.fields import OPTIONAL, Field, checked_variables, refuse_strays
+from fbdam_xr.errors import InputError, Problems, some_of
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.version import __version__
 
-REQUIRED, OPTIONAL = "required", "optional"
 TEXT_ATTRS = ("status", "termination", "policy", "inputs_hash", "engine", "warnings", "conflicts")
 NUMBER_ATTRS = ("objective", "bound", "gap")
-
-
-@dataclass(frozen=True)
-class Field:
-    """`absent` is the value that stands for it, or says that it must, or need not, be there."""
-
-    dims: str
-    long_name: str
-    units: str = "1"
-    absent: float | str = REQUIRED
-    signed: bool = False
-    unlimited: bool = False
-
-    def variable(self, values: Any) -> xr.Variable:
-        dims = self.dims.split()
-        data = values.transpose(*dims).values if isinstance(values, xr.DataArray) else values
-        return xr.Variable(
-            dims, np.array(data, float), {"long_name": self.long_name, "units": self.units}
-        )
 
 
 @dataclass(frozen=True)
@@ -50,11 +31,8 @@ class Layout:
 
     def validated(self, data: xr.Dataset, source: str) -> xr.Dataset:
         """The inputs in `data`, complete and in standard form. Results are left behind."""
-        problems, variables = Problems(), {}
-        for name, spec in self.inputs.items():
-            if name in data.data_vars or spec.absent != OPTIONAL:
-                with problems.gathering():
-                    variables[name] = _checked(data, name, spec, source)
+        problems = Problems()
+        variables = checked_variables(data.reset_coords(drop=True), self.inputs, source, problems)
         dims = {dim for variable in variables.values() for dim in variable.dims}
         for dim in sorted(map(str, dims)):
             if dim not in data.indexes or not data.indexes[dim].is_unique:
@@ -62,10 +40,7 @@ class Layout:
         for name, dim in self.columns.items():
             if name not in data.coords or data[name].dims != (dim,):
                 problems.add(source, f"has no coordinate {name}({dim}). Add it.")
-        if data.attrs.get("kind") not in ("run", *stacks.KINDS):
-            for name in sorted(map(str, data.data_vars.keys() - self.inputs.keys())):
-                remedy = did_you_mean(name, self.inputs, "Drop it, or make it a coordinate.")
-                problems.add(source, f"the variable {quote(name)} is not an input. {remedy}")
+        refuse_strays(data, self.inputs, source, problems)
         problems.raise_if_any()
         coords = {
             name: xr.Variable(c.dims, c.values.astype(object) if c.dtype.kind == "U" else c.values)
@@ -94,16 +69,19 @@ class Layout:
 
     def untrue(self, run: xr.Dataset, true: xr.Dataset | None) -> list[Breach]:
         """`true` has the figures that follow from the run's plan, if it has one."""
-        found = []
-        if self.hash(run) != run.attrs["inputs_hash"]:
-            found.append(
-                Breach("inputs", "they are not those that were solved: their hash differs")
-            )
-        if wrong := [
-            str(name) for name, array in (true or {}).items() if not _agrees(run.get(name), array)
-        ]:
-            found.append(Breach("figures", f"{some_of(wrong)}: not what follows from the plan"))
-        return found
+        return changed_inputs(run, self.hash(run)) + untrue_figures(run, true)
+
+
+def changed_inputs(run: xr.Dataset, inputs_hash: str) -> list[Breach]:
+    same = inputs_hash == run.attrs["inputs_hash"]
+    return [Breach("inputs", "they are not those that were solved: their hash differs")] * (
+        not same
+    )
+
+
+def untrue_figures(run: xr.Dataset, true: xr.Dataset | None) -> list[Breach]:
+    wrong = [str(name) for name, array in (true or {}).items() if not _agrees(run.get(name), array)]
+    return [Breach("figures", f"{some_of(wrong)}: not what follows from the plan")] * bool(wrong)
 
 
 def described(fields: Mapping[str, Field], values: Mapping[str, Any], coords: Any) -> xr.Dataset:
@@ -145,31 +123,6 @@ def check_is_whole(data: xr.Dataset, source: str, lost: list[str]) -> None:
 
 def has_plan(run: xr.Dataset) -> bool:
     return run.attrs["status"] not in ("infeasible", "stopped")
-
-
-def _checked(data: xr.Dataset, name: str, spec: Field, source: str) -> xr.Variable:
-    dims = spec.dims.split()
-    if name not in data.data_vars and isinstance(spec.absent, str):
-        raise InputError(f"{source}: has no variable {name}({', '.join(dims)}). Add it.")
-    given = data.variables.get(name, xr.Variable((), spec.absent))
-    if not set(given.dims) <= set(dims) <= data.sizes.keys() or given.dtype.kind not in "fiub":
-        raise InputError(f"{source}: {name} must be numbers along {', '.join(dims)}. Make it so.")
-    variable = spec.variable(given.set_dims({dim: data.sizes[dim] for dim in dims}).values)
-    values = variable.values
-    if not isinstance(spec.absent, str):
-        values[np.isnan(values)] = spec.absent
-    faults = {
-        "is negative": (values < 0) & (not spec.signed),
-        "is missing": np.isnan(values) & (spec.absent == REQUIRED),
-        "is infinite": np.isinf(values)
-        & (spec.absent not in (np.inf, OPTIONAL) and not spec.unlimited),
-    }
-    for fault, wrong in faults.items():
-        if wrong.any():
-            cell = zip(dims, np.argwhere(wrong)[0], strict=True)
-            where = "".join(f", {dim} {quote(data[dim].values[at])}" for dim, at in cell)
-            raise InputError(f"{source}{where}: {name} {fault}. Enter a number of 0 or more.")
-    return variable
 
 
 def _agrees(stored: xr.DataArray | None, true: xr.DataArray) -> bool:

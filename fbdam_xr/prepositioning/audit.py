@@ -8,6 +8,7 @@ from fbdam_xr.prepositioning.case import make_case
 from fbdam_xr.prepositioning.inputs import LAYOUT
 from fbdam_xr.prepositioning.policy import Policy, PolicyDraft
 from fbdam_xr.prepositioning.results import INDICATORS, PLAN, describe
+from fbdam_xr.prepositioning.verify import breaches
 
 
 def check_is_run(data: xr.Dataset, source: str) -> None:
@@ -19,8 +20,6 @@ def policy_of(run: xr.Dataset) -> Policy:
 
 
 def audit(run: xr.Dataset) -> list[Breach]:
-    from fbdam_xr.prepositioning.verify import breaches  # SciPy is slow to load
-
     if not has_plan(run):
         return LAYOUT.untrue(run, None)
     policy = policy_of(run)

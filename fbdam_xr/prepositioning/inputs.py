@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.ambiguity.sets import checked
-from fbdam_xr.common.datasets import OPTIONAL, Field, Layout
+from fbdam_xr.common.datasets import Layout
+from fbdam_xr.common.fields import OPTIONAL, Field
 from fbdam_xr.errors import InputError
 
 _MONEY = "currency"
@@ -14,8 +15,8 @@ FIELDS = {
     "victims": Field("scenario area", "people to supply", "people", 0.0),
     "poverty": Field("area", "the area's weight", absent=np.nan),
     "population": Field("area", "all who live there", "people", np.nan),
-    "class_people": Field("area income_class", "in each class", "people", OPTIONAL),
-    "class_income": Field("area income_class", "its mean income", _MONEY, OPTIONAL),
+    "class_people": Field("area income_class", "in each class", "people", OPTIONAL, gaps=True),
+    "class_income": Field("area income_class", "its mean income", _MONEY, OPTIONAL, gaps=True),
     "volume": Field("aid", "of a unit", "volume"),
     "available": Field("aid", "most that can be had", "units", np.inf),
     "criticality": Field("aid", "the aid's weight", absent=np.nan),

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.common.datasets import Field, described
+from fbdam_xr.common.datasets import described
+from fbdam_xr.common.fields import Field
 
 _MONEY = "currency"
 PLAN = {

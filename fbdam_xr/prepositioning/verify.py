@@ -1,17 +1,13 @@
 """Every rule of a prepositioning run, recomputed with no code of the model's."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import linprog
 
 from fbdam_xr.breaches import Breach, at_most, untrue_verdict
-
-Function = Callable[[Any], np.ndarray]
-# A worst case from cones is this exact, in parts of the largest value and of a probability.
-WORST_WITHIN = 1e-4
+from fbdam_xr.common.worst_odds import Function, untrue_odds
 
 
 def breaches(
@@ -29,7 +25,7 @@ def breaches(
         *_first_stage(run),
         *_responses(run, need),
         *_budgets(run, policy, need),
-        *_worst_case(run, values, phi, radius, most_ratio),
+        *untrue_odds(run, values, phi, radius, most_ratio),
         *untrue_verdict(run.attrs, objective, 1, policy["solver"]["gap"]),
     ]
 
@@ -98,39 +94,3 @@ def _values(run: xr.Dataset, policy: dict[str, Any], need: xr.DataArray) -> np.n
     for a in range(len(share) if policy["objective"] == "gini" else 0):
         values -= abs(share[:a, None] * utility[a] - share[a] * utility[:a]).sum(axis=0)
     return values
-
-
-def _worst_case(
-    run: xr.Dataset, values: np.ndarray, phi: Function, radius: float, most_ratio: float
-) -> Iterator[Breach]:
-    p, q = run.worst_probability.values, run.probability.values / run.probability.values.sum()
-    ratio = p[q > 0] / q[q > 0]
-    nearer = ratio + np.clip(1 - ratio, -WORST_WITHIN, WORST_WITHIN)
-    possible = (p >= 0).all() and abs(p[q > 0].sum() - 1) + p[q == 0].sum() < 1e-6
-    if not possible or nearer.max() > most_ratio or q[q > 0] @ phi(nearer) > radius * 1.001:
-        yield Breach("worst_probability", "is outside the ambiguity set")
-    elif radius and (worse := least_on_grid(values, q, phi, radius, most_ratio)) < (
-        p @ values - WORST_WITHIN * abs(values).max()
-    ):
-        yield Breach("worst_probability", f"is not the worst, as others give {worse:.7g}")
-
-
-def least_on_grid(
-    values: np.ndarray,
-    q: np.ndarray,
-    phi: Function,
-    radius: float,
-    most_ratio: float,
-    steps: int = 60,
-) -> float:
-    """The inner problem, solved directly. Each ratio is a mix of points on a grid, so by convexity
-    the result is possible, and it nears the least from above."""
-    values, q = values[q > 0], q[q > 0]
-    top, size = min(most_ratio, 1 / q.min()), abs(values).max() or 1.0
-    z = np.union1d(np.linspace(0, 1, steps + 1), np.geomspace(1, top, 2 * steps))
-    z = np.union1d(z, [r for r in getattr(phi, "ratios", ()) if r <= top])
-    z = z[np.isfinite(phi(z))]
-    mixes = np.vstack([np.kron(np.eye(len(q)), np.ones(len(z))), np.kron(q, z)])
-    cost = np.kron(q * values / size, z)
-    found = linprog(cost, [np.kron(q, phi(z))], [radius], mixes, np.ones(len(mixes)))
-    return found.fun * size

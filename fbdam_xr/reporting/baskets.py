@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import plans
+from fbdam_xr.allocation import nourishment
 from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.case import loosened_bounds
 from fbdam_xr.allocation.indicators import MISSED_BY, floor_shortfalls, loads
@@ -24,7 +24,7 @@ def explain(run: xr.Dataset, chosen: dict[str, list[str]]) -> list[str]:
     facts = {
         "lower": lower,
         "upper": upper,
-        "plain_coverage": plans.coverage(run, run.fair_share.clip(max=run.upper)),
+        "plain_coverage": nourishment.coverage(run, run.fair_share.clip(max=run.upper)),
         **floor_shortfalls(run, run.coverage, policy),
     }
     whole = run.assign({name: array.variable for name, array in facts.items()})

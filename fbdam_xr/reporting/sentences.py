@@ -6,18 +6,17 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr import models
-from fbdam_xr.allocation import dials, plans
+from fbdam_xr.allocation import dials, nourishment
 from fbdam_xr.allocation.indicators import (
     MISSED_BY,
     floor_shortfalls,
-    level_across,
+    least_jain,
     loads,
     required_jain,
 )
 from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.allocation.verify import broken_by_rounding
 from fbdam_xr.errors import some_of
-from fbdam_xr.fairness.indices import jain
 from fbdam_xr.layout import amount, counted, percent
 
 _ENDINGS = {
@@ -114,8 +113,8 @@ def rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
         f"{percent(float(run.rounding_min_kept))} for the household that lost most. "
         "Stock, bounds and budget hold exactly."
     )
-    before = floor_shortfalls(run, plans.coverage(run, run.fractional_allocation), policy)
-    broken = broken_by_rounding(run.assign_attrs(policy=policy.model_dump_json()))
+    before = floor_shortfalls(run, nourishment.coverage(run, run.fractional_allocation), policy)
+    broken = broken_by_rounding(run, policy.model_dump())
     yield from over_limits(run)
     lost = [breach.rule for breach in broken if breach.rule != "limit"] + [
         name.replace("_", ".")
@@ -146,7 +145,7 @@ def fairness(run: xr.Dataset, policy: Policy) -> Iterator[str]:
     if not policy.fairness.is_set:
         return
     across = policy.fairness.across
-    asked, has = required_jain(run, policy), float(jain(level_across(run.coverage, across)))
+    asked, has = required_jain(run, policy), least_jain(run.coverage, across)
     if "epsilon" in run.attrs:
         yield f"The largest ε found with a plan is {run.attrs['epsilon']:.4g}."
     verdict = "holds" if has >= asked - MISSED_BY else "is missed"

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.common.datasets import OPTIONAL, Field, Layout
+from fbdam_xr.common.datasets import Layout
+from fbdam_xr.common.fields import OPTIONAL, Field
 from fbdam_xr.errors import Problems, quote, some_of
 
 TYPES = ("international", "regional", "local", "transshipment", "delivery")
@@ -33,7 +34,12 @@ FIELDS = BY_PERIOD | {
     ),
     **{
         f"{name}_in": Field(
-            f"{f.dims} given_period", f"{name} where a period has its own", f.units, OPTIONAL
+            f"{f.dims} given_period",
+            f"{name} where a period has its own",
+            f.units,
+            OPTIONAL,
+            unlimited=True,
+            gaps=True,
         )
         for name, f in BY_PERIOD.items()
     },

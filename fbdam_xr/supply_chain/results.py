@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import minimize_scalar
 
-from fbdam_xr.common.datasets import Field, described
+from fbdam_xr.common.datasets import described
+from fbdam_xr.common.fields import Field
 from fbdam_xr.supply_chain.case import arrives, price_changes
 
 _MONEY = "currency"

@@ -19,9 +19,43 @@ def dial_at(dial, *labels):
     return dial_at(dial.get("default"), *labels[1:]) if isinstance(own, dict) else own
 
 
-class Textbook:
-    def __init__(self, data, policy):
+class Program:
+    def __init__(self):
         self.columns, self.rows = {}, []
+
+    def column(self, name, lower, upper, integer=False):
+        self.columns[name] = (len(self.columns), lower, upper, integer)
+
+    def at_most(self, terms, limit):
+        self.rows.append((terms, limit))
+
+    def at_least(self, terms, limit):
+        self.at_most([(-factor, name) for factor, name in terms], -limit)
+
+    def vector(self, terms):
+        row = np.zeros(len(self.columns))
+        for factor, name in terms:
+            row[self.columns[name][0]] += factor
+        return row
+
+    def best(self, terms=None):
+        """The greatest value of `terms` (the objective by default), or None if infeasible."""
+        _, lower, upper, integer = zip(*self.columns.values(), strict=True)
+        matrix = np.array([self.vector(terms) for terms, _ in self.rows])
+        result = milp(
+            -self.vector(terms or self.objective),
+            constraints=LinearConstraint(matrix, ub=[limit for _, limit in self.rows]),
+            bounds=Bounds(lower, upper),
+            integrality=integer,
+            options={"mip_rel_gap": 0},
+        )
+        assert result.status in (0, 2), result.message
+        return -result.fun if result.status == 0 else None
+
+
+class Textbook(Program):
+    def __init__(self, data, policy):
+        super().__init__()
         items, nutrients, homes = (list(data[d].values) for d in ("item", "nutrient", "household"))
         at = {name: array.to_series().to_dict() for name, array in data.items()}
         weight = {h: at["members"][h] / sum(at["members"].values()) for h in homes}
@@ -96,35 +130,6 @@ class Textbook:
         self.kept = [(-1, ("y", i)) for i in items]
         self.kept += [(1, ("x", i, h)) for i, h in product(items, homes)]
         self.saved = [(-cost[i], ("y", i)) for i in items]
-
-    def column(self, name, lower, upper, integer=False):
-        self.columns[name] = (len(self.columns), lower, upper, integer)
-
-    def at_most(self, terms, limit):
-        self.rows.append((terms, limit))
-
-    def at_least(self, terms, limit):
-        self.at_most([(-factor, name) for factor, name in terms], -limit)
-
-    def vector(self, terms):
-        row = np.zeros(len(self.columns))
-        for factor, name in terms:
-            row[self.columns[name][0]] += factor
-        return row
-
-    def best(self, terms=None):
-        """The greatest value of `terms` (the objective by default), or None if infeasible."""
-        _, lower, upper, integer = zip(*self.columns.values(), strict=True)
-        matrix = np.array([self.vector(terms) for terms, _ in self.rows])
-        result = milp(
-            -self.vector(terms or self.objective),
-            constraints=LinearConstraint(matrix, ub=[limit for _, limit in self.rows]),
-            bounds=Bounds(lower, upper),
-            integrality=integer,
-            options={"mip_rel_gap": 0},
-        )
-        assert result.status in (0, 2), result.message
-        return -result.fun if result.status == 0 else None
 
 
 def assert_lexicographic_optimum(inputs, policy):

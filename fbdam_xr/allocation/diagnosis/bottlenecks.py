@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation import plans
+from fbdam_xr.allocation import nourishment
 from fbdam_xr.allocation.case import DIAL_DIMS, loosened_bounds, whole_bounds
-from fbdam_xr.allocation.indicators import level_across, loads, required_jain
+from fbdam_xr.allocation.indicators import least_jain, loads, required_jain
 from fbdam_xr.allocation.policy import Policy, dial_array
 from fbdam_xr.errors import some_of
-from fbdam_xr.fairness.indices import jain
 
 BINDS = 1e-4  # a price below this is the solver's noise
 TOUCHES = 1e-5
@@ -82,10 +81,10 @@ def _touched(run: xr.Dataset, policy: Policy) -> Iterator[tuple[str, xr.DataArra
     yield "exclusions", (run.upper == 0) & (run.available > 0)
     if policy.adequacy.minimum is not None:
         least = dial_array(policy, ("adequacy", "minimum"), run)
-        yield "adequacy.minimum", (plans.need_met(run, x) <= least + TOUCHES) & (least > 0)
+        yield "adequacy.minimum", (nourishment.need_met(run, x) <= least + TOUCHES) & (least > 0)
     if policy.fairness.is_set:
         asked = required_jain(run, policy)
-        has = jain(level_across(run.utility, policy.fairness.across))
+        has = least_jain(run.utility, policy.fairness.across)
         yield "fairness", xr.DataArray([bool(has <= asked + TOUCHES / 10)], {"rule": ["all"]})
     if "limit_amount" in run:
         yield "limits", loads(run.assign(allocation=x)) >= run.limit_amount * (1 - TOUCHES)

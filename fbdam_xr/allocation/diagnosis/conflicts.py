@@ -5,8 +5,10 @@ import xarray as xr
 
 from fbdam_xr.allocation import limits
 from fbdam_xr.allocation.branching import best_plan
-from fbdam_xr.allocation.case import CAPS, FLOORS, binds_coverage, whole_bounds
+from fbdam_xr.allocation.case import binds_coverage, whole_bounds
+from fbdam_xr.allocation.dials import CAPS, FLOORS
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.goals import ANY_PLAN
 from fbdam_xr.errors import quote, some_of
 from fbdam_xr.solvers.outcome import Status
@@ -14,6 +16,8 @@ from fbdam_xr.solvers.outcome import Status
 SECONDS_FOR_EACH_RULE = 15
 _NO_WASTE, _LOWER, _UPPER = "no waste", "lower bounds", "upper bounds"
 _LIMITS, _FAIRNESS = "limits on nutrients or weight", "fairness"
+_ROOM = {"storage": "storage", "transfer capacity": "transfer_capacity"}
+_SHELF_LIFE, _FREIGHT, _PERIOD_BUDGET = "shelf life", "transfer costs", "periods.budget"
 _WHOLE, _WHOLE_PURCHASES = "whole units", "whole purchases"
 
 
@@ -21,7 +25,7 @@ def explain(engine: Engine, case: xr.Dataset) -> list[str]:
     """Drop each rule in turn, and leave it dropped if there is still no plan."""
     engine.control.stage = "There is no plan. Finding the rules in conflict"
     case = case.drop_vars(["household_priority", "nutrient_priority"], errors="ignore")
-    case = case.assign_attrs(objective="sum")
+    case.attrs = {k: v for k, v in case.attrs.items() if k != "doubt"} | {"objective": "sum"}
     if not binds_coverage(case):  # a utility of 0 keeps every floor, and is perfectly fair
         case = case.drop_vars(FLOORS, errors="ignore")
         case = case.assign_attrs(soft=(), most_slack=0.0, jain=0.0)
@@ -50,6 +54,8 @@ def explain(engine: Engine, case: xr.Dataset) -> list[str]:
 
 def details(case: xr.Dataset) -> list[str]:
     """The conflicts that show without a solver, when nothing is bought."""
+    if axes.is_extended(case):
+        return []
     lines = []
     lower, upper = whole_bounds(case)
     if (crossed := lower > upper).any():
@@ -91,6 +97,8 @@ def details(case: xr.Dataset) -> list[str]:
 
 def exclusions(case: xr.Dataset) -> list[str]:
     """Caps that the households who cannot take an item break, whatever the others get."""
+    if axes.is_extended(case):
+        return []
     refused = case.share.where(case.excluded & (case.stock > 0), 0.0)
     if not refused.any():
         return []
@@ -116,7 +124,7 @@ def exclusions(case: xr.Dataset) -> list[str]:
 
 
 def scarcity(case: xr.Dataset) -> list[str]:
-    if not case.whole.any() or not (scarce := limits.too_scarce(case)):
+    if not case.whole.any() or axes.is_extended(case) or not (scarce := limits.too_scarce(case)):
         return []
     return [
         f"Too scarce to share in whole units within the equity caps: {some_of(scarce, 12)}. "
@@ -133,7 +141,11 @@ def _rules(case: xr.Dataset) -> list[str]:
         _NO_WASTE: case.most_purchase.any(),
         **{name: name in case for name in reversed(CAPS)},
         _LIMITS: "limit_amount" in case,
-        _UPPER: np.isfinite(case.upper).any(),
+        **{rule: np.isfinite(case.get(name, np.inf)).any() for rule, name in _ROOM.items()},
+        _SHELF_LIFE: "period" in case.dims and np.isfinite(case.last_period).any(),
+        _FREIGHT: "freight" in case and case.freight.any(),
+        _PERIOD_BUDGET: "period_budget" in case,
+        _UPPER: (np.isfinite(case.upper) & axes.attending(case)).any(),
         _LOWER: case.lower.any(),
     }
     return [rule for rule, applies in present.items() if applies]
@@ -143,7 +155,15 @@ def _without(case: xr.Dataset, rule: str) -> xr.Dataset:
     if rule == _WHOLE:
         return case.assign(whole=xr.zeros_like(case.whole))
     if rule == _WHOLE_PURCHASES:
-        return case.assign(whole_purchase=xr.zeros_like(case.whole))
+        return case.assign(whole_purchase=xr.zeros_like(case.whole_purchase))
+    if rule in _ROOM:
+        return case.assign({_ROOM[rule]: case[_ROOM[rule]] + np.inf})
+    if rule == _SHELF_LIFE:
+        return case.assign(keeps=xr.ones_like(case.keeps))
+    if rule == _FREIGHT:
+        return case.assign(freight=0 * case.freight)
+    if rule == _PERIOD_BUDGET:
+        return case.drop_vars("period_budget")
     if rule == _FAIRNESS:
         return case.assign_attrs(jain=0.0)
     if rule == _LIMITS:
@@ -152,7 +172,8 @@ def _without(case: xr.Dataset, rule: str) -> xr.Dataset:
         return case.assign(lower=xr.zeros_like(case.lower))
     if rule == _UPPER:
         return case.assign(
-            upper=xr.full_like(case.upper, np.inf), excluded=xr.zeros_like(case.excluded)
+            upper=xr.full_like(case.upper, np.inf).where(axes.attending(case), 0.0),
+            excluded=xr.zeros_like(case.excluded),
         )
     return case.drop_vars(rule, errors="ignore")
 

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import model
-from fbdam_xr.allocation.case import CAPS, DIAL_DIMS, basket_basis
+from fbdam_xr.allocation.case import DIAL_DIMS, basket_basis
+from fbdam_xr.allocation.dials import CAPS
 from fbdam_xr.solvers import highs
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.scope import strict_arithmetic

@@ -13,10 +13,11 @@ import xarray as xr
 
 from fbdam_xr.allocation import dials, limits
 from fbdam_xr.allocation.branching import best_plan
-from fbdam_xr.allocation.case import CAPS, as_rounded, make_case
+from fbdam_xr.allocation.case import as_rounded, make_case
 from fbdam_xr.allocation.diagnosis import conflicts, elastic
 from fbdam_xr.allocation.diagnosis.fix import Fix
 from fbdam_xr.allocation.diagnosis.promises import Promises
+from fbdam_xr.allocation.dials import CAPS
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.fair.policy import Fairness, Objective
 from fbdam_xr.allocation.goals import Goal

@@ -3,7 +3,8 @@
 import xarray as xr
 
 from fbdam_xr.allocation import plans, stages
-from fbdam_xr.allocation.case import FLOORS, make_case
+from fbdam_xr.allocation.case import make_case
+from fbdam_xr.allocation.dials import FLOORS
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.policy import Adequacy, Policy
 from fbdam_xr.allocation.prices import marked_as_fractional

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from fbdam_xr.allocation import plans
-from fbdam_xr.allocation.case import FLOORS, binds_coverage
+from fbdam_xr.allocation import nourishment
+from fbdam_xr.allocation.case import binds_coverage
+from fbdam_xr.allocation.dials import FLOORS
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions import combinations as extensions
 from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.fair.policy import Objective
 from fbdam_xr.allocation.policy import Policy
@@ -15,21 +18,27 @@ MOST_LEVELS_WITH_INTEGERS = 60
 
 
 def check_inputs(inputs: xr.Dataset, policy: Policy) -> None:
+    problems = list(extensions.of_inputs(inputs, policy))
     if policy.objective.per == "person" and "members" not in inputs:
-        raise InputError(
-            "policy: objective.per: person needs a members column in the households. Add it, or "
-            "use objective.household_priority."
+        problems.append(
+            "objective.per: person needs a members column in the households. Add it, or use "
+            "objective.household_priority."
         )
+    _refuse(problems)
 
 
 def check(case: xr.Dataset, policy: Policy) -> None:
-    if problems := [f"policy: {problem}" for problem in _problems(case, policy)]:
-        raise InputError(*problems)
+    _refuse([*extensions.of_case(case, policy), *_problems(case, policy)])
+
+
+def _refuse(problems: list[str]) -> None:
+    if problems:
+        raise InputError(*(f"policy: {problem}" for problem in problems))
 
 
 def _problems(case: xr.Dataset, policy: Policy) -> Iterator[str]:
     kind, engine = policy.objective.kind, policy.solver.engine
-    if welfare.total_weight(case) == 0:
+    if not welfare.total_weights(case).all():
         yield "objective: every priority of the households or nutrients is 0. Raise one."
         return
     if kind == "proportional":
@@ -40,7 +49,8 @@ def _problems(case: xr.Dataset, policy: Policy) -> Iterator[str]:
         return
     if engine == "block" and (reason := beyond_block(case)):
         yield f"solver.engine: block cannot solve {reason}. Use auto."
-    if welfare.needs_cones(case) or policy.fairness.epsilon == "max":
+    curved_doubt = "doubt" in case.attrs and policy.ambiguity.needs_cones
+    if welfare.needs_cones(case) or curved_doubt or policy.fairness.epsilon == "max":
         if engine not in ("auto", "block", "clarabel"):
             yield f"solver.engine: {engine} is given no cones, which this policy needs. Use auto."
         elif engine == "auto" and policy.solver.options:
@@ -64,15 +74,18 @@ def beyond_block(case: xr.Dataset) -> str:
     """What the block engine has no place for, if anything."""
     fits = case.attrs["objective"] == "sum" or welfare.is_simple_max_min(case)
     parts = {"ε-fairness": case.attrs["jain"], "this objective": not fits}
-    return " and ".join(name for name, present in parts.items() if present)
+    return " and ".join([*extensions.features(case), *filter(parts.__getitem__, parts)])
 
 
 def _most_coverage(case: xr.Dataset) -> xr.DataArray:
-    can_have = (case.upper > 0) & ((case.stock > 0) | (case.most_purchase > 0))
+    supplied = axes.summed(case.stock, "period", "site", "lot") > 0
+    can_have = (case.upper > 0) & (
+        supplied | (axes.summed(case.most_purchase, "period", "site") > 0)
+    )
     if "limit_amount" in case:
         barred = (case.limit_content.values > 0) @ (case.limit_amount.values == 0)
         can_have &= ~barred
-    return plans.coverage(case, 1.0 * can_have)
+    return nourishment.coverage(case, 1.0 * can_have)
 
 
 def advise(case: xr.Dataset, policy: Policy) -> Iterator[str]:

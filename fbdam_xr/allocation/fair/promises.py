@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import plans
+from fbdam_xr.allocation import nourishment, plans
 from fbdam_xr.allocation.case import binds_coverage
 from fbdam_xr.allocation.fair import welfare
 
@@ -17,11 +17,11 @@ def missed(
     each: xr.Dataset, packs: xr.DataArray, slack: float, attempt: int
 ) -> dict[str, xr.DataArray]:
     """For each promise that `packs` break, how much its key must rise to make that up."""
-    coverage, found = plans.coverage(each, packs), {}
+    coverage, found = nourishment.coverage(each, packs), {}
     if "adequacy_minimum" in each:
         found["adequacy_minimum"] = (each.adequacy_minimum - coverage).fillna(0)
     if binds_coverage(each):
-        for name, shortfall in plans.floor_shortfalls(each, coverage).items():
+        for name, shortfall in nourishment.floor_shortfalls(each, coverage).items():
             found[name] = shortfall - slack * (name in each.attrs["soft"])
         found["jain"] = xr.DataArray(welfare.unfairness(each, coverage))
     mean = max(float(coverage.mean()), plans.DUST)

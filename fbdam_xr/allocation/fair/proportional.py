@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from fbdam_xr.allocation import plans
+from fbdam_xr.allocation import nourishment, plans
 from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.stages import Result
 from fbdam_xr.fairness.water_filling import water_fill
@@ -16,10 +16,10 @@ def share_out(case: xr.Dataset) -> Result:
         return Result(None, 0.0, finished=True, trouble="")
     amounts = water_fill(case.stock, case.weight * count, upper, lower, dim="household") / count
     allocation = case.lower.copy(data=amounts.transpose(*case.lower.dims).values)
-    covered = plans.coverage(case, allocation)
+    covered = nourishment.coverage(case, allocation)
     utility = covered if case.attrs["measure"] == "coverage" else _within_floors(case, covered)
     plan = {"allocation": allocation, "purchase": 0 * case.stock, "utility": utility}
-    plan["slack"] = xr.DataArray(plans.slack_needed(case, utility)[0])
+    plan["slack"] = xr.DataArray(nourishment.slack_needed(case, utility)[0])
     return Result(xr.Dataset(plan), welfare.value(case, covered), finished=True, trouble="")
 
 
@@ -27,7 +27,7 @@ def _within_floors(case: xr.Dataset, covered: xr.DataArray) -> xr.DataArray:
     """The model meets its floors by understating the best fed, and so does this."""
     low, high, ceiling = 0.0, 1.0, 1.0
     while high - low > 1e-4:
-        kept = plans.slack_needed(case, covered.clip(max=ceiling))[1] <= plans.DUST
+        kept = nourishment.slack_needed(case, covered.clip(max=ceiling))[1] <= plans.DUST
         low, high = (ceiling, high) if kept else (low, ceiling)
         ceiling = (low + high) / 2
     return covered.clip(max=low)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import xarray as xr
 
-from fbdam_xr.allocation import plans
+from fbdam_xr.allocation import nourishment, plans
 from fbdam_xr.allocation.case import has_integers
 from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.goals import Goal
@@ -83,7 +83,7 @@ class RealCoverage:
             return once(case.assign_attrs(with_binaries=True), goal, start)
 
     def _search(self, once: Solve, case: xr.Dataset, goal: Goal, point: xr.Dataset) -> Outcome:
-        ratio, charge = plans.need_met(case, point.allocation), FIRST_CHARGE
+        ratio, charge = nourishment.need_met(case, point.allocation), FIRST_CHARGE
         if self._earlier is not None and self._earlier[0].shape == ratio.shape:
             ratio, charge = ratio if goal.breaks_tie else self._earlier[0], self._earlier[1]
         pairs = case.sizes["nutrient"] * float(case["count"].sum())
@@ -103,7 +103,7 @@ class RealCoverage:
             if not found.values:
                 break
             plan, counted = plans.tidy(case, found.values), found.values["utility"]
-            ratio = plans.need_met(case, plan.allocation)
+            ratio = nourishment.need_met(case, plan.allocation)
             excess = float(((plan.utility - counted) * case["count"]).sum()) / pairs
             if kept := _keeps(case, goal, plan):
                 value = goal.value(plans.measures(case, plan))

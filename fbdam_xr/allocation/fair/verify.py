@@ -31,10 +31,10 @@ def fairness(level: xr.DataArray, section: dict[str, Any], found: Any) -> Iterat
     if section["epsilon"] == "max" and not (isinstance(found, float) and 0 <= found <= 1):
         yield Breach("fairness", "the run does not say which epsilon it found")
     elif epsilon or section["jain"]:
-        others = {"household": "nutrient", "nutrient": "household", "pair": ()}[section["across"]]
-        v = level.mean(others).values.ravel()
-        factor = 1 - epsilon + epsilon * math.sqrt(v.size) if epsilon else None
-        index = section["jain"] if factor is None else factor**2 / v.size
+        everyone = level.mean(_within(level, section["across"])).values.ravel()
+        factor = 1 - epsilon + epsilon * math.sqrt(everyone.size) if epsilon else None
+        index = section["jain"] if factor is None else factor**2 / everyone.size
+        v = everyone[~np.isnan(everyone)]
         allowed = v.mean() * math.sqrt(max(1 / index - 1, 0))
         if any(at_most("fairness", xr.DataArray(v.std()), allowed, 1.0)):
             has = v.sum() ** 2 / (v.size * (v**2).sum())
@@ -42,15 +42,14 @@ def fairness(level: xr.DataArray, section: dict[str, Any], found: Any) -> Iterat
 
 
 def objective_utility(
-    utility: xr.DataArray, section: dict[str, Any], nutrient: xr.DataArray, household: xr.DataArray
+    utility: xr.DataArray, section: dict[str, Any], weight: xr.DataArray
 ) -> float:
-    """With these weights of nutrients and households, before the penalty."""
-    kind, across = section["kind"], section["across"]
-    weight = (xr.ones_like(utility) * nutrient * household).transpose(*utility.dims)
+    """With a weight for each utility, before the penalty."""
+    kind = section["kind"]
     total = float(weight.sum())
     if kind in ("sum", "proportional"):
         return float((utility * weight).sum())
-    others = [dim for dim in utility.dims if across not in (dim, "pair")]
+    others = _within(utility, section["across"])
     w = weight.sum(others).values.ravel() / total
     v = ((utility * weight).sum(others).values.ravel()[w > 0] / (total * w[w > 0])).clip(0, 1)
     w = w[w > 0]
@@ -62,6 +61,11 @@ def objective_utility(
     if kind == "p_norm":
         return total * (1 - _mean_of_order(section["p"], 1 - v, w))
     return total * _mean_of_order(0 if kind == "nash" else 1 - section["alpha"], v, w)
+
+
+def _within(values: xr.DataArray, across: str) -> list[Any]:
+    """The dimensions that one level is a mean over."""
+    return [dim for dim in values.dims if dim == "period" or across not in (dim, "pair")]
 
 
 def _mean_of_order(order: float, v: np.ndarray, w: np.ndarray) -> float:

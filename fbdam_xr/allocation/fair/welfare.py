@@ -10,20 +10,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.policy import Policy, dial_array
 from fbdam_xr.fairness import welfare
 from fbdam_xr.fairness.indices import jain_for_epsilon
 
 CONIC = ("alpha_fair", "p_norm")
+WITHOUT_WEIGHTS = ("max_min", "leximin", "proportional")
 
 
 def add_to_case(case: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> None:
     """Before households are merged, as those with other priorities must stay apart."""
     objective, fairness = policy.objective, policy.fairness
+    if "owed" in inputs and policy.periods.catch_up:
+        case["owed"] = inputs.owed.drop_attrs()
+        case["favour"] = 1 + policy.periods.catch_up * case.owed.clip(min=0)
     for dim in ("household", "nutrient"):
         priority = dial_array(policy, ("objective", f"{dim}_priority"), inputs).fillna(1.0)
         if dim == "household" and objective.per == "person":
             priority = priority * inputs.members.drop_attrs()
+        if dim == "household" and "favour" in case and objective.kind not in WITHOUT_WEIGHTS:
+            priority = priority * case.favour
         if (priority != 1).any():
             case[f"{dim}_priority"] = priority.variable.set_dims({dim: case.sizes[dim]}).copy()
     kind, parameter = {
@@ -42,11 +49,16 @@ def add_to_case(case: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> None:
         jain_across=fairness.across,
         measure=policy.measure,
         gap=policy.solver.gap,
+        catch_up=policy.periods.catch_up,
     )
 
 
 def agents_in(inputs: xr.Dataset, across: str) -> int:
-    return inputs.requirement.size if across == "pair" else inputs.sizes[across]
+    return math.prod(inputs.sizes[dim] for dim in dims_of(across))
+
+
+def dims_of(across: str) -> list[str]:
+    return ["nutrient", "household"] if across == "pair" else [across]
 
 
 def is_plain_sum(case: xr.Dataset) -> bool:
@@ -71,27 +83,35 @@ def is_simple_max_min(case: xr.Dataset) -> bool:
 
 
 def weights(case: xr.Dataset, *, priorities: bool = True) -> tuple[xr.DataArray, xr.DataArray]:
-    """Of each nutrient, and of each household with all that it stands for."""
+    """Of each nutrient, and of each household with all that it stands for and all its visits."""
     nutrient = xr.DataArray(np.ones(case.sizes["nutrient"]), {"nutrient": case.indexes["nutrient"]})
+    visits = axes.summed(axes.heads(case), "period")
     if not priorities:
-        return nutrient, case["count"]
-    household = case["count"] * case.get("household_priority", 1.0)
+        return nutrient, visits.clip(max=case["count"])
+    household = visits * case.get("household_priority", 1.0)
     return case.get("nutrient_priority", nutrient), household
 
 
+def total_weights(case: xr.Dataset) -> xr.DataArray:
+    """By scenario."""
+    nutrient, household = weights(case)
+    return nutrient.sum() * household.sum("household")
+
+
 def total_weight(case: xr.Dataset) -> float:
-    return math.prod(float(each.sum()) for each in weights(case))
+    return float(axes.expected(case, total_weights(case)))
 
 
 def levels(
     case: xr.Dataset, utility: Any, across: str, *, priorities: bool = True
 ) -> tuple[Any, xr.DataArray]:
-    """Each agent's level and weight. `utility` is an array or a linopy variable."""
+    """Each agent's level, over all periods, and weight. `utility` is an array or a variable."""
+    utility = axes.over_visits(case, utility)
     nutrient, household = weights(case, priorities=priorities)
     if across == "household":
         level = (utility * (nutrient / nutrient.sum())).sum("nutrient")
     elif across == "nutrient":
-        level = (utility * (household / household.sum())).sum("household")
+        level = (utility * (household / household.sum("household"))).sum("household")
     else:
         level = utility
     if case.attrs["objective"] in ("max_min", "leximin"):  # who is worst off has no weight
@@ -104,11 +124,23 @@ def in_play(case: xr.Dataset, weight: xr.DataArray) -> xr.DataArray:
     return weight.where(case.settled.isnull(), 0.0) if case.attrs.get("unsettled_only") else weight
 
 
+def values(case: xr.Dataset, utility: xr.DataArray) -> xr.DataArray:
+    return _by_scenario(value, case, utility)
+
+
+def _by_scenario(measure: Any, case: xr.Dataset, utility: xr.DataArray) -> xr.DataArray:
+    if "scenario" not in case.dims:
+        return xr.DataArray(measure(case, utility))
+    each = ({"scenario": at} for at in range(case.sizes["scenario"]))
+    found = [measure(case.isel(at, drop=True), utility.isel(at, drop=True)) for at in each]
+    return case.probability.copy(data=found)
+
+
 def value(case: xr.Dataset, utility: xr.DataArray) -> float:
     kind, parameter = case.attrs["objective"], case.attrs["parameter"]
     if kind in ("sum", "proportional"):
         nutrient, household = weights(case)
-        return float(nutrient.values @ utility.values @ household.values)
+        return float(nutrient.values @ axes.over_visits(case, utility).values @ household.values)
     level, weight = levels(case, utility, case.attrs["across"])
     v, w = level.values.ravel(), in_play(case, weight).values.ravel()
     w = w / w.sum()
@@ -129,6 +161,8 @@ def unfairness(case: xr.Dataset, utility: xr.DataArray) -> float:
     """How far the levels' standard deviation is above what ε-fairness allows."""
     if not case.attrs.get("jain"):
         return 0.0
+    if "scenario" in case.dims:
+        return float(_by_scenario(unfairness, case, utility).max())
     level, weight = levels(case, utility, case.attrs["jain_across"], priorities=False)
     v, w = level.values.ravel(), weight.values.ravel() / float(weight.sum())
     allowed = (mean := v @ w) * math.sqrt(1 / case.attrs["jain"] - 1)

@@ -69,7 +69,7 @@ def limit_variables(
         return xr.Dataset()
     amounts = [rules[name][1] for name in names]
     arrays = {"limit_content": np.transpose(loads), "limit_amount": np.array(amounts)}
-    variables = {name: (VARIABLES[name][0], values) for name, values in arrays.items()}
+    variables = {name: (VARIABLES[name].along, values) for name, values in arrays.items()}
     return xr.Dataset(variables, {"limit": pd.Index(names, dtype=object)})
 
 

@@ -106,7 +106,7 @@ class _Reader:
         }
         if np.isnan(self.values["pack_g"]).all():
             del self.values["pack_g"]
-        variables = {name: (inputs.VARIABLES[name][0], v) for name, v in self.values.items()}
+        variables = {name: (inputs.VARIABLES[name].along, v) for name, v in self.values.items()}
         labels = {"item": self.items.labels, "household": self.households.labels}
         data = xr.Dataset(
             variables, labels | {"nutrient": self.nutrients.labels[needed]}, self.attrs

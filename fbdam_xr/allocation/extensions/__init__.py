@@ -1,0 +1,1 @@
+"""The allocation model along periods, scenarios and sites. See docs/extensions.md."""
