@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fbdam_xr.studies.diagnosis import diagnose
     from fbdam_xr.studies.handover import with_stock_from
     from fbdam_xr.studies.relief import evaluate, least_budgets
+    from fbdam_xr.studies.rolling import carry_over
     from fbdam_xr.studies.supplies import apply_prices, simulate
     from fbdam_xr.studies.sweeps import sweep
 
@@ -29,6 +30,7 @@ __all__ = [
     "__version__",
     "ambiguity",
     "apply_prices",
+    "carry_over",
     "check",
     "compare",
     "convert",
@@ -55,6 +57,7 @@ __all__ = [
 _HOMES = {
     "Policy": "models",
     "apply_prices": "studies.supplies",
+    "carry_over": "studies.rolling",
     "evaluate": "studies.relief",
     "least_budgets": "studies.relief",
     "simulate": "studies.supplies",

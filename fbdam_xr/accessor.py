@@ -10,6 +10,7 @@ from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.files import stacks
 from fbdam_xr.reporting import summary, tidy
+from fbdam_xr.reporting.hand_outs import Shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,6 +56,7 @@ class Accessor:
         data: Any = self._many() if kind == "frontier" else api.open_run(self._data)
         if kind != "frontier" and not has_plan(data):
             raise InputError(f"The run is {data.attrs['status']}, so it has no plan to plot.")
+        data = data if kind == "frontier" else Shown(data, {}).pooled
         ax = ax or pyplot.figure(layout="constrained").add_subplot()
         getattr(charts, kind)(data, ax)
         return ax

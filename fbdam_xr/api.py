@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from fbdam_xr import models
+from fbdam_xr.allocation.extensions.axes import HAND_OUT, among
 from fbdam_xr.allocation.reading import frames
 from fbdam_xr.allocation.reading.template import write_template
 from fbdam_xr.breaches import Breach
@@ -79,12 +80,22 @@ def open_run(run: Source, *, at: Mapping[str, Any] | None = None) -> xr.Dataset:
     return one_run(open_results(run), at or {}, name_of(run))
 
 
+def point_and_part(at: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, str]]:
+    """`at` as the point of a sweep, and the period or scenario of its run."""
+    part = {key: str(label) for key, label in (at or {}).items() if key in HAND_OUT}
+    return {key: value for key, value in (at or {}).items() if key not in part}, part
+
+
 def one_run(data: xr.Dataset, at: Mapping[str, Any], name: str) -> xr.Dataset:
     if stacks.is_stack(data):
         data = stacks.as_run(data.isel(stacks.position(data, at, name)))
         models.of(data).check_is_run(data, name)
     elif at:
-        raise InputError(f"--at: {name} is one run and not a sweep. Leave the option out.")
+        keys = " or ".join(among(data, *HAND_OUT)) if models.is_allocation(data) else ""
+        remedy = f"Only show, export and report can choose its {keys}." if keys else ""
+        raise InputError(
+            f"--at: {name} is one run and not a sweep. {remedy or 'Leave the option out.'}"
+        )
     return data
 
 
@@ -102,12 +113,22 @@ def open_results(source: Source) -> xr.Dataset:
 
 def run_or_many(source: Source, at: Mapping[str, Any] | None = None) -> xr.Dataset:
     """As `open_results`, narrowed by `at`. A selection of one point of a sweep is its run."""
-    data = open_results(source)
+    return _narrowed(open_results(source), at, name_of(source))
+
+
+def _narrowed(data: xr.Dataset, at: Mapping[str, Any] | None, name: str) -> xr.Dataset:
     if at and not stacks.is_stack(data):
-        return one_run(data, at, name_of(source))
+        return one_run(data, at, name)
     if at:
-        data = data.isel(stacks.position(data, at, name_of(source), in_part=True))
+        data = data.isel(stacks.position(data, at, name, in_part=True))
     return open_run(data) if stacks.is_stack(data) and not stacks.varied(data) else data
+
+
+def run_and_part(source: Source, at: Mapping[str, Any] | None) -> tuple[xr.Dataset, dict[str, str]]:
+    """As `run_or_many`, and the period or scenario that `at` names in an allocation."""
+    data = open_results(source)
+    point, part = point_and_part(at) if models.is_allocation(data) else (at, {})
+    return _narrowed(data, point, name_of(source)), part
 
 
 def name_of(source: Source) -> str:

@@ -84,10 +84,7 @@ def read_dial_table(
 
 
 def _fractions(table: Table, column: str) -> list[float | None]:
-    cells = table.columns[column]
-    in_percent = np.array([cell.endswith("%") for cell in cells.cells], dtype=bool)[cells.codes]
-    cells.cells = np.array([cell.removesuffix("%").strip() for cell in cells.cells], dtype=object)
-    values = table.numbers(column, empty=np.nan) / np.where(in_percent, 100, 1)
+    values = table.with_percentages().numbers(column, empty=np.nan)
     return [None if math.isnan(value) else value for value in values.tolist()]
 
 

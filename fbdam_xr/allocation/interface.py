@@ -20,7 +20,7 @@ def _write_model(*arguments: Any) -> None:
 MODEL = Model(
     title="Food plan",
     example="pantry",
-    counted=("household", "item", "nutrient"),
+    counted=("household", "item", "nutrient", "period", "scenario", "site"),
     origin=AllocationOrigin,
     inputs_hash=inputs_hash,
     to_frames=to_frames,

@@ -37,7 +37,10 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     data = data.reset_coords(drop=True)
     own = indicators.ARRAYS | indicators.INDICATORS | indicators.ROUNDING
     if axes.is_extended(data):
-        found, own = extensions.figures(data, policy), own | extensions.ARRAYS | extensions.FIGURES | extensions.WIDER
+        found, own = (
+            extensions.figures(data, policy),
+            own | extensions.ARRAYS | extensions.FIGURES | extensions.WIDER,
+        )
     else:
         found, own = indicators.figures(data, policy), own | extensions.ARRAYS | own
     found |= extensions.in_any_shape(data, found["coverage"], policy)

@@ -33,7 +33,7 @@ def read(
 
 class AllocationOrigin(Origin):
     draft = PolicyDraft
-    table_names = tuple(layout.TABLES)
+    table_names = layout.NAMES
     scenario: Document | None = None
 
     def folder_of(self, path: Path) -> Path | None:

@@ -62,6 +62,9 @@ def _new_run_path(source: Path) -> Path:
 @main.command()
 @options.input_options
 @click.option("-o", "--output", metavar="RUN.nc", type=PATH, help="Default: a new file in runs/.")
+@click.option("--after", metavar="RUN.nc", type=PATH, help="Start from its leftovers and debts.")
+@click.option("--leftovers/--no-leftovers", default=True, help="No, if the stock counts them.")
+@options.at_option
 @click.option("--stock-from", metavar="RUN.nc", type=PATH, help="A supply-chain run: see --node.")
 @click.option("--node", metavar="ID", help="Hand out what that run brings to this delivery point.")
 @click.option("--period", type=int, default=1, help="Of that run. Default: 1.")
@@ -75,7 +78,7 @@ def solve(
     output: Path | None,
     as_json: bool,
     verbose: bool,
-    **handover: Any,
+    **earlier: Any,
 ) -> None:
     """Find the best plan, verify it and save the run.
 
@@ -85,25 +88,33 @@ def solve(
     from fbdam_xr import api
     from fbdam_xr.reporting import summary
 
+    if (earlier["stock_from"] is None) != (earlier["node"] is None):
+        raise fx.InputError("--stock-from and --node go together. Give both.")
+    if earlier["after"] is None and (earlier["at"] or not earlier["leftovers"]):
+        raise fx.InputError(
+            "--at and --no-leftovers are about an earlier run. Name it with --after."
+        )
     output = output or _new_run_path(source)
     with reporting(progress=True, verbose=verbose):
         overrides = options.overrides(assignments)
-        if (handover["stock_from"] is None) != (handover["node"] is None):
-            raise fx.InputError("--stock-from and --node go together. Give both.")
-        if handover["node"] is None:
-            run = fx.solve(source, policy, overrides=overrides, profile=profile, output=output)
-        else:
-            api.check_output(output, "run", source, handover["stock_from"])
+        if earlier["stock_from"] or earlier["after"]:
+            api.check_output(output, "run", source, earlier["stock_from"], earlier["after"])
             inputs = fx.load(source, policy, overrides=overrides, profile=profile)
-            stocked = fx.with_stock_from(
-                inputs, handover["stock_from"], handover["node"], handover["period"]
-            )
-            run = fx.solve(stocked, output=output)
+            run = fx.solve(_from_earlier_runs(inputs, **earlier), output=output)
+        else:
+            run = fx.solve(source, policy, overrides=overrides, profile=profile, output=output)
     if as_json:
         click.echo(summary.as_json(run, str(output)))
     else:
         click.echo(f"{fx.show(run)}\n\nThe run is saved as {output}.")
     sys.exit(EXIT_STATUS.get(run.attrs["status"], 0))
+
+
+def _from_earlier_runs(
+    inputs: Any, after: Path | None, stock_from: Path | None, node: str, period: int, **choices: Any
+) -> Any:
+    inputs = inputs if stock_from is None else fx.with_stock_from(inputs, stock_from, node, period)
+    return inputs if after is None else fx.carry_over(inputs, after, **choices)
 
 
 @main.command()
@@ -154,7 +165,9 @@ def convert(source: Path, target: Path, assignments: tuple[str, ...]) -> None:
 @click.argument("run", metavar="RUN.nc", type=PATH)
 def verify(run: Path) -> None:
     """Recompute every rule and figure of a run, or of each run in a sweep."""
-    data = _open(run, {})
+    from fbdam_xr import api
+
+    data = api.run_or_many(run)
     if breaches := fx.verify(data):
         click.echo("\n".join([f"{run} fails verification.", *(f"- {b}" for b in breaches)]))
         sys.exit(BREACH)
@@ -176,11 +189,12 @@ def verify(run: Path) -> None:
 @options.at_option
 def show(run: Path, at: dict[str, str], **labels: tuple[str, ...]) -> None:
     """Summarise a run or a sweep, or one slice of a run."""
+    from fbdam_xr import api
     from fbdam_xr.files import stacks
 
-    sliced = any(labels.values())
-    data = fx.open_run(run, at=at) if sliced else _open(run, at)
-    click.echo(fx.show(data, **labels))
+    sliced, (data, part) = any(labels.values()), api.run_and_part(run, at)
+    data = api.one_run(data, {}, str(run)) if sliced or part else data
+    click.echo(fx.show(data, at=part, **labels))
     warnings = (
         stacks.warnings(data) if stacks.is_stack(data) else json.loads(data.attrs["warnings"])
     )
@@ -204,11 +218,5 @@ def export(run: Path, target: Path, at: dict[str, str]) -> None:
       none       a folder with all the tables as CSV
     """
     with reporting():
-        fx.export(_open(run, at) if at else run, target)
+        fx.export(run, target, at=at)
     click.echo(f"Wrote {target}.")
-
-
-def _open(path: Path, at: dict[str, str]) -> Any:
-    from fbdam_xr import api
-
-    return api.run_or_many(path, at)

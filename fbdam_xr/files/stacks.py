@@ -61,6 +61,8 @@ class Stack:
                 empty = np.full(self._shape + array.shape, np.nan)
                 self._variables[name] = xr.Variable((*self._axes, *array.dims), empty, array.attrs)
             stacked = self._variables[name]
+            if dict(list(stacked.sizes.items())[len(at) :]) != array.sizes:
+                raise InputError(f"These runs have {name} in different shapes. Keep them apart.")
             stacked.values[at] = array.variable.transpose(*stacked.dims[len(at) :]).values
         rest = {key: value for key, value in run.attrs.items() if key not in NUMBERS | TEXTS}
         rest |= {"variables": list(run.data_vars), "positions": positions or {}}

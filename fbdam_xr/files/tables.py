@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
@@ -32,6 +32,7 @@ class Table:
     headings: dict[str, str] = field(default_factory=dict)
     known: set[str] = field(default_factory=set)
     """The columns that the caller expects. Only their numbers say what the decimal mark is."""
+    percentages: bool = False
     _readings: dict[str, Readings] = field(default_factory=dict)
 
     def __contains__(self, column: str) -> bool:
@@ -46,6 +47,20 @@ class Table:
 
     def place(self, position: int) -> str:
         return f"{self.name}, row {self.rows[position]}"
+
+    def subset(self, rows: np.ndarray, without: Sequence[str] = ()) -> "Table":
+        """It keeps all the distinct cells, and so the clues to the decimal mark."""
+        kept = [name for name in self.columns if name not in without]
+        columns = {
+            name: replace(c := self.columns[name], codes=c.codes[rows], cells=c.cells.copy())
+            for name in kept
+        }
+        headings = {name: self.headings[name] for name in kept}
+        return replace(self, rows=self.rows[rows], columns=columns, headings=headings)
+
+    def with_percentages(self) -> "Table":
+        """One whose numbers may be written like `80%`."""
+        return replace(self, percentages=True, _readings={})
 
     def has(self, *columns: str) -> bool:
         """Whether all `columns` are there. Reports those that are not."""
@@ -86,10 +101,16 @@ class Table:
             self.report_repeats(np.where(cells.filled, pd.factorize(labels)[0], -1), [column])
         return index
 
-    def positions(self, column: str, known: pd.Index, defined_in: str) -> np.ndarray:
+    def matches(self, column: str, known: pd.Index) -> np.ndarray:
         """Where each row's label stands in `known`, or −1."""
-        cells, noun = self.columns[column], column.removesuffix("_id")
-        found = find_labels(cells.cells, known)[cells.codes]
+        return find_labels(self.columns[column].cells, known)[self.columns[column].codes]
+
+    def positions(
+        self, column: str, known: pd.Index, defined_in: str, noun: str = ""
+    ) -> np.ndarray:
+        """As `matches`, and a label that is not known is a problem."""
+        cells, noun = self.columns[column], noun or column.removesuffix("_id")
+        found = self.matches(column, known)
         self.report(
             found < 0,
             lambda at: (
@@ -111,6 +132,8 @@ class Table:
         cells, heading, readings = self.columns[column], self.headings[column], self._read(column)
         mark = self._decimal_mark(column) if readings.ambiguous.any() else None
         values = readings.under(mark) + 0.0
+        if self.percentages:
+            values /= [100 if cell.endswith("%") else 1 for cell in cells.cells]
         blank = cells.blank.copy()
         if empty == np.inf:
             blank |= np.array([cell.lower() in _NO_BOUND for cell in cells.cells], dtype=bool)
@@ -145,7 +168,11 @@ class Table:
 
     def _read(self, column: str) -> Readings:
         if column not in self._readings:
-            self._readings[column] = read_numbers(self.columns[column])
+            cells = self.columns[column]
+            if self.percentages:
+                bare = [cell.removesuffix("%").strip() for cell in cells.cells]
+                cells = replace(cells, cells=np.array(bare, dtype=object))
+            self._readings[column] = read_numbers(cells)
         return self._readings[column]
 
     def _decimal_mark(self, column: str) -> str | None:

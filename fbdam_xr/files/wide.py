@@ -1,12 +1,13 @@
 """A table of two dimensions, in long or wide layout, as one array."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from fbdam_xr.errors import did_you_mean, quote
+from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table, find_labels
 from fbdam_xr.files.text import squeezed
 
@@ -78,6 +79,23 @@ def orient(table: Table, axes: tuple[Axis, Axis]) -> int:
     table.columns = {axes[down].column: table.columns.pop(corner), **table.columns}
     table.headings[axes[down].column] = table.headings.pop(corner)
     return down
+
+
+def melted(table: Table, label: str, value: str, *, blanks: bool) -> Table:
+    """With a row for each cell of its further columns, whose heading stands under `label`."""
+    across = [name for name in table.others if name not in _DESCRIPTIVE]
+    columns = [table.columns[name] for name in across]
+    starts = np.cumsum([0, *(len(column.cells) for column in columns)])
+    cells = Column(
+        np.concatenate([c.codes + start for c, start in zip(columns, starts, strict=False)]),
+        np.concatenate([column.cells for column in columns]),
+        np.concatenate([column.stored for column in columns]),
+    )
+    headings = Column.of(np.repeat([table.headings[n] for n in across], len(table)).astype(object))
+    long = table.subset(np.tile(np.arange(len(table)), len(across)), without=across)
+    long = replace(long, columns=long.columns | {label: headings, value: cells}, _readings={})
+    long.headings |= {label: label, value: value}
+    return long.subset(np.flatnonzero(cells.filled | blanks))
 
 
 def _wide_entries(table: Table, axes: tuple[Axis, Axis]) -> Iterator[Entries]:

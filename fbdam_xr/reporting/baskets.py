@@ -6,38 +6,45 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation import nourishment
-from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.case import loosened_bounds
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.indicators import MISSED_BY, floor_shortfalls, loads
 from fbdam_xr.allocation.inputs import units_of
-from fbdam_xr.errors import some_of
+from fbdam_xr.errors import printable, some_of
 from fbdam_xr.layout import amount, paragraph, percent, signed, table
+from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.slices import title
 
 NEAR = 1e-6
 
 
-def explain(run: xr.Dataset, chosen: dict[str, list[str]]) -> list[str]:
+def explain(shown: Shown, chosen: dict[str, list[str]]) -> list[str]:
     """Chosen items and nutrients narrow the tables. The words are always about the whole basket."""
-    policy = policy_of(run)
-    lower, upper = loosened_bounds(run, policy)
-    facts = {
-        "lower": lower,
-        "upper": upper,
-        "plain_coverage": nourishment.coverage(run, run.fair_share.clip(max=run.upper)),
-        **floor_shortfalls(run, run.coverage, policy),
-    }
+    run, policy = shown.pooled, shown.policy
+    facts = dict(zip(("lower", "upper"), loosened_bounds(run, policy), strict=True))
+    if "plain_coverage" not in run.data_vars:
+        facts["plain_coverage"] = nourishment.coverage(run, run.fair_share.clip(max=run.upper))
+    for name, gap in floor_shortfalls(shown.run, shown.run.coverage, policy).items():
+        gap = gap.sel({dim: [shown.part[dim]] for dim in axes.among(gap, *shown.part)})
+        facts[name] = gap.max(axes.among(gap, *axes.HAND_OUT)).reindex_like(run.coverage)
     whole = run.assign({name: array.variable for name, array in facts.items()})
     narrowed = {dim: labels for dim, labels in chosen.items() if dim != "household"}
     blocks = []
     for label in chosen["household"]:
+        if label not in run.indexes["household"]:
+            blocks.append(printable(f"Household {label} does not come, so it receives nothing."))
+            continue
         one = whole.sel(household=label)
         people = f", members: {amount(float(one.members))}" if "members" in one else ""
         heading = title(run, "household", run.indexes["household"].get_loc(label)) + people
         blocks.append(f"{heading}\n{paragraph(' '.join(_in_words(one, run)))}")
         blocks += [_items(one.sel(narrowed)), _needs(one.sel(narrowed))]
+        if shown.chosen.sizes.get("period", 1) > 1:
+            blocks.append(_by_period(shown.chosen.sel(household=label).sel(narrowed)))
         if "limit_amount" in run:
-            held, most = (map(amount, a.values) for a in (loads(one), one.limit_amount))
+            load = loads(shown.chosen.sel(household=label))
+            fullest = load.max(axes.among(load, *axes.HAND_OUT))
+            held, most = (map(amount, a.values) for a in (fullest, one.limit_amount))
             rows = zip(one.limit.values, held, most, strict=True)
             blocks.append(table(["Limited", "Receives", "Limit"], rows))
     return blocks
@@ -65,13 +72,19 @@ def _in_words(one: xr.Dataset, run: xr.Dataset) -> Iterator[str]:
             f"where all households average {percent(float(scarcest.nutrient_coverage))}."
         )
     if (short := float(one.get("adequacy_household", 0))) > MISSED_BY:
-        yield f"It is below its household floor of {percent(covered + short)}."
+        floor = (
+            f"by up to {100 * short:.1f} points"
+            if "visits" in one.data_vars
+            else f"of {percent(covered + short)}"
+        )
+        yield f"It is below its household floor {floor}."
     if "adequacy_pair" in one and (missed := (one.adequacy_pair > MISSED_BY).values).any():
         yield f"It is below its pair floor for {some_of(one.nutrient.values[missed])}."
 
 
 def _items(one: xr.Dataset) -> str:
     x, share, lower, upper = (one[n].values for n in ("allocation", "fair_share", "lower", "upper"))
+    lower, upper = (bound * float(one.data_vars.get("visits", 1)) for bound in (lower, upper))
     reasons = {
         "excluded": upper == 0,
         "at its upper bound": x >= upper * (1 - NEAR),
@@ -84,6 +97,19 @@ def _items(one: xr.Dataset) -> str:
     relevant = (x > 0) | (one.available.values > 0) | (x.size == 1)
     header = ["Item", "Unit", "Receives", "Fair share", "Difference", ""]
     return table(header, [row for row, shown in zip(rows, relevant, strict=True) if shown], 2)
+
+
+def _by_period(own: xr.Dataset) -> str:
+    amounts, level = axes.expected(own, own.allocation), own.coverage.mean("nutrient")
+    level = level.weighted(own.probability).mean("scenario") if "scenario" in own.dims else level
+    rows = [
+        [item, *(amount(units) if units else "" for units in row)]
+        for item, row in zip(own["item"].values, amounts.values.T, strict=True)
+        if row.any()
+    ]
+    return table(
+        ["By period", *own.period.values], [*rows, ["Covered", *map(percent, level.values)]]
+    )
 
 
 def _needs(one: xr.Dataset) -> str:

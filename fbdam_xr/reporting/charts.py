@@ -32,14 +32,14 @@ def households(run: xr.Dataset, ax: "Axes") -> None:
 
 def deviation(run: xr.Dataset, ax: "Axes") -> None:
     """How many baskets are at each distance from their fair share."""
-    distance = distances(run, run.allocation)
+    distance = distances(run, run.household_deviation)
     most = max(np.ceil(distance.max(initial=0) * 10 + 1e-3) / 10, 0.5)
     _histogram(ax, distance, most, "Distance of a basket from its fair share")
 
 
-def distances(run: xr.Dataset, allocation: xr.DataArray) -> np.ndarray:
+def distances(run: xr.Dataset, distance: xr.DataArray) -> np.ndarray:
     """Of each basket from its fair share, as a part of that share, if it has one."""
-    share, distance = run.fair_share.sum("item"), abs(allocation - run.fair_share).sum("item")
+    share = run.fair_share.sum("item")
     return (distance / share.where(share > 0)).dropna("household").values
 
 
@@ -113,7 +113,7 @@ def frontier(sweep: xr.Dataset, ax: "Axes", against: str = "equity", chosen: int
     style(ax, "Gini of coverage (left is more equal)" if is_gini else "Worst-fed household", "both")
     if is_gini:
         ax.xaxis.set_major_formatter("{x:.3g}")
-    _percent_of_needs(ax)
+    percent_of_needs(ax)
     legend(ax)
 
 
@@ -145,8 +145,11 @@ def curves(ax: "Axes", key: str, named: dict[str, xr.DataArray]) -> None:
     if not numeric:
         names = [plain(stacks.value_text(label), 12) for label in labels]
         many = len(names) > 4
-        ax.set_xticks(x, names, rotation=30 * many, ha="right" if many else "center")
-    _percent_of_needs(ax)
+        step = len(names) // 14 + 1
+        ax.set_xticks(
+            x[::step], names[::step], rotation=30 * many, ha="right" if many else "center"
+        )
+    percent_of_needs(ax)
     legend(ax)
 
 
@@ -192,7 +195,7 @@ def plain_numbers(axis: "Axis") -> None:
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
 
 
-def _percent_of_needs(ax: "Axes") -> None:
+def percent_of_needs(ax: "Axes") -> None:
     ax.set_ylabel("Needs covered")
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 4):g}%")

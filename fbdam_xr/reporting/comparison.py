@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr import models
-from fbdam_xr.allocation.inputs import DIMS, VARIABLES
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.inputs import DIMS, variables_of
 from fbdam_xr.allocation.reading.frames import policy_frame
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, printable, some_of
@@ -110,11 +111,11 @@ def _values(row: pd.Series) -> Iterator[str]:
 def _input_changes(base: xr.Dataset, run: xr.Dataset) -> Iterator[str]:
     if run.attrs["inputs_hash"] == base.attrs["inputs_hash"]:
         return
-    for dim in DIMS:
+    for dim in (*DIMS, *axes.among(run, *axes.among(base, *axes.FURTHER))):
         for verb, (these, those) in {"added": (run, base), "gone": (base, run)}.items():
             if len(labels := these.indexes[dim].difference(those.indexes[dim], sort=False)):
                 yield f"{counted(len(labels), dim)} {verb} ({some_of(labels)})."
-    for name in VARIABLES:
+    for name in variables_of(base) | variables_of(run):
         if (name in base.data_vars) != (name in run.data_vars):
             yield f"{name} is in only one of them."
         elif name in run.data_vars:
@@ -146,7 +147,9 @@ def _gains(base: xr.Dataset, run: xr.Dataset, names: list[str]) -> Iterator[str]
     if not has_plan(base) or not has_plan(run):
         yield "One of them has no plan."
         return
-    both = pd.concat([d.household_coverage.to_series() for d in (base, run)], axis=1, join="inner")
+    both = pd.concat(
+        [d.household_coverage.to_series() for d in (base, run)], axis=1, join="inner"
+    ).dropna()
     before, after = both.to_numpy().T
     change = after - before
     gain, lose = change > UNCHANGED, change < -UNCHANGED

@@ -1,12 +1,15 @@
 """A run as CSV tables or hand-outs, or its model as an LP or MPS file."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from fbdam_xr import api, models
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.indicators import loads
 from fbdam_xr.allocation.reading.frames import label_frame
 from fbdam_xr.common.datasets import has_plan
@@ -16,27 +19,29 @@ from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, stacks
 from fbdam_xr.files.writing import write_csv, write_xlsx
 from fbdam_xr.reporting import sentences, slips, tidy, views, workbook
+from fbdam_xr.reporting.hand_outs import Shown
 
 log = logging.getLogger("fbdam_xr")
 
 _BY_LABEL = {
     "item": ["stock", "cost", "purchase", "available", "leftover", "item_deviation"],
-    "nutrient": ["nutrient_coverage"],
-    "household": ["members", "weight", "household_coverage", "household_deviation"],
+    "nutrient": ["nutrient_coverage", "absorption_error"],
+    "household": ["members", "weight", "household_coverage", "household_deviation", "owed"],
 }
 
 
-def export(run: Source, target: Location) -> None:
+def export(run: Source, target: Location, *, at: Mapping[str, Any] | None = None) -> None:
     """Write what the ending of `target` asks for, or with none a folder of CSV tables.
 
     `.xlsx` is a formatted workbook, `.html` packing slips, `.csv` the allocation, and `.lp` or
     `.mps` the model, which any input has too. Of a sweep, `.csv` is its table of points.
+    `at` chooses a point of a sweep, and a `period` or a `scenario` of a run.
     """
     target = Path(target)
     ending = target.suffix.lower().lstrip(".")
     if ending in ("lp", "mps"):
         with atomic.new_file(target) as scratch:
-            inputs, policy = models.read(run)
+            inputs, policy = models.read(api.open_run(run, at=at) if at else run)
             models.of(inputs).write_model(inputs, policy, scratch, ending)
         return
     if ending in ("nc", "xls", "ods", "json", "pdf", "tsv", "txt"):
@@ -44,23 +49,23 @@ def export(run: Source, target: Location) -> None:
             f"{target}: cannot be exported. Name a folder, or a .xlsx, .csv, .lp or .mps file. "
             "For packing slips name a .html file, which a browser prints or saves as PDF."
         )
-    data = api.run_or_many(run)
-    if stacks.is_stack(data) and ending == "csv":
+    data, part = api.run_and_part(run, at)
+    if stacks.is_stack(data) and ending == "csv" and not part:
         with atomic.new_file(target) as scratch:
             write_csv(tidy.points(data).reset_index(), scratch)
         return
     data = api.one_run(data, {}, api.name_of(run))
     if not has_plan(data):
         raise InputError(f"The run is {data.attrs['status']}, so it has no plan to export.")
-    if not models.is_allocation(data):
+    if not models.is_allocation(Shown(data, part).chosen):
         _tables(data, target, ending)
     elif ending in ("xlsx", "html", "htm"):
-        _hand_out(data, target, ending)
+        _hand_out(Shown(data, part), target, ending)
     elif ending == "csv":
         with atomic.new_file(target) as scratch:
-            write_csv(_allocation(data), scratch)
+            write_csv(_allocation(Shown(data, part).chosen), scratch)
     else:
-        _folder(_frames(data), target)
+        _folder(_frames(Shown(data, part)), target)
 
 
 def _tables(run: xr.Dataset, target: Path, ending: str) -> None:
@@ -90,27 +95,62 @@ def _indicators(run: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["indicator", "value", "units", "meaning"])
 
 
-def _hand_out(run: xr.Dataset, target: Path, ending: str) -> None:
-    if (failure := sentences.failure(run)) is not None:
+def _hand_out(shown: Shown, target: Path, ending: str) -> None:
+    if (failure := sentences.failure(shown.run)) is not None:
         raise InputError(f"{failure} `fbdam-xr verify` lists what is wrong. Solve it again.")
-    if (note := sentences.split_packs(run)) is not None:
+    if (note := sentences.split_packs(shown.chosen)) is not None:
         log.warning(note)
     with atomic.new_file(target) as scratch:
-        (workbook.write if ending == "xlsx" else slips.write)(run, scratch)
+        (workbook.write if ending == "xlsx" else slips.write)(shown, scratch)
+
+
+def _by_household(
+    run: xr.Dataset, arrays: dict[str, xr.DataArray], keep: Any = True
+) -> pd.DataFrame:
+    """For those who come, in the order of hand-outs and households."""
+    order = (*axes.among(run, *axes.HAND_OUT), "household", ...)
+    first = next(iter(arrays.values())).transpose(*order)
+    kept = xr.ones_like(first, bool) & axes.attending(run) & keep
+    return long_table(
+        {n: a.broadcast_like(first).transpose(*order) for n, a in arrays.items()}, kept
+    )
 
 
 def _allocation(run: xr.Dataset) -> pd.DataFrame:
-    return long_table({"allocation": run.allocation.T, "fair_share": run.fair_share})
+    return _by_household(run, {"allocation": run.allocation, "fair_share": run.fair_share})
 
 
-def _frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:
-    nutrition = {name: run[name].T for name in ("requirement", "delivered", "coverage", "utility")}
-    frames = {"allocation": _allocation(run), "coverage": long_table(nutrition)}
+def _frames(shown: Shown) -> dict[str, pd.DataFrame]:
+    run, pooled = shown.chosen, shown.pooled
+    names = ("requirement", "delivered", "absorbed", "coverage", "utility")
+    nutrition = {name: run[name] for name in names if name in run.data_vars}
+    frames = {"allocation": _allocation(run), "coverage": _by_household(run, nutrition)}
     if "limit_amount" in run:
-        loaded = {"received": loads(run).T, "limit": run.limit_amount}
-        frames["limits"] = long_table(loaded, run.limit_amount < float("inf"))
-    for dim, names in _BY_LABEL.items():
-        figures = {name: run[name].values for name in names if name in run.data_vars}
-        labels = label_frame(run, dim).rename(columns={name: f"{dim}_{name}" for name in figures})
+        loaded = {"received": loads(run), "limit": run.limit_amount}
+        frames["limits"] = _by_household(run, loaded, run.limit_amount < float("inf"))
+    for dim, listed in _BY_LABEL.items():
+        figures = {name: pooled[name].values for name in listed if name in pooled.data_vars}
+        labels = label_frame(pooled, dim).rename(
+            columns={name: f"{dim}_{name}" for name in figures}
+        )
         frames[f"by_{dim}"] = labels.assign(**figures)
-    return frames | {"indicators": _indicators(run)}
+    if axes.is_extended(run):
+        frames |= _stores(run)
+    return frames | {"indicators": _indicators(shown.run)}
+
+
+def _stores(run: xr.Dataset) -> dict[str, pd.DataFrame]:
+    bought = {"purchase": run.purchase, "spent": run.purchase * run.cost}
+    frames = {
+        "purchases": long_table(bought, run.purchase > 0),
+        "stores": long_table(
+            {"stored": run.stored, "spoiled": run.spoiled}, run.stored + run.spoiled > 0
+        ),
+    }
+    if "route" in run.dims:
+        frames["transfers"] = long_table({"transfer": run.transfer}, run.transfer > 0)
+    if "scenario" in run.dims:
+        frames["by_scenario"] = long_table(
+            {n: a for n, a in run.items() if a.dims == ("scenario",)}
+        )  # type: ignore[misc]
+    return frames

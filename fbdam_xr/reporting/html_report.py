@@ -19,7 +19,8 @@ from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, stacks
 from fbdam_xr.layout import amount, column_value, money, percent, significant
-from fbdam_xr.reporting import anonymity, charts, sentences, sweep_summary, tidy, views
+from fbdam_xr.reporting import anonymity, charts, extensions, sentences, sweep_summary, tidy, views
+from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.pages import picture
 from fbdam_xr.reporting.pages import write as write_page
 from fbdam_xr.reporting.search_index import search_index
@@ -35,11 +36,12 @@ def report(
 ) -> None:
     """Write the page. It replaces an earlier report, and no other file.
 
-    For a sweep it details the point `at`, by default the best compromise. `anonymous` leaves out
-    the households' names, ids and further columns.
+    For a sweep it details the point `at`, by default the best compromise. `at` may also name a
+    `period` or a `scenario`. `anonymous` leaves out the households' names, ids and further columns.
     """
     target, data, name = Path(output), api.run_or_many(run), api.name_of(run)
     _check_target(target)
+    at, part = api.point_and_part(at) if models.is_allocation(data) else (at, {})
     if not models.is_allocation(data):
         with atomic.replacing(target) as scratch:
             write_page("plan.html", scratch, **views.page(data, at or {}, name))
@@ -52,6 +54,8 @@ def report(
         has_plans = sweep.attrs.get("plans", 1)
         shown = api.open_run(sweep.isel(position)) if position and has_plans else None
     failure = None if shown is None else sentences.failure(shown)
+    usable = shown is not None and has_plan(shown) and not failure
+    sections = extensions.sections(shown, policy_of(shown)) if shown and usable else []
     if anonymous:
         shown = None if shown is None else anonymity.anonymous_run(shown)
         sweep = None if sweep is None else anonymity.anonymous_sweep(sweep)
@@ -62,7 +66,7 @@ def report(
         "failure": failure,
         "sweep": None if sweep is None else _sweep(sweep, position, bool(at)),
         "about": None if shown is None else _about(shown),
-        "plan": _plan(shown) if shown is not None and has_plan(shown) and not failure else None,
+        "plan": _plan(Shown(shown, part)) | {"sections": sections} if shown and usable else None,
     }
     with atomic.replacing(target) as scratch:
         write_page("report.html", scratch, **values)
@@ -162,29 +166,38 @@ def _about(run: xr.Dataset) -> dict[str, Any]:
     )
 
 
-def _plan(run: xr.Dataset) -> dict[str, Any]:
-    policy = policy_of(run)
+def _plan(shown: Shown) -> dict[str, Any]:
+    whole, run, policy = shown.run, shown.pooled, shown.policy
     missed = sum(int(run[f"{level}_floors_missed"]) for level in ("household", "nutrient", "pair"))
     tall = max(3.0, 1.1 + 0.21 * min(run.sizes["nutrient"], charts.MOST_BARS))
     worst = int(np.argmin(run.household_coverage.values))
-    rounding = list(sentences.rounding(run, policy)) if policy.units == "rounded" else []
+    rounding = list(sentences.rounding(whole, policy)) if policy.units == "rounded" else []
+    bought, left = shown.chosen.purchase, {"Left": run.leftover, "Of": run.available}
+    if "period" in whole.dims:
+        left = {"Left": run.leftover + run.spoiled, "Of it, spoiled": run.spoiled}
     return {
         "figures": {name: float(array) for name, array in run.data_vars.items() if not array.ndim},
         "people": float(run.members.sum()) if "members" in run else None,
-        "budget": policy.budget,
+        "budget": shown.budget,
+        "scope": shown.scope(),
         "fractional": policy.units != "continuous",
         "worst": names_of(run, "household")[worst],
         "missed": missed,
-        "unfair": any("is missed" in line for line in sentences.fairness(run, policy)),
-        "floors": list(sentences.floors(run, policy)),
-        "over_limit": list(sentences.over_limits(run)),
-        "notes": [*sentences.engine(run), *rounding, *filter(None, [sentences.split_packs(run)])],
+        "unfair": any("is missed" in line for line in sentences.fairness(whole, policy)),
+        "floors": list(sentences.floors(whole, policy)),
+        "over_limit": list(sentences.over_limits(whole)),
+        "notes": [
+            *sentences.owed(whole),
+            *sentences.engine(whole),
+            *rounding,
+            *filter(None, [sentences.split_packs(whole)]),
+        ],
         "nutrition": sentences.nutrition(run),
         "before_rounding": _distance_before_rounding(run),
         "least_fed": _least_fed(run),
         "groups": list(_groups(run)),
-        "purchases": _items(run, {"Buy": run.purchase, "Cost": run.purchase * run.cost}),
-        "leftovers": _items(run, {"Left": run.leftover, "Of": run.available}),
+        "purchases": _items(run, {"Buy": bought, "Cost": bought * run.cost}),
+        "leftovers": _items(run, left),
         "donations": _donations(run) if "shadow_price_stock" in run else None,
         "shortages": _shortages(run, policy),
         "charts": {
@@ -204,7 +217,9 @@ def _plan(run: xr.Dataset) -> dict[str, Any]:
 def _distance_before_rounding(run: xr.Dataset) -> float | None:
     if "fractional_allocation" not in run or not run.fair_share.any():
         return None
-    return float(charts.distances(run, run.fractional_allocation).mean())
+    return float(
+        charts.distances(run, abs(run.fractional_allocation - run.fair_share).sum("item")).mean()
+    )
 
 
 def _least_fed(run: xr.Dataset) -> Table:
@@ -234,16 +249,22 @@ def _groups(run: xr.Dataset) -> Iterator[Table]:
 
 
 def _items(run: xr.Dataset, columns: dict[str, xr.DataArray]) -> Table:
-    """The items for which the first column is above 0, the most first."""
-    first = next(iter(columns.values())).values
+    """Where the first column is above 0: by period and site if it has those, the most first."""
+    first = next(iter(columns.values()))
     names, units = names_of(run, "item"), units_of(run, "item")
-    shown = dict.fromkeys(columns, amount) | {"Cost": money}
+    shown, places = dict.fromkeys(columns, amount) | {"Cost": money}, first.dims[:-1]
     rows = [
-        [names[at], units[at], *(shown[name](c.values[at]) for name, c in columns.items())]
-        for at in np.argsort(-first, kind="stable")
-        if first[at] > 0
+        [
+            *(first[dim].values[n] for dim, n in zip(places, place, strict=True)),
+            *(names[at], units[at]),
+            *(shown[name](c.values[*place, at]) for name, c in columns.items()),
+        ]
+        for place in np.ndindex(first.shape[:-1])
+        for at in np.argsort(-first.values[place], kind="stable")
+        if first.values[*place, at] > 0
     ]
-    return Table(["Item", "Unit", *columns], rows, 2)
+    header = [*(str(dim).capitalize() for dim in places), "Item", "Unit", *columns]
+    return Table(header, rows, len(places) + 2)
 
 
 def _donations(run: xr.Dataset) -> Table:

@@ -57,6 +57,9 @@ def _environment() -> jinja2.Environment:
     script = (TEMPLATES / "search.js").read_text(encoding="utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment.globals |= {"version": __version__, "script": script, "script_hash": digest}
+    environment.globals["drawn"] = lambda draw: picture(
+        lambda _, ax: draw(ax), None, inches_high=3.6
+    )
     environment.filters |= {
         show.__name__: show for show in (layout.amount, layout.money, layout.percent)
     }

@@ -7,6 +7,7 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.allocation import dials, nourishment
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.indicators import (
     MISSED_BY,
     floor_shortfalls,
@@ -29,7 +30,9 @@ _ENDINGS = {
 
 
 def sizes(data: xr.Dataset) -> str:
-    return ", ".join(counted(data.sizes[dim], dim) for dim in models.of(data).counted)
+    return ", ".join(
+        counted(data.sizes[dim], dim) for dim in models.of(data).counted if dim in data.dims
+    )
 
 
 def verdict(run: xr.Dataset) -> str:
@@ -60,7 +63,9 @@ def failure(run: xr.Dataset) -> str | None:
 
 
 def split_packs(run: xr.Dataset) -> str | None:
-    parts = (abs(run.allocation - run.allocation.round()) > 1e-6).any("household")
+    parts = (abs(run.allocation - run.allocation.round()) > 1e-6).any(
+        axes.among(run, *axes.HAND_OUT, "household")
+    )
     if not (split := (parts & (run.divisible == 0)).values).any():
         return None
     return (
@@ -70,10 +75,9 @@ def split_packs(run: xr.Dataset) -> str | None:
 
 
 def rules(policy: Policy) -> str:
-    parts = [
-        f"{policy.units} units",
-        f"budget {amount(policy.budget)}" if policy.budget else "no budget",
-    ]
+    parts = [f"{policy.units} units"]
+    if policy.budget or policy.periods.budget is None:
+        parts.append(f"budget {amount(policy.budget)}" if policy.budget else "no budget")
     for keys, dial in dials_of(policy):
         parts.append(f"{'.'.join(keys)} {'by label' if isinstance(dial, dict) else f'{dial:g}'}")
     if policy.equity.household is not None or policy.equity.pair is not None:
@@ -82,10 +86,12 @@ def rules(policy: Policy) -> str:
         parts.append("shares among the eligible")
     if policy.equity.targets == "water_filled":
         parts.append("water-filled shares")
-    for name in ("objective", "fairness"):
+    for name in ("objective", "fairness", "periods", "ambiguity", "absorption"):
         keys = getattr(policy, name).model_dump(exclude_defaults=True)
         parts += [
-            f"{name}.{key} {value if isinstance(value, str) else f'{value:g}'}".replace(".kind", "")
+            f"{name}.{key} {value if isinstance(value, str | list) else f'{value:g}'}".replace(
+                ".kind", ""
+            )
             for key, value in keys.items()
             if (name, key) not in dials.DIMS
         ]
@@ -104,6 +110,16 @@ def nutrition(run: xr.Dataset) -> str:
         f"The worst-fed household, {worst}, has {percent(float(run.min_household_coverage))}. "
         f"Across households, Gini is {float(run.gini):.3f} and Jain's index {float(run.jain):.3f}."
     )
+
+
+def owed(run: xr.Dataset) -> Iterator[str]:
+    if "owed" in run.data_vars:
+        before, after = run.owed.max(), axes.expected(run, run.still_owed)
+        yield (
+            f"Summed over earlier hand-outs, the household furthest behind the mean was owed "
+            f"{100 * float(before):.1f} points of coverage. After this plan it is "
+            f"{run.household.values[after.values.argmax()]}, with {100 * float(after.max()):.1f}."
+        )
 
 
 def rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
@@ -129,7 +145,9 @@ def rounding(run: xr.Dataset, policy: Policy) -> Iterator[str]:
 
 def over_limits(run: xr.Dataset) -> Iterator[str]:
     if "limit_amount" in run and "fractional_allocation" in run:
-        over = (loads(run) > run.limit_amount * (1 + MISSED_BY)).values
+        over = (
+            axes.summed(loads(run) > run.limit_amount * (1 + MISSED_BY), *axes.HAND_OUT).values > 0
+        )
         for limit, households in zip(run.limit.values, over, strict=True):
             if households.any():
                 names = some_of(run.household.values[households], 10)
@@ -165,11 +183,15 @@ def floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
         if count := int(run[f"{level}_floors_missed"]):
             missed = True
             cell = np.unravel_index(np.argmax(shortfall.values), shortfall.shape)
-            worst = {dim: shortfall[cell][dim].item() for dim in shortfall.dims}
+            dims = axes.among(shortfall, "nutrient", "household", "period", "scenario")
+            worst = {dim: shortfall[cell][dim].item() for dim in dims}
+            how_often = f"for {count:,} of {counted(shortfall.size, level)}"
+            if axes.among(shortfall, *axes.HAND_OUT):
+                how_often = counted(count, "time")
             has = float(run.coverage.sel(worst).mean())
             yield (
-                f"The {level} floor is missed in what people really receive, for {count:,} of "
-                f"{counted(shortfall.size, level)}. The worst is {' in '.join(worst.values())}, "
+                f"The {level} floor is missed in what people really receive, {how_often}. "
+                f"The worst is {' in '.join(worst.values())}, "
                 f"with {percent(has)} against a floor of {percent(has + float(shortfall.max()))}."
             )
     if shortfalls and not missed:
@@ -178,6 +200,12 @@ def floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
         yield "Every minimum holds in what people really receive."
     yield from fairness(run, policy)
     planned = run.total_coverage / run.get("rounding_kept", 1.0)
+    if "absorption_error" in run.data_vars:  # that much is no understating, and is said elsewhere
+        planned = (
+            planned
+            - run.absorption_error.sum()
+            * axes.total(run, axes.attending(run) + axes.zeros(run, "household")).sum()
+        )
     if policy.measure == "coverage" and run.total_undistributed > 1e-4 * run.total_allocated:
         yield "Some food may be left over because handing it out would break these promises."
     if planned - run.total_utility > 1e-4 * planned and run.attrs["engine"] != "water-filling":

@@ -47,8 +47,9 @@ def item(run: xr.Dataset, position: int) -> list[str]:
         strict=True,
     )
     stock, bought, left = (amount(float(one[name])) for name in ("stock", "purchase", "leftover"))
+    spoils = f", spoiled {amount(float(one.spoiled))}" if "spoiled" in one.data_vars else ""
     return [
-        f"{title(run, 'item', position)}\nIn stock {stock}, to buy {bought}, left over {left}.",
+        f"{title(run, 'item', position)}\nIn stock {stock}, to buy {bought}, left over {left}{spoils}.",
         table(["Household", "Receives", "Fair share"], rows),
     ]
 

@@ -8,12 +8,20 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import names_of, units_of
+from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.layout import amount
 from fbdam_xr.reporting import pages
+from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.slices import details
 
 
-def write(run: xr.Dataset, path: Path) -> None:
+def write(shown: Shown, path: Path) -> None:
+    if shown.chosen.sizes.get("scenario", 1) > 1:
+        choices = some_of(shown.run.scenario.values, 12)
+        raise InputError(
+            f"Slips are for one scenario. Name it with --at scenario=NAME, from {choices}."
+        )
+    run = shown.visits()
     count, date = run.sizes["household"], run.attrs["created"][:10]
     pages.write("slips.html", path, slips=_slips(run), count=count, date=date)
 

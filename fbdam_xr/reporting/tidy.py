@@ -4,6 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr import models
+from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files import stacks
 
@@ -21,7 +22,17 @@ def frame(data: xr.Dataset, name: str) -> pd.DataFrame:
     if name not in TABLES:
         remedy = did_you_mean(name, TABLES, f"The tables are {', '.join(TABLES)}.")
         raise InputError(f"There is no table {quote(name)}. {remedy}")
-    return _long(data, TABLES[name])
+    return _long(_with_totals(data) if name == "items" else data, TABLES[name])
+
+
+def _with_totals(data: xr.Dataset) -> xr.Dataset:
+    """Food is summed over periods and sites, and expected over scenarios."""
+    if not models.is_allocation(data) or "lot" not in data.dims:
+        return data
+    names = ("stock", "purchase", "available", "allocation", "fair_share")
+    return data.assign(
+        {n: axes.total(data, data[n]).where(data.leftover.notnull()) for n in names if n in data}
+    )
 
 
 def points(data: xr.Dataset) -> pd.DataFrame:
@@ -42,7 +53,7 @@ def grouped(data: xr.Dataset, attribute: str) -> pd.DataFrame:
         remedy = did_you_mean(attribute, dims, f"There are {some_of(list(dims), 12)}.")
         raise InputError(f"No household or item has a column {quote(attribute)}. {remedy}")
     dim = dims[attribute]
-    figures = (_by_household if dim == "household" else _by_item)(data)
+    figures = (_by_household if dim == "household" else _by_item)(_with_totals(data))
     keys = [*(stacks.varied(data) if stacks.is_stack(data) else ()), attribute]
     table = xr.Dataset({name: array.variable for name, (array, _) in figures.items()})
     labels = {f"key {n}": data[key].variable.to_base_variable() for n, key in enumerate(keys)}
@@ -69,7 +80,9 @@ def _by_item(data: xr.Dataset) -> dict[str, tuple[xr.DataArray, str]]:
         "stock": data.stock,
         "purchase": data.purchase,
         "spent": data.purchase * data.cost,
-        "allocated": available - data.leftover,
+        "allocated": available - data.leftover
+        if "lot" not in data.dims
+        else _variable(data, "allocation").sum("household"),
         "leftover": data.leftover,
     }
     return {"items": (available, "count")} | {name: (a, "sum") for name, a in totals.items()}

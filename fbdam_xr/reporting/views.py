@@ -4,7 +4,7 @@ Each has a module here with `HEADLINES`, `CURVES`, `tiles`, `sections` and `fram
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -16,19 +16,17 @@ import xarray as xr
 from fbdam_xr import api, models
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.files import stacks
-from fbdam_xr.layout import paragraph, table
-from fbdam_xr.reporting import pages, sentences, sweep_summary
+from fbdam_xr.layout import paragraph
+from fbdam_xr.reporting import sentences, sweep_summary
 from fbdam_xr.reporting.sections import Section, Table
-
-ROWS_IN_TEXT = 30
 
 
 def text(data: xr.Dataset) -> str:
     if stacks.is_stack(data):
-        return "\n\n".join(_as_text(_points(data, None)))
+        return "\n\n".join(_points(data, None).as_text())
     opening = [*_about(data), *(f"- {line}" for line in json.loads(data.attrs["conflicts"]))]
     sections = _view(data).sections(data) if has_plan(data) else []
-    blocks = [block for section in sections for block in _as_text(section)]
+    blocks = [block for section in sections for block in section.as_text()]
     return "\n\n".join(["\n".join(map(paragraph, opening)), *blocks])
 
 
@@ -64,7 +62,6 @@ def page(data: xr.Dataset, at: Mapping[str, Any], name: str) -> dict[str, Any]:
         "title": models.of(data).title,
         "sizes": sentences.sizes(data),
         "date": data.attrs["created"][:10],
-        "picture": lambda draw: pages.picture(lambda _, ax: draw(ax), None, inches_high=3.6),
     } | {"lead": lead, "alarm": alarm, "tiles": tiles, "sections": sections}
 
 
@@ -116,12 +113,3 @@ def _curves(key: str, curves: dict[str, xr.DataArray], ax: Any) -> None:
     charts.curves(ax, key, curves)
     charts.plain_numbers(ax.yaxis)
     ax.set_ylabel("")
-
-
-def _as_text(section: Section) -> Iterator[str]:
-    if section.lines:
-        yield "\n".join(map(paragraph, section.lines))
-    for rows in filter(lambda each: each.rows, section.tables.values()):
-        more = len(rows.rows) - ROWS_IN_TEXT
-        rest = f"\n  and {more:,} more: `export` writes them all." * (more > 0)
-        yield table(rows.header, rows.rows[:ROWS_IN_TEXT], rows.text_columns) + rest

@@ -3,14 +3,17 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.audit import policy_of
+from fbdam_xr.allocation.extensions.axes import is_extended
 from fbdam_xr.allocation.inputs import names_of, units_of
 from fbdam_xr.allocation.reading.frames import label_frame
+from fbdam_xr.common.reading import long_table
 from fbdam_xr.files.writing import add_sheet, for_sheet, new_workbook
-from fbdam_xr.reporting import sentences
+from fbdam_xr.reporting import extensions, sentences
+from fbdam_xr.reporting.hand_outs import Shown
 
 WHOLE, FRACTION = {"num_format": "#,##0"}, {"num_format": "#,##0.00"}
 PERCENT = {"num_format": "0.0%"}
@@ -20,7 +23,7 @@ HEADLINES = {
     "min_nutrient_coverage": ("Scarcest nutrient", PERCENT),
     "total_allocated": ("Units handed out", FRACTION),
     "total_undistributed": ("Units left over", FRACTION),
-    "total_spent": ("Cost of the purchases", FRACTION),
+    "total_spent": ("Money spent", FRACTION),
     "household_floors_missed": ("Households below their floor", WHOLE),
     "nutrient_floors_missed": ("Nutrients below their floor", WHOLE),
     "pair_floors_missed": ("Nutrients in a household below their floor", WHOLE),
@@ -28,29 +31,38 @@ HEADLINES = {
 _HEADING = {"bold": True, "bg_color": "#E3EDE3", "bottom": 1, "text_wrap": True, "align": "right"}
 
 
-def write(run: xr.Dataset, path: Path) -> None:
-    items = pd.DataFrame(
-        {"Item": run["item"].values, "Name": names_of(run, "item"), "Unit": units_of(run, "item")}
-    )
-    purchases = {"In stock": run.stock, "To buy": run.purchase, "Price": run.cost}
-    purchases["Cost"] = run.purchase * run.cost
-    leftovers = {"Available": run.available, "Handed out": run.available - run.leftover}
-    leftovers["Left over"] = run.leftover
+def write(shown: Shown, path: Path) -> None:
+    run, pooled, visits = shown.chosen, shown.pooled, shown.visits()
+    purchases = {"To buy": run.purchase, "Price": run.cost, "Cost": run.purchase * run.cost}
+    leftovers = {"Available": pooled.available, "Handed out": pooled.available - pooled.leftover}
+    by_item = {
+        "Purchases": ("To buy", {"In stock": pooled.stock} | purchases),
+        "Leftovers": ("Left over", leftovers | {"Left over": pooled.leftover}),
+    }
+    if is_extended(run):
+        by_item = {"Purchases": ("To buy", purchases)}
+        by_item |= (
+            {"Transfers": ("To move", {"To move": run.transfer})} if "route" in run.dims else {}
+        )
+        by_item |= {"Leftovers": ("Stored", {"Stored": run.stored})}
+        by_item |= (
+            {"Spoiled": ("Spoiled", {"Spoiled": run.spoiled})} if "period" in run.dims else {}
+        )
     with new_workbook(path) as book:
         book.set_properties({"title": "Food plan"})
-        _summary(book, run)
-        _by_household(book, "Baskets", run, run.allocation, None)
-        _by_item(book, "Purchases", items, purchases, run.purchase)
-        _by_item(book, "Leftovers", items, leftovers, run.leftover)
-        _by_household(book, "Coverage", run, run.coverage, run.household_coverage)
+        _summary(book, shown)
+        _by_household(book, "Baskets", visits, visits.allocation, None)
+        for name, (main, figures) in by_item.items():
+            _by_item(book, name, run, figures, figures[main])
+        _by_household(book, "Coverage", visits, visits.coverage, visits.household_coverage)
         for sheet in book.worksheets()[1:]:
             sheet.set_landscape()
             sheet.repeat_rows(0)
             sheet.set_footer("&L&A&RPage &P of &N")
 
 
-def _summary(book: Any, run: xr.Dataset) -> None:
-    sheet, policy = book.add_worksheet("Summary"), policy_of(run)
+def _summary(book: Any, shown: Shown) -> None:
+    sheet, run, policy = book.add_worksheet("Summary"), shown.run, shown.policy
     sheet.hide_gridlines(2)
     sheet.fit_to_pages(1, 0)
     sheet.set_column(0, 0, 72)
@@ -61,10 +73,13 @@ def _summary(book: Any, run: xr.Dataset) -> None:
     for row, (name, (text, style)) in enumerate(HEADLINES.items(), 3):
         sheet.write_string(row, 0, text, book.add_format(ruled))
         sheet.write_number(
-            row, 1, float(run[name]), book.add_format(ruled | style | {"bold": True})
+            row, 1, float(shown.pooled[name]), book.add_format(ruled | style | {"bold": True})
         )
     lines = [
-        sentences.nutrition(run),
+        shown.scope(),
+        sentences.nutrition(shown.pooled),
+        *sentences.owed(run),
+        *(line for section in extensions.sections(run, policy) for line in section.lines),
         *sentences.floors(run, policy),
         *(sentences.rounding(run, policy) if policy.units == "rounded" else ()),
         sentences.split_packs(run),
@@ -78,21 +93,30 @@ def _summary(book: Any, run: xr.Dataset) -> None:
 
 
 def _by_item(
-    book: Any, name: str, items: pd.DataFrame, figures: dict[str, xr.DataArray], kept: xr.DataArray
+    book: Any, name: str, run: xr.Dataset, figures: dict[str, xr.DataArray], kept: xr.DataArray
 ) -> None:
-    frame = items.assign(**{heading: array.values for heading, array in figures.items()})
-    frame = frame[kept.values > 0]
+    """A row for each cell of `kept` that is above 0."""
+    frame = long_table({h: array.broadcast_like(kept) for h, array in figures.items()}, kept > 0)
+    frame = frame.rename(columns={f"{dim}_id": str(dim).capitalize() for dim in kept.dims})
+    at = run.indexes["item"].get_indexer(frame["Item"])
+    for place, (heading, texts) in enumerate(
+        {"Name": names_of, "Unit": units_of}.items(), kept.ndim
+    ):
+        frame.insert(place, heading, np.array(texts(run, "item"), dtype=object)[at])
     styles = [FRACTION if c in ("Price", "Cost") else _style(frame[c]) for c in frame]
-    sheet = add_sheet(book, name, frame, styles)
-    sheet.set_column(len(items.columns), len(frame.columns) - 1, 13)
+    sheet, last = add_sheet(book, name, frame, styles), len(frame.columns) - 1
+    sheet.set_column(kept.ndim + 2, last, 13)
     sheet.fit_to_pages(1, 0)
     if frame.empty:
         sheet.write_string(1, 0, "None")
     elif "Cost" in frame:
         bold, end = {"bold": True, "top": 1}, len(frame) + 1
-        sheet.write_row(end, 0, ["Total", *[""] * 5], book.add_format(bold | {"indent": 1}))
+        sheet.write_row(
+            end, 0, ["Total", *[""] * (last - 1)], book.add_format(bold | {"indent": 1})
+        )
         total = book.add_format(bold | FRACTION)
-        sheet.write_formula(end, 6, f"=SUM(G2:G{end})", total, float(frame["Cost"].sum()))
+        cells = f"{(letter := chr(ord('A') + last))}2:{letter}{end}"
+        sheet.write_formula(end, last, f"=SUM({cells})", total, float(frame["Cost"].sum()))
 
 
 def _by_household(

@@ -13,6 +13,7 @@ from fbdam_xr.allocation import solve as allocation
 from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.diagnosis import bottlenecks, what_if
 from fbdam_xr.allocation.engines import Engine
+from fbdam_xr.allocation.extensions.axes import is_extended
 from fbdam_xr.allocation.inputs import inputs_hash
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.common.sources import Location, PolicySource, Source
@@ -42,6 +43,11 @@ def diagnose(
         source = api.open_run(source)
     inputs, final = models.read(source, policy, overrides, profile)
     models.require_allocation(inputs, "diagnose")
+    if is_extended(inputs):
+        raise InputError(
+            "diagnose explains one hand-out, and this has periods, scenarios or sites. `solve` names "
+            "the rules in conflict, and `sweep --sensitivity` those that matter most."
+        )
     run = source if _is_solved(source, inputs, final) else allocation.solve(inputs, final)
     assert isinstance(run, xr.Dataset)
     control = Control(final.solver.time_limit)

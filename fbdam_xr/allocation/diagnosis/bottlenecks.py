@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation import nourishment
+from fbdam_xr.allocation.absorption import effective_content
 from fbdam_xr.allocation.case import DIAL_DIMS, loosened_bounds, whole_bounds
 from fbdam_xr.allocation.indicators import least_jain, loads, required_jain
 from fbdam_xr.allocation.policy import Policy, dial_array
@@ -45,7 +46,7 @@ def shortages(run: xr.Dataset, policy: Policy) -> pd.DataFrame:
     """
     need = run.requirement.sum("household")
     need = need.where(need > 0)
-    content = run.content * (run.upper > 0).any("household")
+    content = effective_content(run) * (run.upper > 0).any("household")
     per_money = (content / run.cost.where(run.cost > 0)).fillna(0)
     in_stock = (content * run.stock).sum("item") / need
     cheapest = run["item"].values[per_money.argmax("item").values]

@@ -26,12 +26,12 @@ def in_order(data: Any) -> Any:
     return data.transpose(*ORDER, missing_dims="ignore")
 
 
-def zeros(data: xr.Dataset, *dims: str) -> xr.DataArray:
+def zeros(data: Any, *dims: str) -> xr.DataArray:
     labels = {dim: data.indexes[dim] for dim in among(data, *dims)}
     return xr.DataArray(np.zeros([len(index) for index in labels.values()]), labels, list(labels))
 
 
-def period_numbers(data: xr.Dataset) -> xr.DataArray:
+def period_numbers(data: Any) -> xr.DataArray:
     """From 1. A case with no periods is one."""
     empty = zeros(data, "period")
     return empty + np.arange(1, empty.size + 1).reshape(empty.shape)

@@ -12,7 +12,7 @@ from fbdam_xr.allocation.reading import weights
 from fbdam_xr.allocation.reading.composition import PER_UNIT
 from fbdam_xr.allocation.reading.layout import LIMITS
 from fbdam_xr.allocation.reading.nutrients import Nutrients
-from fbdam_xr.files.tables import Table, find_labels
+from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
 CARRY = "carry_kg"
@@ -23,8 +23,8 @@ def read_carry(tables: dict[str, Table], households: Axis) -> np.ndarray:
     most = np.full(len(households.labels), np.inf)
     for table in (tables.get("households"), tables.get("roster")):
         column = table and weights.weight_column(table, "carry", "carrylimit", "maxcarry")
-        if table and column and (ids := table.columns.get("household_id")):
-            rows = find_labels(ids.cells, households.labels)[ids.codes]
+        if table and column and "household_id" in table:
+            rows = table.matches("household_id", households.labels)
             kilograms = weights.grams(table, column) / 1000
             np.fmin.at(most, rows[rows >= 0], kilograms[rows >= 0])
     return most

@@ -6,7 +6,7 @@ from fbdam_xr.allocation.reading import exclusions
 from fbdam_xr.allocation.reading.layout import BOUNDS
 from fbdam_xr.errors import some_of
 from fbdam_xr.files import wide
-from fbdam_xr.files.tables import Table, find_labels
+from fbdam_xr.files.tables import Table
 
 
 def read_bounds(
@@ -53,9 +53,9 @@ def _exclude(
     lower: np.ndarray,
     upper: np.ndarray,
 ) -> None:
-    if (ids := table.columns.get("household_id")) is None or not upper.size:
+    if "household_id" not in table or not upper.size:
         return
-    household = find_labels(ids.cells, axes[1].labels)[ids.codes]
+    household = table.matches("household_id", axes[1].labels)
     ruled_out &= household >= 0
     promised = ruled_out & (lower[:, household] > 0)
     table.report(

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions.inputs import OWED_ELSEWHERE
 from fbdam_xr.allocation.inputs import DIMS, attributes_of
 from fbdam_xr.allocation.reading.composition import PER_UNIT
 from fbdam_xr.allocation.reading.layout import BOUNDS, LIMITS
@@ -20,22 +22,78 @@ _FIGURES = {
 
 
 def to_frames(inputs: xr.Dataset) -> dict[str, pd.DataFrame]:
-    frames = {}
+    frames, plain = {}, inputs
+    if axes.is_extended(inputs):  # all its stock is written as donations
+        plain = inputs.assign(stock=axes.zeros(inputs, "item"))
     for dim in DIMS:
-        figures = {name: inputs[name].values for name in _FIGURES[dim] if name in inputs}
+        figures = {name: plain[name].values for name in _FIGURES[dim] if name in inputs}
         frames[f"{dim}s"] = label_frame(inputs, dim).assign(**figures)
     divisible = frames["items"].pop("divisible")
     if divisible.any():
         frames["items"]["divisible"] = np.where(divisible, "yes", "no")
     frames[PER_UNIT] = long_table({"qty_per_unit": inputs.content})
-    frames["requirements"] = long_table({"requirement": inputs.requirement.T})
+    frames["requirements"] = long_table({"requirement": _where_it_differs(inputs.requirement).T})
     frames[BOUNDS] = long_table(
         {"lower": inputs.lower.T, "upper": inputs.upper.where(np.isfinite(inputs.upper)).T},
         keep=((inputs.lower > 0) | np.isfinite(inputs.upper)).T,
     )
     if "limit_amount" in inputs:
         _add_limits(frames, inputs)
-    return frames
+    if axes.is_extended(inputs):
+        _add_hand_outs(frames, inputs)
+    return frames | _absorption(inputs) | _owed(inputs)
+
+
+def _where_it_differs(values: xr.DataArray) -> xr.DataArray:
+    for dim in axes.among(values, *axes.HAND_OUT):
+        if (values == (first := values.isel({dim: 0}, drop=True))).all():
+            values = first
+    return values
+
+
+def _add_hand_outs(frames: dict[str, pd.DataFrame], inputs: xr.Dataset) -> None:
+    def by(dim: str, **columns: str) -> dict[str, np.ndarray]:
+        arrays = {c: inputs[n] for c, n in columns.items() if n in inputs.data_vars}
+        return {c: a.where(a < np.inf).values for c, a in arrays.items() if a.dims == (dim,)}
+
+    for dim in axes.among(inputs, *axes.FURTHER):
+        figures = by(dim, probability="probability", storage="storage", buys="buys")
+        frames[f"{dim}s"] = label_frame(inputs, dim).assign(**figures)
+    if "site" in inputs.dims:
+        frames["sites"]["buys"] = np.where(inputs.buys, "yes", "no")
+    keeping = by("item", shelf_life_periods="shelf_life", spoilage="spoilage", bulk="bulk")
+    frames["items"] = frames["items"].assign(**keeping)
+    donations = long_table({"amount": inputs.stock}, inputs.stock > 0)
+    frames["donations"] = donations.rename(columns={"life_id": "shelf_life_periods"}).replace(
+        np.inf, np.nan
+    )
+    if "attendance" in inputs.data_vars and not inputs.attendance.all():
+        absences = long_table({"comes": inputs.attendance}, inputs.attendance == 0)
+        frames["visits"] = absences.assign(comes="no")
+    if "route" in inputs.dims:
+        ends = {"route_id": "route", "from": "route_from", "to": "route_to"}
+        figures = by("route", cost="transfer_cost", capacity="transfer_capacity")
+        frames["transfers"] = pd.DataFrame({c: inputs[n].values for c, n in ends.items()} | figures)
+
+
+def _absorption(inputs: xr.Dataset) -> dict[str, pd.DataFrame]:
+    frames, curves = {}, []
+    if "bioavailability" in inputs.data_vars:
+        frames["bioavailability"] = long_table({"factor": inputs.bioavailability.fillna(1)})
+    if "absorption_ceiling" in inputs.data_vars:
+        ceiling = inputs.absorption_ceiling
+        curves.append(long_table({"ceiling": ceiling}, ceiling.notnull()))
+    if "curve_intake" in inputs.data_vars:
+        points = {"intake": inputs.curve_intake, "absorbed": inputs.curve_absorbed}
+        curves.append(long_table(points, inputs.curve_intake.notnull()).drop(columns="point_id"))
+    return frames | ({"absorption": pd.concat(curves, ignore_index=True)} if curves else {})
+
+
+def _owed(inputs: xr.Dataset) -> dict[str, pd.DataFrame]:
+    if "owed" not in inputs.data_vars:
+        return {}
+    owed = inputs.owed.to_series().to_dict() | json.loads(inputs.attrs.get(OWED_ELSEWHERE, "{}"))
+    return {"owed": pd.DataFrame({"household_id": list(owed), "owed": list(owed.values())})}
 
 
 def _add_limits(frames: dict[str, pd.DataFrame], inputs: xr.Dataset) -> None:

@@ -5,7 +5,8 @@ It reads all that it can, so that one broken table does not hide the problems of
 
 import datetime
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,20 @@ import xarray as xr
 
 from fbdam_xr.allocation import inputs
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.allocation.reading import basket_limits, bounds
+from fbdam_xr.allocation.reading import basket_limits, bounds, extensions, sites, supplies
+from fbdam_xr.allocation.reading.absorption import read_absorption
+from fbdam_xr.allocation.reading.calendar import Calendar
 from fbdam_xr.allocation.reading.composition import (
     PER_100_G,
     PER_UNIT,
     pack_grams,
     read_composition,
 )
-from fbdam_xr.allocation.reading.intakes import Intakes, intake_table
-from fbdam_xr.allocation.reading.layout import COLUMNS, LIMITS
+from fbdam_xr.allocation.reading.intakes import intake_table
+from fbdam_xr.allocation.reading.layout import LIMITS, columns_of
+from fbdam_xr.allocation.reading.needs import Needs
 from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
-from fbdam_xr.allocation.reading.roster import daily_needs
-from fbdam_xr.errors import Problems, quote, some_of
+from fbdam_xr.errors import Problems, some_of
 from fbdam_xr.files.sources import TableSource
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
@@ -38,9 +41,11 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
     problems = Problems()
     _require_tables(sources, place, policy, problems)
     tables = {}
-    for name in filter(sources.__contains__, COLUMNS):
+    for name, columns in columns_of(sources).items():
         with problems.gathering():
-            tables[name] = sources[name].read(problems, COLUMNS[name], policy.read)
+            tables[name] = sources[name].read(problems, columns, policy.read)
+    if sources.keys() & {"periods", "scenarios", "sites"} - tables.keys():
+        problems.raise_if_any()
     with problems.gathering():
         data = _Reader(tables, problems, policy, complete=tables.keys() == sources.keys()).dataset()
     problems.raise_if_any()
@@ -83,35 +88,72 @@ class _Reader:
         inputs.check_size(sizes, self.households.defined_in)
         self._read_items()
         self._read_households()
-        carry = basket_limits.read_carry(self.tables, self.households)
-        needs, stated = self._read_needs()
+        tables, calendar = self.tables, Calendar.read(self.tables, self._days)
+        extensions.check_columns(tables)
+        carry = basket_limits.read_carry(tables, self.households)
+        needs = self._read_needs(calendar)
         limits = basket_limits.read_nutrient_limits(
-            self.tables, self.nutrients, self.households, self.values.get("members"), self._days
+            tables, self.nutrients, self.households, needs.members, self._days
         )
-        if "items" not in self.tables or "item_id" not in self.tables["items"]:
+        if "items" not in tables or "item_id" not in tables["items"]:
             self.problems.raise_if_any()
-        found = read_composition(self.tables, self.items, self.nutrients, self.values["pack_g"])
-        self.values |= bounds.read_bounds(self.tables, self.items, self.households, found.foods)
-        needed = self._needed(stated, limits, found.content)
+        variables, coords = self._read_supplies(calendar)
+        found = read_composition(tables, self.items, self.nutrients, self.values["pack_g"])
+        self.values |= bounds.read_bounds(tables, self.items, self.households, found.foods)
+        needed = self._needed(needs, limits, found.content)
+        variables |= read_absorption(tables, self.items, self.nutrients.axis, needed)
         rules = {
             name: (found.content[at], limits[at]) for at, name in enumerate(self.nutrients.labels)
         }
         weight = {basket_limits.CARRY: (self.values["pack_g"] / 1000, carry)}
-        limited = basket_limits.limit_variables(self.tables, weight | rules)
+        limited = basket_limits.limit_variables(tables, weight | rules)
         self.problems.raise_if_any()
 
-        self.values |= {
-            "content": np.nan_to_num(found.content[needed].T),
-            "requirement": needs[needed],
-        }
+        self.values["content"] = np.nan_to_num(found.content[needed].T)
         if np.isnan(self.values["pack_g"]).all():
             del self.values["pack_g"]
-        variables = {name: (inputs.VARIABLES[name].along, v) for name, v in self.values.items()}
-        labels = {"item": self.items.labels, "household": self.households.labels}
+        variables |= {name: (inputs.VARIABLES[name].along, v) for name, v in self.values.items()}
+        amounts = calendar.squeezed(needs.amounts[:, :, needed])
+        variables["requirement"] = ([*calendar.axes, "nutrient", "household"], amounts)
+        if calendar.axes:
+            variables["attendance"] = (
+                [*calendar.axes, "household"],
+                calendar.squeezed(needs.attendance),
+            )
+        coords |= {"item": self.items.labels, "household": self.households.labels}
         data = xr.Dataset(
-            variables, labels | {"nutrient": self.nutrients.labels[needed]}, self.attrs
+            variables, coords | {"nutrient": self.nutrients.labels[needed]}, self.attrs
         )
-        return data.assign(limited).assign_coords(self._attributes(needed))
+        return data.assign(limited).assign_coords(
+            self._attributes(needed, {*data.variables, *data.dims})
+        )
+
+    def _read_needs(self, calendar: Calendar) -> Needs:
+        members = self.values.get("members")
+        needs = Needs(
+            self.tables, self.problems, calendar, self.nutrients, self.households, members
+        )
+        needs.read(self.intakes, self.policy.date or datetime.date.today())
+        self.attrs |= needs.attrs
+        self.values |= {} if needs.members is None else {"members": needs.members}
+        if self.intakes and calendar.dates is not None and calendar.length() != self._days():
+            log.warning(
+                f"The needs are for {self._days():g} days, and a period has up to "
+                f"{calendar.length():g}. Set `days`, or give each period a needs_factor."
+            )
+        return needs
+
+    def _read_supplies(self, calendar: Calendar) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The stock, with all that says when and where food is: variables, then coordinates."""
+        tables, site_axis = self.tables, sites.site_axis(self.tables)
+        stock, lives = supplies.read_stock(tables, self.items, calendar, site_axis)
+        variables, attrs = extensions.variables(tables, self.households)
+        variables |= supplies.read_keeping(tables["items"], calendar)
+        variables |= sites.measured(tables, self.values["pack_g"]) | {"stock": stock}
+        self.attrs |= attrs
+        return variables, lives | extensions.coordinates(
+            tables, calendar, site_axis, self.households
+        )
 
     def _axis(self, dim: str, name: str) -> Axis:
         """Without its own table, from the labels in use, so that those tables can be checked."""
@@ -165,8 +207,6 @@ class _Reader:
         if (table := self.tables.get("items")) is None:
             return
         table.refuse_near_misses("cost", "divisible")
-        if table.has("stock"):
-            self.values["stock"] = table.numbers("stock")
         self.values["cost"] = table.numbers("cost", empty=np.nan)
         self.values["divisible"] = table.flags("divisible")
         self.values["pack_g"] = pack_grams(table)
@@ -190,55 +230,9 @@ class _Reader:
             log.warning(f"The policy has no `days`, so the food is planned to last {DEFAULT_DAYS}.")
         return float(self.attrs.setdefault("days", self.policy.days or float(DEFAULT_DAYS)))
 
-    def _read_needs(self) -> tuple[np.ndarray, np.ndarray]:
-        """By nutrient and household: the need, and whether it is known. Stated needs come first."""
-        needs = np.full((len(self.nutrients.labels), len(self.households.labels)), np.nan)
-        if self.intakes is not None:
-            self.attrs["intakes"] = self.intakes.name
-            needs = self._derived_needs(Intakes(self.intakes, self.nutrients)) * self._days()
-        known = ~np.isnan(needs)
-        if (table := self.tables.get("requirements")) is not None:
-            values, given = self.nutrients.read(table, self.households, "requirement")
-            needs, known = np.where(given, values, needs), known | given
-        return needs, known
-
-    def _derived_needs(self, intakes: Intakes) -> np.ndarray:
-        labels, roster = self.households.labels, self.tables.get("roster")
-        stated = self.values.get("members", np.full(len(labels), np.nan))
-        if roster is None:
-            if len(intakes.needs) != 1 or "members" not in self.values:
-                self.problems.add(
-                    intakes.name,
-                    "needs a roster. Without one it must have one row, for any member.",
-                )
-            return intakes.needs[:1].T * stated
-        if not roster.has("household_id"):
-            return np.zeros((len(self.nutrients.labels), len(labels)))
-        rows = roster.positions("household_id", labels, self.households.defined_in)
-        today = self.policy.date or datetime.date.today()
-        if "birth_date" in roster:
-            self.attrs["date"] = today.isoformat()
-        people, needs = daily_needs(roster, rows, len(labels), intakes, today)
-        listed = np.bincount(rows[rows >= 0], minlength=len(labels)) > 0
-        if (table := self.tables.get("households")) is not None and len(table) == len(labels):
-            table.report(
-                listed & (abs(stated - people) > 1e-9),
-                lambda at: (
-                    f"has {stated[at]:g} members, and {roster.name} lists {people[at]:g}. "
-                    "Correct one, or remove the column members."
-                ),
-            )
-            table.report(
-                ~listed & (np.isnan(stated) | ("requirements" not in self.tables)),
-                lambda _: f"has nobody in {roster.name}. Add its people there.",
-            )
-        self.values["members"] = np.where(listed, people, stated)
-        return np.where(listed | ("requirements" not in self.tables), needs, np.nan)
-
-    def _needed(self, known: np.ndarray, limits: np.ndarray, content: np.ndarray) -> np.ndarray:
+    def _needed(self, needs: Needs, limits: np.ndarray, content: np.ndarray) -> np.ndarray:
         """The nutrients that count toward coverage. One that only has a limit does not."""
-        labels, households = self.nutrients.labels, self.households.labels
-        needed = np.asarray(known.any(axis=1))
+        labels, needed = self.nutrients.labels, np.asarray(needs.known.any(axis=(0, 1, 3)))
         if self.nutrients_are_listed:
             needed |= ~np.isfinite(limits).any(axis=1)
         elif not self.problems.found:
@@ -254,29 +248,13 @@ class _Reader:
             )
         source = self.tables.get("requirements", self.intakes)
         if source is not None and self.complete:
-            missing = ~known & (needed & ~labels.duplicated() & (labels != ""))[:, None]
-            if self.intakes is not None and (lacking := missing.all(axis=1)).any():
-                message = f"no need or limit is known for {some_of(labels[lacking])}."
-                remedy = "Give it a daily_limit, add it to your own intakes, or remove it."
-                self.problems.add(self.nutrients.defined_in, f"{message} {remedy}")
-                missing[lacking] = False
-            missing[:, households.duplicated() | (households == "")] = False
-            self.problems.add_each(
-                source.name,
-                np.flatnonzero(missing.any(axis=0) & known.any()),
-                lambda h: (
-                    f"{source.name}: no requirement of {some_of(labels[missing[:, h]])} for "
-                    f"household {quote(households[h])}. Add each, with 0 if it needs none."
-                ),
-            )
-            if not known.any() and not self.problems.found:
-                self.problems.add(source.name, "gives no need for any nutrient. Add them.")
+            needs.report_missing(needed, source, by_intakes=self.intakes is not None)
         return needed
 
-    def _attributes(self, needed: np.ndarray) -> dict[str, xr.Variable]:
+    def _attributes(self, needed: np.ndarray, taken: Collection[Any]) -> dict[str, xr.Variable]:
         """Further columns, as text."""
         attributes: dict[str, xr.Variable] = {}
-        for dim in inputs.DIMS:
+        for dim in (*inputs.DIMS, "scenario", "period", "site"):
             table = (
                 self.tables.get(f"{dim}s")
                 if dim != "nutrient" or self.nutrients_are_listed
@@ -285,7 +263,7 @@ class _Reader:
             for column in table.others if table else ():
                 assert table is not None
                 text = table.text(column)[needed if dim == "nutrient" else slice(None)]
-                name = inputs.coordinate_name(column, dim, attributes)
+                name = inputs.coordinate_name(column, dim, [*attributes, *taken])
                 attributes[name] = xr.Variable(dim, text, {"column": column})
         if not self.nutrients_are_listed:
             units = np.array(self.nutrients.units, dtype=object)[needed]

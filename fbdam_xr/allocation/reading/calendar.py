@@ -1,0 +1,191 @@
+"""The periods and scenarios, and which of them each row of another table is about."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fbdam_xr.errors import InputError, quote
+from fbdam_xr.files import wide
+from fbdam_xr.files.dates import read_date
+from fbdam_xr.files.tables import Table, find_labels
+from fbdam_xr.files.wide import Axis
+
+log = logging.getLogger("fbdam_xr")
+
+EVERY, NONE = -2, -1
+_WORDS_FOR_EVERY = ["all", "each", "every", "*"]
+
+
+@dataclass
+class Calendar:
+    """Arrays here are always by scenario and period, with a size of 1 for one that is absent."""
+
+    scenarios: Axis | None
+    periods: Axis | None
+    dates: np.ndarray | None
+    days: Callable[[], float]
+
+    @classmethod
+    def read(cls, tables: dict[str, Table], days: Callable[[], float]) -> "Calendar":
+        scenarios = periods = dates = None
+        if (table := tables.get("scenarios")) is not None and table.has("scenario_id"):
+            scenarios = Axis("scenario_id", table.labels("scenario_id"), table.name)
+        if (table := tables.get("periods")) is not None:
+            dates = _dates_of_periods(table)
+            if "period_id" not in table and dates is not None:
+                periods = Axis("period_id", pd.Index(dates.astype(str), dtype=object), table.name)
+            elif table.has("period_id"):
+                periods = Axis("period_id", table.labels("period_id"), table.name)
+        for name, axis in {"scenarios": scenarios, "periods": periods}.items():
+            if name in tables and (axis is None or not len(axis.labels)):
+                raise InputError()  # it has been reported, and the other tables depend on it
+        return cls(scenarios, periods, dates, days)
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        both = {"scenario": self.scenarios, "period": self.periods}
+        return {dim: axis for dim, axis in both.items() if axis is not None}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.labels) if axis else 1 for axis in (self.scenarios, self.periods))
+
+    def squeezed(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*(len(axis.labels) for axis in self.axes.values()), *values.shape[2:])
+
+    def length(self) -> float:
+        """In days. Where they differ, the longest."""
+        if self.dates is None or len(self.dates) < 2:
+            return self.days()
+        return float(np.diff(self.dates).max().astype(int))
+
+    def factor(self, tables: dict[str, Table], column: str) -> np.ndarray:
+        first, second = (
+            tables[name].numbers(column, empty=1.0) if name in tables else np.ones(1)
+            for name in ("scenarios", "periods")
+        )
+        return np.outer(first, second)
+
+    def as_long(self, table: Table, value: str, *, blanks: bool) -> Table:
+        """A wide table has the periods, or else the scenarios, as its headings."""
+        free = [axis for axis in self.axes.values() if axis.column not in table]
+        free = [axis for axis in free if axis is not self.periods or "date" not in table]
+        if (
+            value in table
+            or not free
+            or not any(self._heads(free[-1], h) for h in table.headings.values())
+        ):
+            return table
+        return wide.melted(table, free[-1].column, value, blanks=blanks)
+
+    def positions(self, table: Table, *, arriving: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's scenario and period: a position, EVERY, or NONE.
+
+        What is `arriving` counts from the first period that starts on its date or later, and an
+        empty period is no reason to repeat it.
+        """
+        for column, axis in {"scenario_id": self.scenarios, "period_id": self.periods}.items():
+            if axis is None and column in table:
+                name = column.replace("_id", "s")
+                table.problems.add(table.name, f"names {name}. Add a table {name} that lists them.")
+        scenario = _labelled(table, self.scenarios)
+        if self.periods is None:
+            return scenario, np.full(len(table), EVERY)
+        by_date = "date" if "date" in table else self._column_of_dates(table)
+        period = _labelled(table, self.periods if by_date != "period_id" else None)
+        unsaid = table.text("period_id") == ""
+        if by_date is not None:
+            dated, is_dated = self._by_date(table, by_date, arriving), table.text(by_date) != ""
+            period = np.where(is_dated & (period == EVERY), dated, period)
+            unsaid &= ~is_dated
+        if arriving and len(self.periods.labels) > 1:
+            table.report(unsaid, lambda _: "has no period or date. Enter one, or the period `all`.")
+        return scenario, period
+
+    def cells(self, scenario: np.ndarray, period: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The row, scenario and period of each hand-out that a row is about."""
+        first, second = (
+            (at[:, None] == np.arange(size)) | (at[:, None] == EVERY)
+            for at, size in zip((scenario, period), self.shape, strict=True)
+        )
+        return np.nonzero(first[:, :, None] & second[:, None, :])
+
+    def periods_until(self, table: Table, column: str) -> np.ndarray:
+        """How many start by each row's date, also past the last one. Infinity without a date."""
+        days = self._days_in(table, column)
+        if self.dates is None or np.isnat(days).all():
+            return np.full(len(table), np.inf)
+        beyond = np.maximum((days - self.dates[-1]).astype(float) // self.length(), 0)
+        return np.where(np.isnat(days), np.inf, np.searchsorted(self.dates, days, "right") + beyond)
+
+    def _heads(self, axis: Axis, heading: str) -> bool:
+        return axis.position(heading) >= 0 or (axis is self.periods and bool(read_date(heading)))
+
+    def _column_of_dates(self, table: Table) -> str | None:
+        """Periods that are dates may be spelt another way in each table."""
+        if self.periods is None or self.dates is None or "period_id" not in table:
+            return None
+        cells = table.columns["period_id"].cells
+        all_known = (find_labels(cells, self.periods.labels) >= 0).all()
+        return "period_id" if not all_known and all(map(read_date, filter(None, cells))) else None
+
+    def _days_in(self, table: Table, column: str) -> np.ndarray:
+        if column not in table or not table.columns[column].filled.any():
+            return np.full(len(table), "NaT", "datetime64[D]")
+        if self.dates is None:
+            message = f"{quote(table.headings[column])} needs periods that have dates."
+            table.problems.add(table.name, f"{message} Add a table periods with a column date.")
+        return np.array(table.dates(column), "datetime64[D]")
+
+    def _by_date(self, table: Table, column: str, arriving: bool) -> np.ndarray:
+        days = self._days_in(table, column)
+        if self.dates is None:
+            return np.full(len(table), NONE)
+        if arriving:
+            at = np.searchsorted(self.dates, days)
+            outside = at == len(self.dates)
+        else:
+            at = np.searchsorted(self.dates, days, "right") - 1
+            late = days > self.dates[-1]
+            outside = (at < 0) | (
+                late.any() and (days - self.dates[-1]).astype(float) >= self.length()
+            )
+        if (left_out := outside & ~np.isnat(days)).any():
+            rows = f"{table.place(int(left_out.argmax()))} and {left_out.sum() - 1} more"
+            log.warning(
+                f"{rows.removesuffix(' and 0 more')}: no period has that date. It is left out."
+            )
+        return np.where(outside | np.isnat(days), NONE, at)
+
+
+def _labelled(table: Table, axis: Axis | None) -> np.ndarray:
+    found = np.full(len(table), EVERY)
+    if axis is not None and axis.column in table:
+        column = table.columns[axis.column]
+        is_word = np.isin([cell.casefold() for cell in column.cells], ["", *_WORDS_FOR_EVERY])
+        named = np.flatnonzero(
+            (~is_word | (find_labels(column.cells, axis.labels) >= 0))[column.codes]
+        )
+        found[named] = table.subset(named).positions(axis.column, axis.labels, axis.defined_in)
+    return found
+
+
+def _dates_of_periods(table: Table) -> np.ndarray | None:
+    """From their own column, or from ids that are all dates."""
+    ids = table.text("period_id")
+    is_spelt_out = all(read_date(label) and not label.isdigit() for label in ids)
+    column = "date" if "date" in table else "period_id" if is_spelt_out and len(ids) else None
+    if column is None:
+        return None
+    table.report(table.text(column) == "", lambda _: "has no date. Give each period one.")
+    dates = np.array(table.dates(column), "datetime64[D]")
+    table.report(
+        np.append(False, np.diff(dates) <= np.timedelta64(0, "D"))[: len(dates)],
+        lambda at: f"{dates[at]} is not after {dates[at - 1]}. List the periods in order.",
+    )
+    if np.isnat(dates).any() or (np.diff(dates) <= np.timedelta64(0, "D")).any():
+        raise InputError()
+    return dates

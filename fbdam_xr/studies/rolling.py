@@ -1,0 +1,119 @@
+"""The next hand-out's inputs, with the last one's leftovers and what each household is owed."""
+
+import json
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr import api, models
+from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions.inputs import OWED_ELSEWHERE
+from fbdam_xr.allocation.extensions.pooling import selected
+from fbdam_xr.allocation.extensions.results import still_owed
+from fbdam_xr.allocation.inputs import attributes_of
+from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.common.sources import Source
+from fbdam_xr.errors import InputError, some_of
+from fbdam_xr.files.stacks import without_clashes
+
+log = logging.getLogger("fbdam_xr")
+
+
+def carry_over(
+    source: Source, run: Source, *, at: Mapping[str, Any] | None = None, leftovers: bool = True
+) -> xr.Dataset:
+    """The inputs in `source`, as they stand once `run` has been handed out.
+
+    Its leftovers are added to their stock, unless that counts them already. `at` names the
+    `scenario` that came true, and the last `period` that was handed out.
+    """
+    inputs, (point, part) = api.load(source), api.point_and_part(at)
+    past = api.open_run(run, at=point)
+    for data in (inputs, past):
+        models.require_allocation(data, "--after")
+    if not has_plan(past) or past.attrs["status"] == "rejected" or models.of(past).audit(past):
+        raise InputError(f"--after: {api.name_of(run)} has no verified plan. Name a run that has.")
+    past = _as_it_happened(past, inputs, part).reset_coords(drop=True)
+    if "owed" in inputs.data_vars:
+        log.warning("The inputs say what is owed already. The earlier run's figures replace that.")
+    owed = json.loads(past.attrs.get(OWED_ELSEWHERE, "{}"))
+    owed |= still_owed(past, past.coverage).to_series().to_dict()
+    mine = [owed.pop(label, 0.0) for label in inputs.household.values]
+    inputs = without_clashes(inputs, ["owed"]).assign(owed=("household", mine))
+    inputs.attrs.pop(OWED_ELSEWHERE, None)
+    inputs.attrs |= {OWED_ELSEWHERE: json.dumps(owed)} if owed else {}
+    return api.load(_restocked(inputs, _leftovers(past, inputs)) if leftovers else inputs)
+
+
+def _as_it_happened(past: xr.Dataset, inputs: xr.Dataset, part: dict[str, str]) -> xr.Dataset:
+    """Without `period`, up to where the new periods begin, or else to the end."""
+    selected(past, part)  # for its refusals
+    if past.sizes.get("scenario", 1) > 1 and "scenario" not in part:
+        choices = some_of(past.scenario.values, 12)
+        raise InputError(f"--after: say which came true with --at scenario=NAME, from {choices}.")
+    if "scenario" in past.dims:
+        past = past.sel(scenario=part.get("scenario", past.scenario.values[0]), drop=True)
+    if "period" not in past.dims:
+        return past
+    first_new = inputs.indexes.get("period", [None])[0]
+    done = max(past.indexes["period"].get_indexer([first_new])[0], 0) or None
+    if "period" in part:
+        done = past.indexes["period"].get_loc(part["period"]) + 1
+    return past.isel(period=slice(done))
+
+
+def _leftovers(past: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:
+    """A row for each `site`, `item` and `life`, with the `amount` that is still good."""
+    left = (
+        past.stored.isel(period=-1, missing_dims="ignore") if "lot" in past.dims else past.leftover
+    )
+    held = axes.summed(left, "site") > 0
+    if len(unlisted := past.indexes["item"][held.values].difference(inputs.indexes["item"])):
+        raise InputError(
+            f"--after: some of {some_of(unlisted)} is left, and the items do not list it. Add it "
+            "with a stock of 0, or use --no-leftovers."
+        )
+    if "period" in past.dims:
+        left, life, keeping = past.stored_by_lot.isel(period=-1, drop=True), past.last_period, past
+    else:  # it arrived one period ago
+        keeping = inputs.reset_coords(drop=True).reindex(item=past.indexes["item"])
+        life = keeping.data_vars.get("shelf_life", xr.DataArray(np.inf))
+    figures = {
+        "amount": left * (1 - keeping.data_vars.get("spoilage", 0)),
+        "life": life - past.sizes.get("period", 1),
+    }
+    rows = xr.Dataset(figures).to_dataframe().reset_index()
+    return rows[(rows.amount > 0) & (rows.life >= 1)]
+
+
+def _restocked(inputs: xr.Dataset, rows: pd.DataFrame) -> xr.Dataset:
+    if rows.empty:
+        return inputs
+    is_dated = bool(np.isfinite(rows.life).any())
+    if "period" not in inputs.dims and (
+        is_dated
+        or any(name.startswith(("shelf_life", "use_by")) for name in attributes_of(inputs, "item"))
+    ):
+        log.warning("Without a table of periods, leftovers never expire. Add one with one row.")
+    dims = ["item"]
+    if "site" in inputs.dims:
+        rows = rows.assign(site=inputs.site.item()) if inputs.sizes["site"] == 1 else rows
+        if "site" not in rows or not rows.site.isin(inputs.site.values).all():
+            raise InputError(
+                "--after: its leftovers are not at these sites. Count them into the stock, and use "
+                "--no-leftovers."
+            )
+        dims.append("site")
+    stock = inputs.stock.reset_coords(drop=True)
+    if "period" in inputs.dims and (is_dated or "life" in inputs.dims):
+        stock = stock if "life" in stock.dims else stock.expand_dims(life=[np.inf])
+        stock = stock.reindex(life=np.union1d(stock.life, rows.life), fill_value=0.0)
+        inputs = without_clashes(inputs.drop_dims("life", errors="ignore"), ["life"])
+        dims.append("life")
+    added = rows.groupby(dims).amount.sum().to_xarray()
+    added = added.reindex({dim: stock.indexes[dim] for dim in dims}).fillna(0)
+    return inputs.assign(stock=stock + added * (axes.period_numbers(stock) == 1))
