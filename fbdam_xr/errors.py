@@ -74,3 +74,8 @@ def some_of(labels: Sequence[Any] | Any, most: int = 5) -> str:
     """`a, b, c and 4 more`."""
     shown = ", ".join(printable(str(label)) for label in labels[:most])
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
+
+
+def listed(words: Sequence[str]) -> str:
+    """`a, b and c`."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

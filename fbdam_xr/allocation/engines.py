@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import xarray as xr
 
@@ -58,6 +59,7 @@ class Engine:
         self.slower_because = ""
         self._block = BlockSolver(control, settings.gap)
         self._real_coverage = RealCoverage(control, settings.gap)
+        self._basis: Any = None
 
     @property
     def version(self) -> str:
@@ -66,6 +68,10 @@ class Engine:
         from fbdam_xr.solvers import others
 
         return others.version(self.name)
+
+    def fresh(self) -> "Engine":
+        """For another case, which the last solution would be a poor start for."""
+        return Engine(self.settings, self.control)
 
     def quickest(self) -> "Engine":
         """For a side question, which any solver answers alike. It runs on the same clock."""
@@ -134,7 +140,7 @@ class Engine:
         check_memory("linopy", case.lower.size)
         # Imported here, as linopy takes longer to load than the block engine to solve most cases.
         from fbdam_xr.allocation import model
-        from fbdam_xr.solvers import highs, others
+        from fbdam_xr.solvers import highs, others, warm
         from fbdam_xr.solvers.conic import bridge
         from fbdam_xr.solvers.conic.cones import cones_of
         from fbdam_xr.solvers.scope import strict_arithmetic
@@ -148,4 +154,8 @@ class Engine:
             if self.name != "highs":
                 return others.solve(m, self.settings, self.control)
             values = None if start is None else model.integer_values(start)
-            return highs.solve(m, self.settings, self.control, values)
+            self._basis = self._basis or warm.Basis()
+            # A plain case's large LPs go to the block engine, and its small ones are quick anyway.
+            basis = self._basis if extensions.features(case) else None
+            at_vertex = not case.attrs.get("any_optimum")
+            return highs.solve(m, self.settings, self.control, values, basis, at_vertex=at_vertex)

@@ -60,6 +60,7 @@ def add_supply(m: linopy.Model, case: xr.Dataset) -> None:
         scaling=scale.broadcast_like(case.lower),
     )
     stores.add_whole(m, x, case.whole & ~case.whole.all())
+    scale = total_scale(case)
     purchase = m.add_variables(
         case.least_purchase,
         case.most_purchase,
@@ -83,7 +84,7 @@ def add_supply(m: linopy.Model, case: xr.Dataset) -> None:
 
 def add_budget(m: linopy.Model, case: xr.Dataset) -> None:
     """Σ cost · purchase + Σ freight · transfer ≤ B, in all and in each period that has its own."""
-    prices = [case[name] / item_scale(case) for name in ("cost", "freight") if name in case]
+    prices = [case[name] / total_scale(case) for name in ("cost", "freight") if name in case]
     if dearest := max(float(price.max()) for price in prices):
         spent = _spending(m, case)
         in_all = axes.summed(spent, "period")
@@ -128,7 +129,8 @@ def add_utility(m: linopy.Model, case: xr.Dataset, *, with_coverage: bool) -> No
     level, heads = axes.for_floors(case, utility)
     pairs = case.sizes["nutrient"] * heads.sum("household")
     mean = m.add_variables(0 * pairs, 1, name="mean_utility")
-    m.add_constraints((level * heads).sum(["nutrient", "household"]) == mean * pairs, name="mean")
+    total = (level * heads).sum(["nutrient", "household"])
+    m.add_constraints(total == mean * pairs, name="mean", scaling=1 / _households(case))
     m.add_variables(0 * pairs, case.attrs["most_slack"], name="slack")
 
 
@@ -158,7 +160,7 @@ def add_item_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) -> No
         (_deviation(m) * heads).sum("household") - give <= most,
         name="equity_item",
         mask=cap.notnull(),
-        scaling=item_scale(case).broadcast_like(cap),
+        scaling=total_scale(case).broadcast_like(cap),
     )
 
 
@@ -167,12 +169,10 @@ def add_household_equity_cap(m: linopy.Model, case: xr.Dataset, give: Give = 0) 
     cap, scale = case.equity_household, float(item_scale(case).min())
     basis = case.basis.isel(item=0, drop=True)
     if (case.basis == basis).all():  # then one variable for the total saves a dense block
-        total = m.add_variables(
-            axes.zeros(case, *axes.HAND_OUT), name="total_available", scaling=scale
-        )
-        m.add_constraints(
-            m["available"].sum("item") == total, name="total_available", scaling=scale
-        )
+        nothing, of_all = axes.zeros(case, *axes.HAND_OUT), float(total_scale(case).min())
+        total = m.add_variables(nothing, name="total_available", scaling=of_all)
+        is_total = m["available"].sum("item") == total
+        m.add_constraints(is_total, name="total_available", scaling=of_all)
         most = total * (cap.fillna(0) * basis)
     else:
         most = (m["available"] * (cap.fillna(0) * case.basis)).sum("item")
@@ -288,6 +288,15 @@ def _spending(m: linopy.Model, case: xr.Dataset) -> linopy.LinearExpression:
 
 def _deviation(m: linopy.Model) -> linopy.LinearExpression:
     return m["above_share"] + m["below_share"]
+
+
+def total_scale(case: xr.Dataset) -> xr.DataArray:
+    """HiPO stalls if the stores' amounts are hundreds of times the baskets'."""
+    return item_scale(case) / xr.where(case.whole, 1.0, _households(case))
+
+
+def _households(case: xr.Dataset) -> float:
+    return float(case["count"].sum()) if axes.is_extended(case) else 1.0
 
 
 def item_scale(case: xr.Dataset) -> xr.DataArray:

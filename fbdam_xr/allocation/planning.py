@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import nourishment, purchases, stages, whole
+from fbdam_xr.allocation import nourishment, stages, whole
 from fbdam_xr.allocation.branching import best_plan
 from fbdam_xr.allocation.engines import Engine
-from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions import axes, two_stages
 from fbdam_xr.allocation.fair import promises, proportional, welfare
 from fbdam_xr.allocation.fair.real_coverage import NONE_FOUND
 from fbdam_xr.allocation.goals import ANY_PLAN
@@ -51,7 +51,7 @@ def _plan(engine: Engine, case: xr.Dataset, kind: np.ndarray, policy: Policy) ->
     elif policy.units == "whole":
         result = whole.optimise(engine, case, policy.seed)
     else:
-        result = purchases.optimise(engine, case)
+        result = two_stages.optimise(engine, case)
     if result.plan is not None and policy.units == "rounded":
         return _in_packs(engine, case, kind, policy, result)
     if result.plan is None or not axes.is_extended(case):
@@ -99,7 +99,7 @@ def _in_packs(
             aim = promises.aiming_higher(aim, least, kind)
         else:  # it relies on moving or keeping parts of packs
             aim = aim.assign(whole_flows=aim.in_packs)
-        result = purchases.optimise(engine, aim, exact=False)
+        result = two_stages.optimise(engine, aim, exact=False)
     trouble = "" if engine.control.stop_reason else f"{NONE_FOUND} in whole packs"
     return Planned(stages.Result(None, first.bound, finished=False, trouble=trouble))
 

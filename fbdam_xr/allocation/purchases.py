@@ -7,11 +7,13 @@ from fbdam_xr.allocation import plans, stages
 from fbdam_xr.allocation.branching import Best, best_plan
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions.combinations import features
 from fbdam_xr.solvers.outcome import Outcome, relative_gap
 
 CANDIDATES = 2_000
 # Tries are solves, so a large case gets one. There a pack more or less hardly matters.
 MOST_TRIES, CELLS_IN_ALL_TRIES = 8, 30_000
+TRIES_WITH_LINOPY = 3
 CELLS_FOR_A_MILP = 300  # up to which the MILP that would close a gap takes about a second
 
 
@@ -44,6 +46,12 @@ def optimise(engine: Engine, case: xr.Dataset, *, exact: bool = True) -> stages.
     return final
 
 
+def nearest_whole(case: xr.Dataset, plan: xr.Dataset) -> xr.DataArray:
+    """The likeliest of the affordable whole purchases."""
+    best = _candidates(case, case.whole_purchase.values.ravel(), plan)[0]
+    return plan.purchase.copy(data=best.reshape(plan.purchase.shape))
+
+
 def _best_rounding(
     engine: Engine, case: xr.Dataset, whole: xr.DataArray, result: stages.Result
 ) -> tuple[xr.Dataset, Best]:
@@ -53,7 +61,10 @@ def _best_rounding(
     options = _candidates(case, is_whole, result.plan)
     hopes = np.full(len(options), result.bound)
     chosen, best = case, Best()
-    for attempt in range(min(max(CELLS_IN_ALL_TRIES // case.lower.size, 1), MOST_TRIES)):
+    tries = min(max(CELLS_IN_ALL_TRIES // case.lower.size, 1), MOST_TRIES)
+    if features(case):  # each try builds a linopy model, and a MILP follows in a small case
+        tries = min(tries, 1 if case.lower.size <= CELLS_FOR_A_MILP else TRIES_WITH_LINOPY)
+    for attempt in range(tries):
         at = int(np.argmax(hopes))
         promising = best.plan is None or relative_gap(best.value, hopes[at]) > engine.settings.gap
         if hopes[at] == -np.inf or not promising or (attempt and engine.control.stop_reason):

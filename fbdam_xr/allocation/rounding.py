@@ -56,7 +56,7 @@ def round_allocation(
             packs.favour_missed_nutrients()
             if binds_coverage(case):
                 packs.follow_the_mean(case)
-        if "limit_amount" in case:
+        if "limit_amount" in case and "stock" in case:
             handed_out = amounts[in_packs].sum(axis=1)
             packs.shed(np.flatnonzero(handed_out < case.stock.values[in_packs] + 0.5))
         amounts[in_packs] = packs.base + packs.up[:-1]

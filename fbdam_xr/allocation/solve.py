@@ -114,9 +114,7 @@ def _find_plan(
     if axes.is_extended(case):
         results = results.merge(planned.flows).assign(_by_hand_out(case, results, kind))
     if "scenario" in case.dims:
-        results = results.assign(
-            hedging.by_scenario(engine.quickest(), inputs, policy, case, result)
-        )
+        results = results.assign(hedging.by_scenario(engine, inputs, policy, case, result))
         notes += policy.ambiguity.advice(case.probability, results.worst_probability)
         if results.value_of_planning.isnull() or results.value_of_information.isnull():
             notes.append("The values of planning and of information were not both found in time.")

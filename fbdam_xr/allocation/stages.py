@@ -14,6 +14,7 @@ from fbdam_xr.allocation.case import binds_coverage, has_integers
 from fbdam_xr.allocation.dials import FLOORS
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions.combinations import features
 from fbdam_xr.allocation.fair import leximin, welfare
 from fbdam_xr.allocation.goals import Goal
 from fbdam_xr.allocation.prices import shadow_prices
@@ -46,7 +47,7 @@ class Result:
     trouble: str
     prices: xr.Dataset = field(default_factory=xr.Dataset)
     notes: list[str] = field(default_factory=list)
-    unrounded: float | None = None
+    unrounded: float = -math.inf
 
 
 def main_goal(case: xr.Dataset) -> Goal:
@@ -127,6 +128,7 @@ def _improve(
     Holding an optimum leaves a sliver of room, which interior-point methods are slow to cross.
     """
     objective = main_goal(case)
+    heavy = {name: DOMINANCE * weight for name, weight in objective.weights.items()}
     weighed = {"utility", "slack"} if case.attrs["penalty"] else {"utility"}
     if (
         measure in ("expected", "slack", "coverage")
@@ -134,8 +136,7 @@ def _improve(
         and not has_integers(case)
     ):
         size = float(case["count"].sum()) if measure == "slack" else 1.0
-        weights = {name: DOMINANCE * weight for name, weight in objective.weights.items()}
-        best = best_plan(engine, case, Goal(weights | {measure: size}, breaks_tie=True), plan)
+        best = best_plan(engine, case, Goal(heavy | {measure: size}, breaks_tie=True), plan)
         assert best.plan is not None
         before, after = (objective.value(plans.measures(case, p)) for p in (plan, best.plan))
         if relative_gap(after, before) <= HOLD_TOLERANCES[-1] and not best.trouble:
@@ -144,7 +145,9 @@ def _improve(
         holds = {name: value - tolerance * max(abs(value), 1) for name, value in held.items()}
         if "slack" in held:  # the objective feels it through the penalty
             holds["slack"] = held["slack"] - tolerance / max(case.attrs["penalty"], 1)
-        best = best_plan(engine, case, Goal({measure: 1.0}, holds, breaks_tie=True), plan)
+        # From the last basis, the objective's weight keeps simplex from wandering off the optimum.
+        stay = heavy if features(case) and not has_integers(case) else {}
+        best = best_plan(engine, case, Goal(stay | {measure: 1.0}, holds, breaks_tie=True), plan)
         if best.bound > -math.inf and not best.trouble:
             return best
     best.finished = False
@@ -179,7 +182,7 @@ def _can_improve(
         return False
     committed = float((case.least_purchase * case.cost).sum())
     return -reached["spending"] > committed * (1 + WORTH_HAVING) and not any(
-        _in_every_outcome(best, partial(_budget_binds, case)) for best in evidence
+        _in_every_outcome(best, partial(budget_binds, case)) for best in evidence
     )
 
 
@@ -214,7 +217,7 @@ def _understating_costs(case: xr.Dataset, outcome: Outcome) -> bool:
     return bool(((price > 1e-4 * weight) | (weight == 0)).all())
 
 
-def _budget_binds(case: xr.Dataset, outcome: Outcome) -> bool:
+def budget_binds(case: xr.Dataset, outcome: Outcome) -> bool:
     """A positive price on the budget makes every optimal plan spend all of it."""
     price = axes.summed(outcome.duals.get("budget", xr.DataArray(0.0)), "scenario")
     worth = price * case.attrs["budget"]

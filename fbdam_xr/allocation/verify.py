@@ -15,7 +15,7 @@ import xarray as xr
 from fbdam_xr.allocation.extensions import verify as stores
 from fbdam_xr.allocation.fair import verify as fair
 from fbdam_xr.breaches import Breach, at_most, untrue_verdict
-from fbdam_xr.common.worst_odds import untrue_odds
+from fbdam_xr.common.worst_odds import WORST_WITHIN, least_on_grid, untrue_odds
 
 
 def breaches(labelled: xr.Dataset, doubt: Any = None) -> list[Breach]:
@@ -268,8 +268,28 @@ def _objective(
         values += odds @ weights.values - weights.values
         yield from at_most("scenario_value", abs(run.scenario_value - values), 0.0, weights)
         yield from untrue_odds(run, values, doubt.phi, doubt.radius, doubt.most_ratio)
+        yield from _comparisons(run, policy["units"] == "rounded", doubt)
         values = run.worst_probability.values * values
     yield from untrue_verdict(run.attrs, float(values.sum()), 1, policy["solver"]["gap"])
+
+
+def _comparisons(run: xr.Dataset, rounded: bool, doubt: Any) -> Iterator[Breach]:
+    """That they follow from the values by scenario, which only further solves could confirm."""
+    objective, odds = float(run.value_before_rounding), doubt.nominal.values
+    change = run.attrs["objective"] - run.value_before_rounding
+    size = max(abs(objective), 1.0)
+    yield from at_most("value_before_rounding", change if rounded else abs(change), 0.0, 10 * size)
+    pairs = {
+        "value_of_information": (1, run.value_with_foresight.values),
+        "value_of_planning": (-1, run.value_planning_for_average.values),
+    }
+    for name, (sign, values) in pairs.items():
+        if np.isfinite(values).all():
+            other = odds @ values
+            if doubt.radius:
+                other = least_on_grid(values, odds, doubt.phi, doubt.radius, doubt.most_ratio)
+            error = abs(run[name] - max(sign * (other - objective), 0))
+            yield from at_most(name, error, WORST_WITHIN * abs(values).max(), size)
 
 
 def _dial(dial: Any, run: xr.Dataset, *dims: str) -> xr.DataArray:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import absorption
+from fbdam_xr.allocation import absorption, dials
 from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.extensions.case import period_budgets
-from fbdam_xr.allocation.policy import Policy
+from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.errors import some_of
 from fbdam_xr.layout import amount, money, percent, significant
 from fbdam_xr.reporting.sections import Section, Table
@@ -40,8 +40,9 @@ def _periods(run: xr.Dataset, policy: Policy) -> Section:
         columns["Of"] = (budgets, money)
     spans = {"period": "in each period", "horizon": "over all periods together"}
     lines = [
-        f"Any equity caps hold {spans[policy.periods.equity]}, and any floors "
-        f"{spans[policy.periods.adequacy]}."
+        f"The {rules} hold {spans[getattr(policy.periods, section)]}."
+        for section, rules in {"equity": "equity caps", "adequacy": "floors"}.items()
+        if any(keys[0] == section and keys in dials.SIX for keys, _ in dials_of(policy))
     ]
     lost = axes.total(run, run.spoiled).to_series().sort_values(ascending=False, kind="stable")
     if names := [f"{item} {amount(units)}" for item, units in lost[lost > 0].items()]:

@@ -17,12 +17,15 @@ from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Outcome, Status
 from fbdam_xr.solvers.scope import muted_stdout
 from fbdam_xr.solvers.settings import Option, SolverSettings
+from fbdam_xr.solvers.warm import Basis
 
 solver_log = logging.getLogger("fbdam_xr.solver")
 
 # Where the fastest algorithm changes, in coefficients: see docs/performance.md.
 SIMPLEX_UP_TO = 6_000
 IPX_UP_TO = 100_000
+# In a large LP a pivot takes about a thousandth of an interior-point solve, and in a small one less.
+LEAST_PIVOTS, PIVOTS_TIMES_ROWS = 300, 10_000_000
 
 _Model = highspy.HighsModelStatus
 _LIMITS = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kIterationLimit, _Model.kSolutionLimit)
@@ -58,13 +61,23 @@ def solve(
     settings: SolverSettings,
     control: Control,
     start: Mapping[str, xr.DataArray] | None = None,
+    basis: Basis | None = None,
+    *,
+    at_vertex: bool = True,
 ) -> Outcome:
-    """Maximise. `start` gives values of some variables, for an integer model to complete."""
+    """Maximise. `start` gives values of some variables, for an integer model to complete.
+
+    An LP first tries some pivots from `basis`, and leaves its own there.
+    """
     with muted_stdout():  # HiGHS prints its banner before linopy lets us set any option
         highs = m.to_highspy()
         highs.setOptionValue("log_to_console", False)
     integer = m.type == "MILP"
     progress = watch(highs, control)
+    basis = None if integer or settings.options else basis
+    if basis is not None and basis.apply(highs, m) and _pivoted(highs, control, progress):
+        basis.remember(highs, m)
+        return _outcome(highs, m, integer=False)
     for algorithm in ["choose"] if integer else _algorithms(highs.getNumNz()):
         highs.clearSolver()
         options: dict[str, Option] = {
@@ -73,6 +86,7 @@ def solve(
             "mip_abs_gap": min(settings.gap, 1e-6),
             "mip_feasibility_tolerance": 1e-7,
             "small_matrix_value": 1e-12,
+            "run_crossover": "on" if at_vertex else "choose",
             **settings.options,
         }
         for name in options.keys() - _LOG_OPTIONS:
@@ -82,7 +96,23 @@ def solve(
         run(highs, control, progress)
         if highs.getModelStatus() in (_Model.kOptimal, *_INFEASIBLE, *_LIMITS):
             break
+    if basis is not None and highs.getModelStatus() == _Model.kOptimal:
+        basis.remember(highs, m)
     return _outcome(highs, m, integer=integer)
+
+
+def _pivoted(highs: highspy.Highs, control: Control, progress: list[str]) -> bool:
+    """Whether simplex ended in about the time that a fresh start would take."""
+    most = max(LEAST_PIVOTS, PIVOTS_TIMES_ROWS // max(highs.getNumRow(), 1))
+    options = {"solver": "simplex", "simplex_strategy": 0, "simplex_iteration_limit": most}
+    options["simplex_dual_edge_weight_strategy"] = 1  # Devex, as exact weights take long to set up
+    before = {name: highs.getOptionValue(name)[1] for name in options}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    run(highs, control, progress)
+    for name, value in before.items():
+        highs.setOptionValue(name, value)
+    return highs.getModelStatus() in (_Model.kOptimal, _Model.kInfeasible)
 
 
 _LOG_OPTIONS = {"output_flag", "log_to_console"}  # the log goes to `solver_log`, whatever they say

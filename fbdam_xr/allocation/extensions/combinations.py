@@ -9,7 +9,7 @@ from fbdam_xr.allocation.case import binds_coverage
 from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.ambiguity.settings import Ambiguity
-from fbdam_xr.errors import some_of
+from fbdam_xr.errors import listed, some_of
 
 FAR_TOO_MUCH = 3.0
 
@@ -22,7 +22,7 @@ def features(case: xr.Dataset) -> list[str]:
 def of_inputs(inputs: xr.Dataset, policy: Policy) -> Iterator[str]:
     if policy.periods.budget is not None and "period" not in inputs.dims:
         yield "periods.budget: the inputs have no periods. Add a periods table, or use budget."
-    if not (found := " and ".join(f"{dim}s" for dim in axes.among(inputs, *axes.FURTHER))):
+    if not (found := listed([f"{dim}s" for dim in axes.among(inputs, *axes.FURTHER)])):
         return
     if policy.objective.kind == "proportional":
         yield (
@@ -39,7 +39,7 @@ def of_inputs(inputs: xr.Dataset, policy: Policy) -> Iterator[str]:
 
 
 def of_case(case: xr.Dataset, policy: Policy) -> Iterator[str]:
-    if not (found := " and ".join(features(case))):
+    if not (found := listed(features(case))):
         return
     if binds_coverage(case):
         yield (

@@ -54,7 +54,7 @@ def hashed(data: xr.Dataset) -> list[str]:
     """A further column of a plain case may have one of these names, and is not among them."""
     columns = [name for name, dim in SITE_COLUMNS.items() if {"site", dim} <= set(data.dims)]
     names = [name for name in VARIABLES if name in data.data_vars]
-    return [*axes.among(data, *LABELLED, *NUMBERED), *filter(data.__contains__, columns), *names]
+    return [*axes.among(data, *LABELLED, "life"), *filter(data.__contains__, columns), *names]
 
 
 def with_stock_placed(data: xr.Dataset, source: str) -> xr.Dataset:

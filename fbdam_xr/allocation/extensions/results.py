@@ -33,6 +33,7 @@ PLAN = {
     "worst_probability": _by_scenario("the least favourable that is thought possible"),
     "value_with_foresight": _by_scenario("if the scenario were known before buying"),
     "value_planning_for_average": _by_scenario("with the purchases for the average scenario"),
+    "value_before_rounding": _by_scenario("the objective that the next two start from", ""),
     "value_of_planning": _by_scenario("gain over buying for the average scenario", ""),
     "value_of_information": _by_scenario("further gain if the scenario were known", ""),
 }

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fbdam_xr.allocation import nourishment
 from fbdam_xr.allocation.extensions import axes, settling
-from fbdam_xr.allocation.rounding import WHOLE, round_allocation
+from fbdam_xr.allocation.rounding import OVER_LIMIT, WHOLE, round_allocation
 from fbdam_xr.solvers.control import Control
 
 _FOR_ROUNDING = [
@@ -36,15 +36,24 @@ def round_hand_outs(
         group = at | {"household": who}
         case, fractional = _at(figures, group), _at(plan.allocation, group)
         favour = 1 + each.attrs["catch_up"] * _at(owed, group).clip(min=0)
-        # An item counts as bought, and so is not given back, unless some of it is left anyway.
-        stock = xr.where(_at((plan.purchase > 0) & (plan.surplus == 0), at), 0, np.inf)
         amounts = _with_totals(fractional, _at(wanted, at).values, case.in_packs.values)
-        rounded = round_allocation(case.assign(favour=favour, stock=stock), amounts, seed, control)
+        rounded = round_allocation(case.assign(favour=favour), amounts, seed, control)
+        if "limit_amount" in case:
+            _give_back(rounded.values, fractional.values, case)
         packs[_along(packs, group)] = rounded
         lost = nourishment.coverage(case, fractional) - nourishment.coverage(case, rounded)
         owed[_along(owed, group)] += lost.mean("nutrient")
     flows = settling.flows(each, plan.purchase, settling.site_totals(each, packs), control, chosen)
     return None if flows is None else flows.assign(allocation=packs)
+
+
+def _give_back(packs: np.ndarray, fractional: np.ndarray, case: xr.Dataset) -> None:
+    """Whoever is over a limit returns what was rounded up, the heaviest first, to the store."""
+    for load, most in zip(case.limit_content.values.T, case.limit_amount.values, strict=True):
+        for item in np.argsort(-load)[: np.count_nonzero(load)]:
+            packs[item] -= (load @ packs > most * OVER_LIMIT) & (
+                packs[item] > fractional[item] + WHOLE
+            )
 
 
 def _positions(case: xr.Dataset) -> list[dict]:

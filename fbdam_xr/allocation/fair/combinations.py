@@ -12,7 +12,7 @@ from fbdam_xr.allocation.extensions import combinations as extensions
 from fbdam_xr.allocation.fair import welfare
 from fbdam_xr.allocation.fair.policy import Objective
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.errors import InputError, some_of
+from fbdam_xr.errors import InputError, listed, some_of
 
 MOST_LEVELS_WITH_INTEGERS = 60
 
@@ -74,7 +74,7 @@ def beyond_block(case: xr.Dataset) -> str:
     """What the block engine has no place for, if anything."""
     fits = case.attrs["objective"] == "sum" or welfare.is_simple_max_min(case)
     parts = {"ε-fairness": case.attrs["jain"], "this objective": not fits}
-    return " and ".join([*extensions.features(case), *filter(parts.__getitem__, parts)])
+    return listed([*extensions.features(case), *filter(parts.__getitem__, parts)])
 
 
 def _most_coverage(case: xr.Dataset) -> xr.DataArray:
