@@ -195,7 +195,8 @@ class Policy(ModelPolicy):
             for n in ("periods", "ambiguity", "absorption")
             if getattr(self, n) == fields[n].default
         }
-        return super().model_dump_json(**{"exclude": unused} | options)
+        options.setdefault("exclude", unused)
+        return super().model_dump_json(**options)
 
     @classmethod
     def preset(cls, name: str) -> Self:

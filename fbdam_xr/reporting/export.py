@@ -150,7 +150,6 @@ def _stores(run: xr.Dataset) -> dict[str, pd.DataFrame]:
     if "route" in run.dims:
         frames["transfers"] = long_table({"transfer": run.transfer}, run.transfer > 0)
     if "scenario" in run.dims:
-        frames["by_scenario"] = long_table(
-            {n: a for n, a in run.items() if a.dims == ("scenario",)}
-        )  # type: ignore[misc]
+        figures = {str(name): array for name, array in run.items() if array.dims == ("scenario",)}
+        frames["by_scenario"] = long_table(figures)
     return frames

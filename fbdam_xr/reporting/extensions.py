@@ -71,7 +71,7 @@ def _scenarios(run: xr.Dataset, policy: Policy) -> Section:
     }
     lines = [
         "The purchases are the same in every scenario, and the rest waits until it is known. The "
-        f"objective is the mean at the {'worst odds thought possible' if in_doubt else 'given odds'}.",
+        f"objective is the mean at the {'worst odds allowed' if in_doubt else 'given odds'}.",
         " ".join(_worth(run)),
     ]
     return Section("Scenario by scenario", lines, tables)
@@ -128,13 +128,7 @@ def _absorption(run: xr.Dataset, policy: Policy) -> Section:
     if "absorption_error" in run.data_vars:
         error = run.absorption_error
         columns["Error, points"] = (100 * error, significant)
-        lines.append(
-            "The model's straight pieces follow the curves exactly."
-            if not error.any()
-            else f"The model plans on straight pieces, which miss at most {significant(100 * float(error.max()))} "
-            "points of a nutrient's coverage. The objective is on those pieces, and all coverage is on "
-            "the true curves. More absorption.pieces bring them closer."
-        )
+        lines.append(_error_in_words(float(error.max())))
         for at in np.argsort(-error.values, kind="stable")[
             : min(MOST_CURVES, int((error > 0).sum()))
         ]:
@@ -143,6 +137,16 @@ def _absorption(run: xr.Dataset, policy: Policy) -> Section:
     shown = {n: (a[differs.values], show) for n, (a, show) in columns.items()}
     table = _table(run.isel(nutrient=differs.values), "nutrient", shown)
     return Section("Absorption", lines, {"Of what the baskets hold": table}, charts)
+
+
+def _error_in_words(error: float) -> str:
+    if not error:
+        return "The model's straight pieces follow the curves exactly."
+    return (
+        f"The model plans on straight pieces, which miss at most {significant(100 * error)} points "
+        "of a nutrient's coverage. The objective is on those pieces, and all coverage is on the "
+        "true curves. More absorption.pieces bring them closer."
+    )
 
 
 def _coverage(run: xr.Dataset, dim: str) -> Columns:

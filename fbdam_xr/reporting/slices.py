@@ -49,7 +49,8 @@ def item(run: xr.Dataset, position: int) -> list[str]:
     stock, bought, left = (amount(float(one[name])) for name in ("stock", "purchase", "leftover"))
     spoils = f", spoiled {amount(float(one.spoiled))}" if "spoiled" in one.data_vars else ""
     return [
-        f"{title(run, 'item', position)}\nIn stock {stock}, to buy {bought}, left over {left}{spoils}.",
+        f"{title(run, 'item', position)}\n"
+        f"In stock {stock}, to buy {bought}, left over {left}{spoils}.",
         table(["Household", "Receives", "Fair share"], rows),
     ]
 

@@ -24,7 +24,7 @@ solver_log = logging.getLogger("fbdam_xr.solver")
 # Where the fastest algorithm changes, in coefficients: see docs/performance.md.
 SIMPLEX_UP_TO = 6_000
 IPX_UP_TO = 100_000
-# In a large LP a pivot takes about a thousandth of an interior-point solve, and in a small one less.
+# In a large LP, about a thousand pivots take as long as an interior-point solve.
 LEAST_PIVOTS, PIVOTS_TIMES_ROWS = 300, 10_000_000
 
 _Model = highspy.HighsModelStatus
@@ -104,7 +104,11 @@ def solve(
 def _pivoted(highs: highspy.Highs, control: Control, progress: list[str]) -> bool:
     """Whether simplex ended in about the time that a fresh start would take."""
     most = max(LEAST_PIVOTS, PIVOTS_TIMES_ROWS // max(highs.getNumRow(), 1))
-    options = {"solver": "simplex", "simplex_strategy": 0, "simplex_iteration_limit": most}
+    options: dict[str, Any] = {
+        "solver": "simplex",
+        "simplex_strategy": 0,
+        "simplex_iteration_limit": most,
+    }
     options["simplex_dual_edge_weight_strategy"] = 1  # Devex, as exact weights take long to set up
     before = {name: highs.getOptionValue(name)[1] for name in options}
     for name, value in options.items():

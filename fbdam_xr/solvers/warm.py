@@ -25,7 +25,7 @@ class Basis:
             self._rows = _named(basis.row_status, m.constraints.label_index.clabels, m.constraints)
 
     def apply(self, highs: highspy.Highs, m: linopy.Model) -> bool:
-        """New variables are taken to be defined by the new arrays of rows. A new single row is slack."""
+        """New arrays of rows are taken to define the new variables. A new single row is slack."""
         if not self._columns:
             return False
         basis = highspy.HighsBasis()

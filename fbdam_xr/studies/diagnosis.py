@@ -45,8 +45,8 @@ def diagnose(
     models.require_allocation(inputs, "diagnose")
     if is_extended(inputs):
         raise InputError(
-            "diagnose explains one hand-out, and this has periods, scenarios or sites. `solve` names "
-            "the rules in conflict, and `sweep --sensitivity` those that matter most."
+            "diagnose explains one hand-out, and this has periods, scenarios or sites. `solve` "
+            "names the rules in conflict, and `sweep --sensitivity` those that matter most."
         )
     run = source if _is_solved(source, inputs, final) else allocation.solve(inputs, final)
     assert isinstance(run, xr.Dataset)

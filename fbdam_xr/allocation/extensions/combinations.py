@@ -1,4 +1,4 @@
-"""What cannot be solved with periods, scenarios, sites or curves, and keys that would do nothing."""
+"""What cannot be solved with periods, scenarios, sites or curves, and what may be a slip."""
 
 from collections.abc import Iterator
 
@@ -47,7 +47,7 @@ def of_case(case: xr.Dataset, policy: Policy) -> Iterator[str]:
             "Use adequacy.minimum, which is a promise about what is handed out."
         )
     if policy.fairness.epsilon == "max" and axes.is_extended(case):
-        yield f"fairness.epsilon: max needs measure: coverage, which cannot take {found}. Give a number."
+        yield f"fairness.epsilon: max searches on coverage, and cannot take {found}. Give a number."
 
 
 def advise(inputs: xr.Dataset, policy: Policy, case: xr.Dataset) -> Iterator[str]:

@@ -61,7 +61,7 @@ def with_stock_placed(data: xr.Dataset, source: str) -> xr.Dataset:
     """Stock that has no period is there at the start. To repeat it would invent food."""
     if "stock" not in data.data_vars or data.stock.dtype.kind not in "fiub":
         return data
-    hand_outs = np.prod([data.sizes[dim] for dim in axes.among(data, *axes.HAND_OUT)])
+    hand_outs = axes.zeros(data, *axes.HAND_OUT).size
     cells = hand_outs * data.sizes["household"] * max(data.sizes["item"], data.sizes["nutrient"])
     check_limit(source, cells, MOST_ARRAY_VALUES, "amounts in all its hand-outs", "Split the case.")
     for dim in axes.among(data, "site", "life"):

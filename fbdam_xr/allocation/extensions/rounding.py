@@ -1,6 +1,7 @@
 """Whole packs along periods, scenarios and sites: first each site's totals, then its baskets."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -67,8 +68,8 @@ def _along(values: xr.DataArray | xr.Dataset, at: dict) -> dict:
     return {dim: at[dim] for dim in axes.among(values, *at)}
 
 
-def _at(values: xr.DataArray | xr.Dataset, at: dict) -> xr.DataArray:
-    return values.isel(_along(values, at), drop=True)  # type: ignore[return-value]
+def _at(values: Any, at: dict) -> Any:
+    return values.isel(_along(values, at), drop=True)
 
 
 def _with_totals(

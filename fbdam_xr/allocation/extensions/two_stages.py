@@ -61,19 +61,19 @@ def _in_two_steps(engine: Engine, case: xr.Dataset) -> stages.Result | None:
         bound = first.bound
         purchase = purchases.nearest_whole(case, plans.tidy(relaxed, first.values))
     stocked = after_buying(case, purchase)
+    cases = [alone(stocked, at) for at in range(case.sizes["scenario"])]
     with engine.control.finishing():  # or a late stop would lose the purchases that were found
-        each = [
-            stages.optimise(engine.fresh(), alone(stocked, at))
-            for at in range(case.sizes["scenario"])
-        ]
+        engines = [engine.fresh() for _ in cases]
+        each = list(map(stages.optimise, engines, cases))
     if any(one.plan is None or not one.finished for one in each):
         return None
-    parts = [_extended(alone(stocked, at), one.plan, case) for at, one in enumerate(each)]
+    parts = [_extended(one, found.plan, case) for one, found in zip(cases, each, strict=True)]
     plan = axes.in_order(xr.concat(parts, case.scenario).assign(purchase=purchase))
     if plans.wasted(case, plan).any():
         return None
     notes = list(dict.fromkeys(note for one in each for note in one.notes))
     if bound is None:  # the scenarios have nothing in common
+        engine.name = engines[-1].name
         bounds = case.probability.copy(data=[one.bound for one in each])
         return stages.Result(plan, overall(case, bounds + handicap(case)), True, "", notes=notes)
     return stages.Result(

@@ -98,7 +98,7 @@ class Needs:
         ]
 
     def _attendance(self) -> np.ndarray:
-        """A household with a row that says yes comes only then. Any other comes unless one says no."""
+        """A household with a yes comes only then. Any other comes unless a row says no."""
         comes = np.ones((*self.calendar.shape, len(self.households.labels)), bool)
         if (table := self.tables.get("visits")) is None:
             return comes

@@ -24,7 +24,7 @@ def site_axis(tables: dict[str, Table]) -> Axis | None:
     return Axis("site_id", table.labels("site_id"), table.name)
 
 
-def site_of_rows(table: Table, sites: Axis | None, needed: np.ndarray) -> np.ndarray:
+def site_of_rows(table: Table, sites: Axis | None, needed: np.ndarray | bool) -> np.ndarray:
     """A row may leave it empty if there is only one site, or if it is not `needed`."""
     if sites is None:
         if "site_id" in table:
@@ -47,7 +47,7 @@ def sites_of_households(tables: dict[str, Table], sites: Axis, households: Axis)
     given = [tables[name] for name in ("households", "roster") if name in tables]
     for table in (table for table in given if "site_id" in table and "household_id" in table):
         site, who = (
-            site_of_rows(table, sites, np.False_),
+            site_of_rows(table, sites, False),
             table.matches("household_id", households.labels),
         )
         said = (site >= 0) & (who >= 0)

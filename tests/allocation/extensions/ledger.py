@@ -76,7 +76,7 @@ class Ledger(Program):
         self.S, self.T, self.K, self.I, self.N, self.H, self.R, self.L = (
             list(data[dim].values) if dim in data.dims else absent
             for dim, absent in {
-                **dict.fromkeys((*FURTHER, "item", "nutrient", "household"), [None]),
+                **{dim: [None] for dim in (*FURTHER, "item", "nutrient", "household")},
                 "route": [],
                 "life": [np.inf],
             }.items()

@@ -15,9 +15,11 @@ from tests.support import ROOT, cli, one_line, write_tables
 SAMPLE = ROOT / "tests" / "samples" / "extensions-v1.nc"
 TABLES = {
     "items": "item_id,stock,cost,shelf_life_periods,site\noats,5,1.5,,Depot\nfish,2,2,1,<North>\n",
-    "households": "household_id,name,members,site\nH1,Ana,1,<North>\nH2,Bo,2,=South\nH17,Cy,3,=South\n",
+    "households": "household_id,name,members,site\nH1,Ana,1,<North>\n"
+    "H2,Bo,2,=South\nH17,Cy,3,=South\n",
     "periods": "period,date\nw1,2027-03-01\nw2,2027-03-08\n",
-    "scenarios": "scenario,probability,needs_factor,donations_factor\nmild,0.7,1,1\ncold,0.3,1.2,0.5\n",
+    "scenarios": "scenario,probability,needs_factor,donations_factor\n"
+    "mild,0.7,1,1\ncold,0.3,1.2,0.5\n",
     "donations": "item,amount,period,site\noats,8,w1,Depot\nfish,6,all,Depot\n",
     "visits": "household,period\nH2,w2\n",
     "sites": "site,storage\nDepot,6\n<North>,0\n=South,2\n",
