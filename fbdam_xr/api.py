@@ -11,9 +11,9 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.allocation.extensions.axes import HAND_OUT, among
-from fbdam_xr.allocation.reading import frames
 from fbdam_xr.allocation.reading.template import write_template
 from fbdam_xr.breaches import Breach
+from fbdam_xr.common.reading import policy_frame
 from fbdam_xr.common.sources import Location, PolicySource, Source
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, netcdf, stacks, yaml_files
@@ -177,7 +177,7 @@ def convert(
     elif ending == ".xlsx":
         with atomic.new_file(target) as scratch:
             write_xlsx(
-                models.of(inputs).to_frames(inputs) | {"policy": frames.policy_frame(keys)}, scratch
+                models.of(inputs).to_frames(inputs) | {"policy": policy_frame(keys)}, scratch
             )
     elif ending in (".csv", ".tsv", ".xls", ".ods", ".yaml", ".json"):
         raise InputError(f"{target}: cannot be written. Name a folder, or a .nc or .xlsx file.")

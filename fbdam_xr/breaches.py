@@ -9,7 +9,7 @@ import xarray as xr
 
 from fbdam_xr.errors import quote
 
-PROVABLE_GAP = 2e-6
+PROVABLE_GAP = 2e-6  # no solver's arithmetic proves less, so a policy that asks for 0 gets this
 TOLERANCE = 1e-6  # relative to the size of what is compared
 
 

@@ -78,14 +78,15 @@ def command(folder: Path, *options: str) -> tuple[float, float, SimpleNamespace]
 
 def _highs_seconds(folder: Path, algorithm: str, limit: float) -> tuple[int, float | None]:
     """The coefficients of the merged LP, and HiGHS's time for it if that is within `limit`."""
-    from fbdam_xr.allocation import model, sources, stages
+    from fbdam_xr import models
+    from fbdam_xr.allocation import model, stages
     from fbdam_xr.allocation.case import make_case
     from fbdam_xr.solvers import highs
     from fbdam_xr.solvers.control import Control
     from fbdam_xr.solvers.scope import strict_arithmetic
     from fbdam_xr.solvers.settings import SolverSettings
 
-    merged, _ = make_case(*sources.read(folder), merge=True)
+    merged, _ = make_case(*models.read(folder), merge=True)
     with strict_arithmetic():
         m = model.build(merged, stages.main_goal(merged))
         control = Control(limit)
@@ -257,7 +258,8 @@ def _mixed_integer_seconds(households: int, overrides: dict[str, Any]) -> list[s
     import numpy as np
     import pyscipopt as scip
 
-    from fbdam_xr.allocation import model, sources, stages
+    from fbdam_xr import models
+    from fbdam_xr.allocation import model, stages
     from fbdam_xr.allocation.case import make_case
     from fbdam_xr.solvers.conic import outer
     from fbdam_xr.solvers.conic.program import program_of
@@ -265,7 +267,7 @@ def _mixed_integer_seconds(households: int, overrides: dict[str, Any]) -> list[s
     from fbdam_xr.solvers.scope import strict_arithmetic
 
     policy = {"units": "whole", "solver": {"gap": 0.01}}
-    whole, _ = make_case(*sources.read(case(households), policy, overrides), merge=False)
+    whole, _ = make_case(*models.read(case(households), policy, overrides), merge=False)
     with strict_arithmetic():
         program = program_of(model.build(whole, stages.main_goal(whole)))
     start = time.perf_counter()

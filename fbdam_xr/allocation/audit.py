@@ -38,15 +38,18 @@ def policy_of(run: xr.Dataset) -> Policy:
 
 
 def audit(run: xr.Dataset) -> list[Breach]:
-    found = changed_inputs(run, inputs_hash(run))
-    if not has_plan(run):
-        if run.allocation.notnull().any():
-            found.append(Breach("status", f"the run says {run.attrs['status']}, and has a plan"))
+    found = changed_inputs(run, inputs_hash(run)) + broken_rules(run)
+    if not has_plan(run) or any(breach.rule == "plan" for breach in found):
         return found
+    true = describe(run, policy_of(run)).drop_vars(set(NOT_IN_EVERY_RUN) - run.data_vars.keys())
+    return found + untrue_figures(run, true)
+
+
+def broken_rules(run: xr.Dataset) -> list[Breach]:
+    """All that a fresh run needs, as its hash and its figures have only just been computed."""
+    if not has_plan(run):
+        claim = Breach("status", f"the run says {run.attrs['status']}, and has a plan")
+        return [claim] * bool(run.allocation.notnull().any())
     policy = policy_of(run)
     doubt = policy.ambiguity.around(run.probability) if "scenario" in run.dims else None
-    found += breaches(run.assign_attrs(policy=json.dumps(policy.model_dump())), doubt)
-    if any(breach.rule == "plan" for breach in found):
-        return found
-    true = describe(run, policy).drop_vars(set(NOT_IN_EVERY_RUN) - run.data_vars.keys())
-    return found + untrue_figures(run, true)
+    return breaches(run.assign_attrs(policy=json.dumps(policy.model_dump())), doubt)

@@ -19,7 +19,6 @@ from fbdam_xr.errors import InputError
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Outcome
 from fbdam_xr.solvers.settings import SolverSettings
-from fbdam_xr.version import __version__
 
 OWN_ENGINES = ["auto", "block", "highs", "clarabel"]
 # Beyond this many amounts HiGHS needs minutes, which a tie-break is not worth.
@@ -60,14 +59,6 @@ class Engine:
         self._block = BlockSolver(control, settings.gap)
         self._real_coverage = RealCoverage(control, settings.gap)
         self._basis: Any = None
-
-    @property
-    def version(self) -> str:
-        if self.name in ("block", "water-filling"):
-            return __version__
-        from fbdam_xr.solvers import others
-
-        return others.version(self.name)
 
     def fresh(self) -> "Engine":
         """For another case, which the last solution would be a poor start for."""

@@ -5,19 +5,15 @@ ones, so sums over households are weighted by `count`. Each rule holds along any
 scenarios that the case has. Call inside `strict_arithmetic()`.
 """
 
-from dataclasses import replace
-from functools import cache
-from typing import Any
-
 import linopy
 import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.extensions import axes, stores
-from fbdam_xr.allocation.extensions.plans import charged_slack, handicap
 from fbdam_xr.allocation.fair import model as fair
-from fbdam_xr.allocation.fair.welfare import total_weight
-from fbdam_xr.allocation.goals import SIGNS, Goal
+from fbdam_xr.allocation.goals import Goal
+from fbdam_xr.allocation.measures import add_goal, spending
+from fbdam_xr.allocation.scaling import item_scale, total_scale, totals_unit
 
 Give = (
     linopy.LinearExpression | int
@@ -86,7 +82,7 @@ def add_budget(m: linopy.Model, case: xr.Dataset) -> None:
     """Σ cost · purchase + Σ freight · transfer ≤ B, in all and in each period that has its own."""
     prices = [case[name] / total_scale(case) for name in ("cost", "freight") if name in case]
     if dearest := max(float(price.max()) for price in prices):
-        spent = _spending(m, case)
+        spent = spending(m, case)
         in_all = axes.summed(spent, "period")
         m.add_constraints(in_all <= case.attrs["budget"], name="budget", scaling=1 / dearest)
         if "period_budget" in case:
@@ -130,7 +126,7 @@ def add_utility(m: linopy.Model, case: xr.Dataset, *, with_coverage: bool) -> No
     pairs = case.sizes["nutrient"] * heads.sum("household")
     mean = m.add_variables(0 * pairs, 1, name="mean_utility")
     total = (level * heads).sum(["nutrient", "household"])
-    m.add_constraints(total == mean * pairs, name="mean", scaling=1 / _households(case))
+    m.add_constraints(total == mean * pairs, name="mean", scaling=1 / totals_unit(case))
     m.add_variables(0 * pairs, case.attrs["most_slack"], name="slack")
 
 
@@ -213,17 +209,6 @@ def add_pair_floor(m: linopy.Model, case: xr.Dataset) -> None:
     _add_floor(m, case, "adequacy_pair", axes.for_floors(case, m["utility"].to_linexpr())[0])
 
 
-def add_goal(m: linopy.Model, case: xr.Dataset, goal: Goal) -> None:
-    """max Σu − λ · ε, or a tie-break that holds what the stages before it reached."""
-    utility = cache(lambda: fair.add_objective_utility(m, case))
-    measures = {name: _measure(m, case, name, utility) for name in {**goal.holds, **goal.weights}}
-    for name, least in goal.holds.items():
-        scale = 1 / max(abs(least), 1.0) ** 0.5
-        m.add_constraints(measures[name] >= least, name=f"hold_{name}", scaling=scale)
-    terms = [weight * measures[name] for name, weight in goal.weights.items()]
-    m.add_objective(sum(terms[1:], terms[0]), sense="max")
-
-
 def integer_values(plan: xr.Dataset) -> dict[str, xr.DataArray]:
     """A plan as values of the variables that can be integer, for a solver to start from."""
     amounts = {"allocation": plan.allocation, "allocation_packs": plan.allocation}
@@ -251,54 +236,5 @@ def _add_floor(
     m.add_constraints(level >= m["mean_utility"] * floor.fillna(0), name=name, mask=floor.notnull())
 
 
-def _measure(m: linopy.Model, case: xr.Dataset, name: str, utility: Any) -> Any:
-    """In expectation. Under doubt, `utility` is the whole objective at the worst probabilities."""
-    if name == "understatement":
-        return SIGNS[name] * fair.understatement(m, case)
-    if name == "utility" and "doubt" in case.attrs:
-        from fbdam_xr.ambiguity.counterpart import worst_cost
-
-        # As a part of the best that it could be, so that the counterpart's numbers are near 1.
-        size, doubt = total_weight(case), replace(case.attrs["doubt"], nominal=axes.odds(case))
-        return -size * worst_cost(
-            m, (_net(m, case, utility()) + handicap(case)) / -size, doubt, "worst"
-        )
-    amount = {
-        "utility": utility,
-        "expected": lambda: _net(m, case, utility()),
-        "coverage": lambda: m["coverage"] * axes.heads(case),
-        "slack": lambda: charged_slack(case, m["slack"]),
-        "leftover": lambda: m["leftover"],
-        "spending": lambda: _spending(m, case),
-    }[name]()
-    return SIGNS[name] * axes.expected(case, amount).sum()
-
-
-def _net(m: linopy.Model, case: xr.Dataset, utility: Any) -> Any:
-    return utility - charged_slack(case, m["slack"]) * case.attrs["penalty"]
-
-
-def _spending(m: linopy.Model, case: xr.Dataset) -> linopy.LinearExpression:
-    spent = axes.summed(m["purchase"] * case.cost, "site", "item")
-    if "route" in case.dims:
-        freight = (m["transfer"] * case.freight).sum(["route", "item", "lot"])
-        spent = spent + freight
-    return spent
-
-
 def _deviation(m: linopy.Model) -> linopy.LinearExpression:
     return m["above_share"] + m["below_share"]
-
-
-def total_scale(case: xr.Dataset) -> xr.DataArray:
-    """HiPO stalls if the stores' amounts are hundreds of times the baskets'."""
-    return item_scale(case) / xr.where(case.whole, 1.0, _households(case))
-
-
-def _households(case: xr.Dataset) -> float:
-    return float(case["count"].sum()) if axes.is_extended(case) else 1.0
-
-
-def item_scale(case: xr.Dataset) -> xr.DataArray:
-    """Solvers' tolerances are absolute, so they see each item in portions, not grams or tonnes."""
-    return (1 / case.portion).where(~case.whole, 1.0)

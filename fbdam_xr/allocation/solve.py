@@ -1,7 +1,6 @@
 """From inputs and a policy to a verified run."""
 
 import json
-import logging
 import math
 from typing import Any
 
@@ -10,7 +9,7 @@ import xarray as xr
 
 from fbdam_xr.allocation import plans, stages
 from fbdam_xr.allocation.advice import advise
-from fbdam_xr.allocation.audit import audit
+from fbdam_xr.allocation.audit import broken_rules
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.engines import Engine, check_settings
@@ -23,11 +22,9 @@ from fbdam_xr.allocation.planning import find_plan
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.prices import marked_as_fractional
 from fbdam_xr.allocation.results import make_run
-from fbdam_xr.common.solving import LEAST_GAP
+from fbdam_xr.common.solving import Warnings, solved_by, verdict
 from fbdam_xr.solvers.control import Control
-from fbdam_xr.solvers.outcome import Status, relative_gap
-
-log = logging.getLogger("fbdam_xr")
+from fbdam_xr.solvers.outcome import Status
 
 OTHER_PLANS = "It is the only such plan. Loosen those rules, or choose another objective."
 
@@ -49,42 +46,37 @@ def _checked_case(
 def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Dataset:
     control = Control(policy.solver.time_limit)
     case, kind = _checked_case(inputs, policy, merge=merge and policy.units != "whole")
-    warnings: list[str] = []
-
-    def warn(messages: list[str]) -> None:
-        for message in dict.fromkeys(messages):
-            log.warning(message)
-            warnings.append(message)
+    warnings = Warnings()
 
     def attempt(engine: Engine) -> xr.Dataset:
         with control.catching_ctrl_c():
             results, attrs, notes = _find_plan(engine, inputs, case, kind, policy)
-        warn(engine.notes + notes)
+        warnings.add(engine.notes + notes)
         control.stage = "Verifying"
         control.report()
         return make_run(inputs, policy, results, attrs)
 
     by_block = policy.units != "whole" and not axes.is_extended(case)
     check_memory("block" if by_block else "linopy", case.lower.size)
-    warn(advise(inputs, policy, case))
+    warnings.add(advise(inputs, policy, case))
     run = attempt(Engine(policy.solver, control))
-    breaches = audit(run)
+    breaches = broken_rules(run)
     if breaches and policy.solver.engine == "auto" and run.attrs["engine"] == "block":
-        warn([f"HiGHS took over, as the block engine's plan failed verification ({breaches[0]})."])
+        warnings.add(
+            [f"HiGHS took over, as the block engine's plan failed verification ({breaches[0]})."]
+        )
         run = attempt(Engine(policy.solver.model_copy(update={"engine": "highs"}), control))
-        breaches = audit(run)
+        breaches = broken_rules(run)
     if breaches and policy.objective.kind == "proportional":
         reasons = [f"The proportional plan breaks {breach}." for breach in breaches]
-        verdict = _verdict(Engine(policy.solver, control), case, stages.Result(None, 0, True, ""))
+        none = _verdict(Engine(policy.solver, control), case, stages.Result(None, 0, True, ""))
         lost = {"engine": run.attrs["engine"], "conflicts": json.dumps([*reasons, OTHER_PLANS])}
-        run = make_run(inputs, policy, None, verdict | lost)
-    elif breaches:
-        warn([f"The solver's plan failed verification. {breach}" for breach in breaches])
-        run.attrs["status"] = "rejected"
-    elif policy.fairness.is_set and "coverage" in run:
+        run = make_run(inputs, policy, None, none | lost)
+        breaches = []
+    elif policy.fairness.is_set and not breaches:
         has = least_jain(run.coverage, policy.fairness.across)
-        warn([UNFAIR] * (has < required_jain(run, policy) - MISSED_BY))
-    return run.assign_attrs(warnings=json.dumps(warnings))
+        warnings.add([UNFAIR] * (has < required_jain(run, policy) - MISSED_BY))
+    return warnings.into(run, breaches)
 
 
 def _find_plan(
@@ -103,9 +95,9 @@ def _find_plan(
         else:
             reasons = conflicts.explain(engine, case) if is_solved else conflicts.details(case)
         return None, attrs | {"conflicts": json.dumps(reasons)}, notes
-    prices = result.prices or (
-        stages.fractional_prices(engine, case) if is_solved else result.prices
-    )
+    prices = result.prices
+    if is_solved and not prices:
+        prices = stages.fractional_prices(engine, case)
     if policy.units != "continuous":
         prices = marked_as_fractional(prices)
     results = result.plan.assign(prices).isel(household=kind)
@@ -128,28 +120,16 @@ def _by_hand_out(case: xr.Dataset, plan: xr.Dataset, kind: np.ndarray) -> dict[s
 
 
 def _verdict(engine: Engine, case: xr.Dataset, result: stages.Result) -> dict[str, Any]:
-    objective = bound = gap = math.nan
+    objective = math.nan
     if result.plan is not None:
         objective = stages.main_goal(case).value(plans.measures(case, result.plan))
         if case.attrs["objective"] == "proportional":
             objective = result.bound
-        bound = max(min(result.bound, welfare.total_weight(case)), objective)
-        gap = relative_gap(objective, bound)
-        status = Status.OPTIMAL if gap <= engine.settings.gap + LEAST_GAP else Status.FEASIBLE
-    else:
-        status = Status.INFEASIBLE if result.finished else Status.STOPPED
-    slower = {"slower_because": engine.slower_because} if engine.name != "block" else {}
-    return {
-        "status": status.value,
-        "termination": _termination(engine, result),
-        "objective": objective,
-        "bound": bound,
-        "gap": gap,
-        "engine": engine.name,
-        "solver_version": engine.version,
-        "solver_seconds": engine.control.solver_seconds,
-        "conflicts": "[]",
-    } | {key: reason for key, reason in slower.items() if reason}
+    bound = min(result.bound, welfare.total_weight(case))
+    found = verdict(objective, bound, engine.settings.gap, infeasible=result.finished)
+    found |= {"termination": _termination(engine, result)} | solved_by(engine.name, engine.control)
+    is_slower = engine.name != "block" and engine.slower_because
+    return found | ({"slower_because": engine.slower_because} if is_slower else {})
 
 
 def _termination(engine: Engine, result: stages.Result) -> str:

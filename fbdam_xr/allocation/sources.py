@@ -1,34 +1,23 @@
 """Where allocation inputs come from: the common sources, and the reference tool's scenarios."""
 
 import logging
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
-from fbdam_xr.allocation import scenarios
+from fbdam_xr.allocation import reference_files
 from fbdam_xr.allocation.inputs import validated
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.policy_draft import PolicyDraft
 from fbdam_xr.allocation.reading import layout
 from fbdam_xr.allocation.reading.reader import read_inputs
 from fbdam_xr.common.drafts import Draft
-from fbdam_xr.common.sources import YAML, Location, Origin, PolicySource, Source
+from fbdam_xr.common.sources import YAML, Location, Origin
 from fbdam_xr.errors import InputError
 from fbdam_xr.files.sources import TableSource
 from fbdam_xr.files.yaml_files import Document, read_mapping
 
 log = logging.getLogger("fbdam_xr")
-
-
-def read(
-    source: Source,
-    policy: PolicySource | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    profile: Location | None = None,
-) -> tuple[xr.Dataset, Policy]:
-    return AllocationOrigin(source).read(policy, overrides, profile)
 
 
 class AllocationOrigin(Origin):
@@ -40,7 +29,7 @@ class AllocationOrigin(Origin):
         if path.is_dir() or path.suffix.lower() not in YAML:
             return super().folder_of(path)
         self.scenario = read_mapping(path)
-        return scenarios.dataset_folder(self.scenario, path)
+        return reference_files.dataset_folder(self.scenario, path)
 
     def from_tables(self, tables: dict[str, TableSource], name: str, reading: Policy) -> xr.Dataset:
         return read_inputs(tables, name, reading)
@@ -63,7 +52,7 @@ class AllocationOrigin(Origin):
         return inputs
 
     def apply_profile(self, draft: Draft, profile: Location) -> None:
-        scenarios.apply_solver(draft, scenarios.find_profile(Path(profile), self.path))
+        reference_files.apply_solver(draft, reference_files.find_profile(Path(profile), self.path))
 
     def own_policy(self, *, quietly: bool = False) -> Draft:
         if self.scenario is None or self.path is None:
@@ -71,7 +60,7 @@ class AllocationOrigin(Origin):
         return (
             PolicyDraft({})
             if quietly
-            else scenarios.translate(self.scenario, self.path, self.folder)
+            else reference_files.translate(self.scenario, self.path, self.folder)
         )
 
     def no_policy(self, *, quietly: bool) -> Draft:
@@ -86,6 +75,6 @@ class AllocationOrigin(Origin):
 
     def policy_file(self, path: Path) -> Draft:
         document = read_mapping(path)
-        if scenarios.is_reference_file(document):
-            return scenarios.translate(document, path, self.folder)
+        if reference_files.is_reference_file(document):
+            return reference_files.translate(document, path, self.folder)
         return PolicyDraft.from_document(document, path.parent)

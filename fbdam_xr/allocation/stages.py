@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import limits, plans
+from fbdam_xr.allocation import closed_forms, plans
 from fbdam_xr.allocation.branching import Best, best_plan
 from fbdam_xr.allocation.case import binds_coverage, has_integers
 from fbdam_xr.allocation.dials import FLOORS
@@ -76,7 +76,7 @@ def fractional_prices(engine: Engine, case: xr.Dataset) -> xr.Dataset:
 def without_hopeless_purchases(case: xr.Dataset) -> xr.Dataset:
     if axes.is_extended(case):  # it has none
         return case
-    unbuyable = limits.never_used_up(case) & (case.least_purchase == 0)
+    unbuyable = closed_forms.never_used_up(case) & (case.least_purchase == 0)
     return case.assign(most_purchase=case.most_purchase.where(~unbuyable, 0.0))
 
 
@@ -176,7 +176,7 @@ def _can_improve(
             )
         )
     if measure == "leftover":
-        least = 0.0 if axes.is_extended(case) else float(limits.least_leftover(case).sum())
+        least = 0.0 if axes.is_extended(case) else float(closed_forms.least_leftover(case).sum())
         return -reached["leftover"] > least + WORTH_HAVING * max(float(case.stock.sum()), least)
     if not (case.most_purchase > case.least_purchase).any():  # `settling` finds the cheapest moves
         return False

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from fbdam_xr.allocation import limits, purchases, stages
+from fbdam_xr.allocation import closed_forms, purchases, stages
 from fbdam_xr.allocation.branching import best_plan
 from fbdam_xr.allocation.case import as_rounded
 from fbdam_xr.allocation.dials import CAPS
@@ -32,7 +32,7 @@ def optimise(engine: Engine, case: xr.Dataset, seed: int) -> stages.Result:
 def rounded_start(engine: Engine, case: xr.Dataset, seed: int) -> tuple[xr.Dataset | None, float]:
     """A feasible plan, if one is found, and a bound for a MILP that stops before it has one."""
     bound = math.inf
-    if (case.most_purchase == 0).sel(item=limits.too_scarce(case)).any():
+    if (case.most_purchase == 0).sel(item=closed_forms.too_scarce(case)).any():
         return None, bound
     caps = [name for name in CAPS if name in case]
     for margin in MARGINS if caps else MARGINS[:1]:

@@ -123,7 +123,7 @@ def report(run: Path, output: Path | None, at: dict[str, str], anonymous: bool) 
 @options.json_option
 def simulate(run: Path, at: dict[str, str], as_json: bool, **settings: Any) -> None:
     """What a supply-chain plan costs at prices drawn from its ellipsoid."""
-    from fbdam_xr.layout import money, strict_json, table
+    from fbdam_xr.printing import money, strict_json, table
 
     with reporting(progress=True, bar=True):
         found = fx.simulate(fx.open_run(run, at=at) if at else run, **settings)
@@ -142,7 +142,7 @@ def simulate(run: Path, at: dict[str, str], as_json: bool, **settings: Any) -> N
 @options.json_option
 def evaluate(run: Path, scenarios: Path, at: dict[str, str], as_json: bool) -> None:
     """How a prepositioning plan's stock fares in the scenarios of INPUT."""
-    from fbdam_xr.layout import amount, strict_json, table
+    from fbdam_xr.printing import amount, strict_json, table
 
     with reporting(progress=True):
         found = fx.evaluate(fx.open_run(run, at=at) if at else run, scenarios)

@@ -1,6 +1,8 @@
 """Steps that every model's reader takes with its tables."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,3 +79,13 @@ def long_table(
     ids = {f"{d}_id": first[d].values[n] for d, n in zip(first.dims, at, strict=True)}
     values = {name: array.transpose(*first.dims).values[at] for name, array in arrays.items()}
     return pd.DataFrame(ids | values)
+
+
+def policy_frame(keys: dict[str, Any]) -> pd.DataFrame:
+    """Dotted keys, with their values as text."""
+    flat: dict[str, Any] = {}
+    for name, value in keys.items():
+        section = value if isinstance(value, dict) else {"": value}
+        flat |= {f"{name}.{key}".rstrip("."): inner for key, inner in section.items()}
+    values = [v if isinstance(v, str) else json.dumps(v, ensure_ascii=False) for v in flat.values()]
+    return pd.DataFrame({"key": list(flat), "value": values}, dtype=object)

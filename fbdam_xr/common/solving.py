@@ -3,23 +3,60 @@
 import json
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from fbdam_xr.breaches import Breach
+from fbdam_xr.breaches import PROVABLE_GAP, Breach
 from fbdam_xr.errors import InputError
 from fbdam_xr.solvers.control import Control
-from fbdam_xr.solvers.outcome import Outcome, Status
+from fbdam_xr.solvers.outcome import Outcome, Status, relative_gap
 from fbdam_xr.solvers.settings import SolverSettings
+from fbdam_xr.version import __version__
 
 if TYPE_CHECKING:
     import linopy
 
 log = logging.getLogger("fbdam_xr")
 
-LEAST_GAP = 2e-6  # no solver's arithmetic proves less, so a policy that asks for 0 gets this
+
+class Warnings(list[str]):
+    """Each is said at once, and kept for the run."""
+
+    def add(self, messages: Iterable[str]) -> None:
+        for message in dict.fromkeys(messages):
+            log.warning(message)
+            self.append(message)
+
+    def into(self, run: xr.Dataset, breaches: list[Breach]) -> xr.Dataset:
+        """A run with `breaches` is rejected."""
+        self.add(f"The solver's plan failed verification. {breach}" for breach in breaches)
+        status = "rejected" if breaches else run.attrs["status"]
+        return run.assign_attrs(status=status, warnings=json.dumps(self))
+
+
+def verdict(
+    objective: float, bound: float, asked_gap: float, *, infeasible: bool, sign: int = 1
+) -> dict[str, Any]:
+    """`objective` is NaN without a plan. For a cost, `sign` is −1, and `bound` is negated."""
+    if math.isnan(objective):
+        status, bound, gap = Status.INFEASIBLE if infeasible else Status.STOPPED, math.nan, math.nan
+    else:
+        bound = max(bound, sign * objective)
+        gap = relative_gap(sign * objective, bound)
+        status = Status.OPTIMAL if gap <= asked_gap + PROVABLE_GAP else Status.FEASIBLE
+    figures = {"objective": objective, "bound": sign * bound + 0.0, "gap": gap}
+    return {"status": status.value, **figures, "conflicts": "[]"}
+
+
+def solved_by(name: str, control: Control) -> dict[str, Any]:
+    version = __version__
+    if name not in ("block", "water-filling"):
+        from fbdam_xr.solvers import others  # it needs linopy, which is slow to load
+
+        version = others.version(name)
+    return {"engine": name, "solver_version": version, "solver_seconds": control.solver_seconds}
 
 
 class Solver:
@@ -27,12 +64,7 @@ class Solver:
 
     def __init__(self, settings: SolverSettings) -> None:
         self.settings, self.control, self.name = settings, Control(settings.time_limit), "highs"
-        self.warnings: list[str] = []
-
-    def warn(self, messages: Iterable[str]) -> None:
-        for message in messages:
-            log.warning(message)
-            self.warnings.append(message)
+        self.warnings = Warnings()
 
     def solve(self, m: "linopy.Model", stage: str) -> Outcome:
         from fbdam_xr.solvers import highs
@@ -43,40 +75,18 @@ class Solver:
         self.name = "clarabel" if conic else self.name
         return (bridge if conic else highs).solve(m, self.settings, self.control)
 
-    def verdict(
-        self, outcome: Outcome, objective: float, sign: int, least_size: float
-    ) -> dict[str, Any]:
-        """`sign` is −1 for a cost, whose negative was maximised. Without a plan it is NaN."""
-        from fbdam_xr.solvers import others
-
-        bound = gap = math.nan
-        status = Status.INFEASIBLE if outcome.status is Status.INFEASIBLE else Status.STOPPED
-        if not math.isnan(objective):
-            bound = sign * max(outcome.bound, sign * objective) + 0.0
-            gap = abs(bound - objective) / max(abs(objective), least_size)
-            status = Status.OPTIMAL if gap <= self.settings.gap + LEAST_GAP else Status.FEASIBLE
-        termination = "finished"
-        if outcome.status not in (Status.OPTIMAL, Status.INFEASIBLE):
-            self.warn([f"The solve ended early: {outcome.trouble}."] * bool(outcome.trouble))
+    def verdict(self, outcome: Outcome, objective: float, sign: int = 1) -> dict[str, Any]:
+        termination, infeasible = "finished", outcome.status is Status.INFEASIBLE
+        if outcome.status is not Status.OPTIMAL and not infeasible:
+            self.warnings.add(
+                [f"The solve ended early: {outcome.trouble}."] * bool(outcome.trouble)
+            )
             unfinished = "solver_error" if outcome.trouble else "solver_limit"
             termination = self.control.stop_reason or unfinished
-        return {
-            "status": status.value,
-            "termination": termination,
-            "objective": objective,
-            "bound": bound,
-            "gap": gap,
-            "engine": self.name,
-            "solver_version": others.version(self.name),
-            "solver_seconds": self.control.solver_seconds,
-            "conflicts": "[]",
-        }
-
-    def audited(self, run: xr.Dataset, audit: Callable[[xr.Dataset], list[Breach]]) -> xr.Dataset:
-        if breaches := audit(run):
-            self.warn(f"The solver's plan failed verification. {breach}" for breach in breaches)
-            run.attrs["status"] = "rejected"
-        return run.assign_attrs(warnings=json.dumps(self.warnings))
+        found = verdict(
+            objective, outcome.bound, self.settings.gap, infeasible=infeasible, sign=sign
+        )
+        return found | {"termination": termination} | solved_by(self.name, self.control)
 
 
 def check_settings(settings: SolverSettings, *, with_cones: bool) -> None:

@@ -3,7 +3,6 @@
 import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal, InvalidOperation
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import pandas as pd
 from fbdam_xr.errors import Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.grid import UNSTORED, Column
+from fbdam_xr.files.labels import find_labels
 from fbdam_xr.files.numbers import POINT, Readings, read_numbers
 from fbdam_xr.files.settings import ReadSettings
 
@@ -246,35 +246,3 @@ def _seen(keys: np.ndarray) -> np.ndarray:
     seen = np.zeros(max(keys.max(), 0) + 2, dtype=bool)
     seen[keys] = True
     return seen[:-1]
-
-
-def find_labels(labels: np.ndarray, known: pd.Index) -> np.ndarray:
-    """Positions in `known`, or −1. A spreadsheet may have made `7` of `007`, on either side."""
-    first = np.arange(len(known)) if known.is_unique else np.flatnonzero(~known.duplicated())
-    distinct = known if known.is_unique else known[first]
-    found = np.append(first, -1)[distinct.get_indexer(pd.Index(labels, dtype=object))]
-    lost = {
-        at: value for at in np.flatnonzero(found < 0) if (value := _value(labels[at])) is not None
-    }
-    if lost:
-        by_value: dict[Decimal | None, int] = {}
-        for position, label in zip(first.tolist(), distinct, strict=True):
-            by_value[_value(label)] = -1 if _value(label) in by_value else position
-        for at, value in lost.items():
-            position = by_value.get(value, -1)
-            if position >= 0 and (_is_number_like(labels[at]) or _is_number_like(known[position])):
-                found[at] = position
-    return found
-
-
-def _value(label: str) -> Decimal | None:
-    try:
-        value = Decimal(label.replace(",", "."))
-    except InvalidOperation:
-        return None
-    return value if value.is_finite() and "_" not in label and value.adjusted() < 15 else None
-
-
-def _is_number_like(label: str) -> bool:
-    """Whether a spreadsheet could have written it. `07` and `007` are two different labels."""
-    return not label.startswith("0") or not label[1:2].isdigit()

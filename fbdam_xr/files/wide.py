@@ -8,7 +8,8 @@ import pandas as pd
 
 from fbdam_xr.errors import did_you_mean, quote
 from fbdam_xr.files.grid import Column
-from fbdam_xr.files.tables import Table, find_labels
+from fbdam_xr.files.labels import find_labels
+from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 
 _DESCRIPTIVE = ("name", "unit", "note", "notes", "comment", "source", "total")

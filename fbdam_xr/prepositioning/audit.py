@@ -6,7 +6,7 @@ from fbdam_xr.breaches import Breach
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.prepositioning.case import make_case
 from fbdam_xr.prepositioning.inputs import LAYOUT
-from fbdam_xr.prepositioning.policy import Policy, PolicyDraft
+from fbdam_xr.prepositioning.policy import PolicyDraft
 from fbdam_xr.prepositioning.results import INDICATORS, PLAN, describe
 from fbdam_xr.prepositioning.verify import breaches
 
@@ -15,14 +15,10 @@ def check_is_run(data: xr.Dataset, source: str) -> None:
     LAYOUT.check_is_run(data, source, [*PLAN, *INDICATORS])
 
 
-def policy_of(run: xr.Dataset) -> Policy:
-    return PolicyDraft.stored_in(run)
-
-
 def audit(run: xr.Dataset) -> list[Breach]:
     if not has_plan(run):
         return LAYOUT.untrue(run, None)
-    policy = policy_of(run)
+    policy = PolicyDraft.stored_in(run)
     case = make_case(LAYOUT.validated(run, "the run"), policy)
     doubt = policy.ambiguity.around(case.probability)
     found = breaches(run, policy.model_dump(), doubt.phi, doubt.radius, doubt.most_ratio)

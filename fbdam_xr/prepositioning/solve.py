@@ -24,7 +24,7 @@ def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     from fbdam_xr.prepositioning import model, stages
 
     case, solver = make_case(inputs, policy), Solver(policy.solver)
-    solver.warn(_check(case, policy))
+    solver.warnings.add(_check(case, policy))
     doubt = policy.ambiguity.around(case.probability)
     found: dict = {
         name: np.full([case.sizes[dim] for dim in spec.dims.split()], math.nan)
@@ -43,13 +43,16 @@ def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
             found |= {"assignment": shares, "worst_probability": worst_for_costs(-value, doubt)}
     plan = described(PLAN | LEAST, found, case.coords)
     results = plan.merge(describe(case, plan, policy.objective))
-    solver.warn(policy.ambiguity.advice(case.probability, plan.worst_probability))
+    solver.warnings.add(policy.ambiguity.advice(case.probability, plan.worst_probability))
     if results.sites_opened == 0:
-        solver.warn(["No site opens. Check the budgets, the capacities and the least stock."])
+        solver.warnings.add(
+            ["No site opens. Check the budgets, the capacities and the least stock."]
+        )
     outcome.bound *= model.utility_unit(case)
-    verdict = solver.verdict(outcome, float(results.worst_expected_value), 1, 1.0)
+    verdict = solver.verdict(outcome, float(results.worst_expected_value))
     attrs = {"title": "Prepositioning plan", "radius": doubt.radius} | verdict
-    return solver.audited(LAYOUT.run(inputs, policy, results, attrs), audit)
+    run = LAYOUT.run(inputs, policy, results, attrs)
+    return solver.warnings.into(run, audit(run))
 
 
 def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str) -> None:

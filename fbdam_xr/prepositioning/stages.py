@@ -40,7 +40,7 @@ def least_budgets(solver: Solver, case: xr.Dataset) -> dict[str, float]:
     if not found.values:
         raise InputError("The least budgets were not found in time. Raise solver.time_limit.")
     if found.status is not Status.OPTIMAL:
-        solver.warn(["The budgets that meet all needs are not proved the least."])
+        solver.warnings.add(["The budgets that meet all needs are not proved the least."])
     opened, held = first_stage_of(case, found.values)
     spent = (opened * case.opening_cost).sum() + (held * case.stock_cost).sum()
     freight = (found.values["assignment"] * case.need * case.freight).sum(["area", "site", "aid"])

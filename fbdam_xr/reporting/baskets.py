@@ -11,7 +11,7 @@ from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.indicators import MISSED_BY, floor_shortfalls, loads
 from fbdam_xr.allocation.inputs import units_of
 from fbdam_xr.errors import printable, some_of
-from fbdam_xr.layout import amount, paragraph, percent, signed, table
+from fbdam_xr.printing import amount, paragraph, percent, signed, table
 from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.slices import title
 

@@ -27,7 +27,8 @@ LONGEST_LABEL = 22
 
 def households(run: xr.Dataset, ax: "Axes") -> None:
     """How many households are at each level of coverage."""
-    _histogram(ax, run.household_coverage.values, 1.0, "Part of a household's needs covered")
+    label = "Part of a household's needs covered"
+    _histogram(ax, run.household_coverage.values, 1.0, label, float(run.mean_coverage))
 
 
 def deviation(run: xr.Dataset, ax: "Axes") -> None:
@@ -157,11 +158,13 @@ def _scarcest_first(run: xr.Dataset) -> np.ndarray:
     return np.argsort(run.nutrient_coverage.values, kind="stable")[:MOST_BARS]
 
 
-def _histogram(ax: "Axes", values: np.ndarray, most: float, label: str) -> None:
+def _histogram(
+    ax: "Axes", values: np.ndarray, most: float, label: str, mean: float | None = None
+) -> None:
     # Rounded, or a crowd that sits exactly on a cap would be split between two bars.
     ax.hist(values.round(6) - 1e-9 * (values > 1e-6), 20, range=(0, most), color=BLUE, rwidth=0.9)
     if len(values):
-        mean = values.mean()
+        mean = values.mean() if mean is None else mean
         ax.axvline(mean, color=ORANGE, linestyle="--", label=f"Mean, {mean:.1%}")
         legend(ax)
     style(ax, label, grid="y")

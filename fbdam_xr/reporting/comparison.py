@@ -9,10 +9,10 @@ import xarray as xr
 from fbdam_xr import models
 from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.inputs import DIMS, variables_of
-from fbdam_xr.allocation.reading.frames import policy_frame
 from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.common.reading import policy_frame
 from fbdam_xr.errors import InputError, printable, some_of
-from fbdam_xr.layout import (
+from fbdam_xr.printing import (
     amount,
     column_value,
     counted,

@@ -13,7 +13,7 @@ from fbdam_xr.allocation.extensions import axes
 from fbdam_xr.allocation.extensions.case import period_budgets
 from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.errors import some_of
-from fbdam_xr.layout import amount, money, percent, significant
+from fbdam_xr.printing import amount, money, percent, significant
 from fbdam_xr.reporting.sections import Section, Table
 
 Columns = dict[str, tuple[xr.DataArray, Callable[[float], str]]]
@@ -52,8 +52,17 @@ def _periods(run: xr.Dataset, policy: Policy) -> Section:
         "The food, in units": _table(run, "period", {n: (a, amount) for n, a in totals.items()}),
     }
     levels = {name: columns[name][0] for name in ("Covered", "Worst-fed")}
-    charts = {"Coverage in each period": partial(_along_periods, levels)}
-    return Section("Period by period", lines, tables, charts if run.sizes["period"] > 1 else {})
+    fates = {name: totals[name] for name in ("Handed out", "Stored", "Spoiled")}
+    charts = {
+        "Coverage in each period": partial(_along_periods, levels),
+        "What becomes of the food": partial(_fates, fates),
+    }
+    return Section(
+        "Period by period",
+        [" ".join(lines)] * bool(lines),
+        tables,
+        charts if run.sizes["period"] > 1 else {},
+    )
 
 
 def _scenarios(run: xr.Dataset, policy: Policy) -> Section:
@@ -116,7 +125,9 @@ def _sites(run: xr.Dataset, policy: Policy) -> Section:
         }
         tables["Transfers"] = _table(run, "route", moves)
         lines = [f"Transfers take {money(float(run.transport_cost))} of the budget."]
-    return Section("Site by site", ["Fair shares are of the whole network's food.", *lines], tables)
+    return Section(
+        "Site by site", [" ".join(["Fair shares are of the whole network's food.", *lines])], tables
+    )
 
 
 def _absorption(run: xr.Dataset, policy: Policy) -> Section:
@@ -175,6 +186,14 @@ def _along_periods(levels: dict[str, xr.DataArray], ax: Any) -> None:
 
     charts.curves(ax, "Period", levels)
     ax.set_ylim(0, 1.03)
+
+
+def _fates(amounts: dict[str, xr.DataArray], ax: Any) -> None:
+    from fbdam_xr.reporting import charts
+
+    charts.curves(ax, "Period", amounts)
+    charts.plain_numbers(ax.yaxis)
+    ax.set_ylabel("Units")
 
 
 def _curve(run: xr.Dataset, at: int, pieces: int, ax: Any) -> None:

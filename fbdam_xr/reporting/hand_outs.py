@@ -10,7 +10,7 @@ from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.extensions import axes, pooling
 from fbdam_xr.allocation.extensions.case import money
 from fbdam_xr.allocation.policy import Policy
-from fbdam_xr.layout import counted
+from fbdam_xr.printing import counted
 
 
 @dataclass

@@ -11,7 +11,7 @@ from typing import Any
 
 import jinja2
 
-from fbdam_xr import layout
+from fbdam_xr import printing
 from fbdam_xr.version import __version__
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -61,7 +61,7 @@ def _environment() -> jinja2.Environment:
         lambda _, ax: draw(ax), None, inches_high=3.6
     )
     environment.filters |= {
-        show.__name__: show for show in (layout.amount, layout.money, layout.percent)
+        show.__name__: show for show in (printing.amount, printing.money, printing.percent)
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

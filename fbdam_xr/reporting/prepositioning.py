@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.common.reading import long_table
-from fbdam_xr.layout import amount, counted, index_value, money, percent
+from fbdam_xr.printing import amount, counted, index_value, money, percent
 from fbdam_xr.reporting.sections import Section, Table
 
 HEADLINES = {

@@ -34,7 +34,7 @@ def search_index(run: xr.Dataset) -> dict[str, Any]:
 
 
 def _short(values: np.ndarray) -> np.ndarray:
-    """As `layout.amount` shows them: two decimals, or two digits of a small value."""
+    """As `printing.amount` shows them: two decimals, or two digits of a small value."""
     size = np.floor(np.log10(values, out=np.zeros(values.shape), where=values > 0))
     scale = 10.0 ** np.clip(1 - size, 2, 15)
     return np.round(values * scale) / scale

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fbdam_xr.layout import paragraph, table
+from fbdam_xr.printing import paragraph, table
 
 ROWS_IN_TEXT = 30
 

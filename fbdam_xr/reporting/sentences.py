@@ -18,7 +18,7 @@ from fbdam_xr.allocation.indicators import (
 from fbdam_xr.allocation.policy import Policy, dials_of
 from fbdam_xr.allocation.verify import broken_by_rounding
 from fbdam_xr.errors import some_of
-from fbdam_xr.layout import amount, counted, percent
+from fbdam_xr.printing import amount, counted, percent
 
 _ENDINGS = {
     "time_limit": "the time limit was reached",

@@ -5,7 +5,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import attributes_of
 from fbdam_xr.errors import InputError, did_you_mean, printable, quote
-from fbdam_xr.layout import amount, column_value, percent, table
+from fbdam_xr.printing import amount, column_value, percent, table
 
 
 def select(run: xr.Dataset, chosen: dict[str, list[str]]) -> xr.Dataset:

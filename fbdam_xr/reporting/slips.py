@@ -9,7 +9,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import names_of, units_of
 from fbdam_xr.errors import InputError, some_of
-from fbdam_xr.layout import amount
+from fbdam_xr.printing import amount
 from fbdam_xr.reporting import pages
 from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.slices import details

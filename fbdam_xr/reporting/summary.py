@@ -14,7 +14,7 @@ from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.sources import Source
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files import stacks
-from fbdam_xr.layout import amount, paragraph, percent, strict_json, table
+from fbdam_xr.printing import amount, paragraph, percent, strict_json, table
 from fbdam_xr.reporting import baskets, extensions, sentences, slices, sweep_summary, views
 from fbdam_xr.reporting.hand_outs import Shown
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fbdam_xr import models
 from fbdam_xr.common.reading import long_table
-from fbdam_xr.layout import amount, money, percent
+from fbdam_xr.printing import amount, money, percent
 from fbdam_xr.reporting.sections import Section, Table
 from fbdam_xr.supply_chain import audit, results
 
@@ -25,7 +26,7 @@ PERIODS_SHOWN = 6
 
 
 def tiles(run: xr.Dataset) -> list[tuple[str, str, str]]:
-    radius = audit.policy_of(run).radius
+    radius = models.policy_of(run).radius
     return [
         (
             "Nominal cost",
@@ -120,7 +121,7 @@ def _rows(by_period: xr.DataArray, shown: Any) -> list[list[str]]:
 
 
 def _cost_lines(run: xr.Dataset) -> list[str]:
-    policy = audit.policy_of(run)
+    policy = models.policy_of(run)
     lines = [
         f"At nominal prices it costs {money(float(run.nominal_cost))}, and covers "
         f"{percent(float(run.mean_coverage))} of needs."
@@ -165,7 +166,7 @@ def _against_omega(run: xr.Dataset, ax: Any) -> None:
         "Expected": nominal + parts**2 * np.trace(curve) / (len(slope) + 2),
         "Worst": [nominal + results.worst_on_ball(part * slope, part**2 * curve) for part in parts],
     }
-    omega = {"omega": parts * audit.policy_of(run).radius}
+    omega = {"omega": parts * models.policy_of(run).radius}
     charts.curves(ax, "Ω", {name: xr.DataArray(cost, omega) for name, cost in costs.items()})
     charts.plain_numbers(ax.yaxis)
     ax.set_ylabel("Cost")

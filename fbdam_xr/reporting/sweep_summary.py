@@ -12,7 +12,7 @@ from fbdam_xr import models
 from fbdam_xr.allocation import trade_offs
 from fbdam_xr.allocation.indicators import UNFAIR
 from fbdam_xr.files import stacks
-from fbdam_xr.layout import (
+from fbdam_xr.printing import (
     amount,
     counted,
     index_value,

@@ -16,7 +16,7 @@ import xarray as xr
 from fbdam_xr import api, models
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.files import stacks
-from fbdam_xr.layout import paragraph
+from fbdam_xr.printing import paragraph
 from fbdam_xr.reporting import sentences, sweep_summary
 from fbdam_xr.reporting.sections import Section, Table
 

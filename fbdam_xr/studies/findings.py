@@ -13,7 +13,7 @@ from fbdam_xr.allocation.audit import policy_of
 from fbdam_xr.allocation.diagnosis.fix import Fix
 from fbdam_xr.allocation.inputs import units_of
 from fbdam_xr.errors import some_of
-from fbdam_xr.layout import amount, paragraph, percent, significant, strict_json, table
+from fbdam_xr.printing import amount, paragraph, percent, significant, strict_json, table
 
 ITEMS_SHOWN = 10
 _NOTHING_TO_EXPLAIN = {

@@ -48,7 +48,7 @@ def evaluate(
         raise InputError(
             f"{api.name_of(run)}: is not a sound prepositioning plan. Name one that is."
         )
-    policy = audit.policy_of(data)
+    policy = models.policy_of(data)
     case = make_case(models.read(data if scenarios is None else scenarios, policy)[0], policy)
     assignment = data.assignment.reset_coords(drop=True)
     if scenarios is not None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api
+from fbdam_xr import api, models
 from fbdam_xr.common import reading
 from fbdam_xr.common.datasets import Field, described, has_plan
 from fbdam_xr.common.sources import Location, Source
@@ -119,7 +119,7 @@ def supply_run(run: Source) -> xr.Dataset:
 
 
 def _folding(run: xr.Dataset, band: float | None) -> Folding:
-    policy = audit.policy_of(run)
+    policy = models.policy_of(run)
     if band is not None and (
         not band >= 0 or ("adaptive" in policy.method and band != policy.band)
     ):

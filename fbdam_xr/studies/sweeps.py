@@ -19,7 +19,7 @@ from fbdam_xr.common.sources import Location, PolicySource, Source
 from fbdam_xr.errors import InputError, Problems
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.files.settings import MOST_ARRAY_VALUES, check_limit
-from fbdam_xr.layout import counted
+from fbdam_xr.printing import counted
 from fbdam_xr.solvers.control import progress_log, quietly
 from fbdam_xr.studies import parallel
 from fbdam_xr.studies import sensitivity as by_dial

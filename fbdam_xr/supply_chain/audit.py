@@ -6,7 +6,7 @@ from fbdam_xr.breaches import Breach
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.supply_chain.case import make_case
 from fbdam_xr.supply_chain.inputs import LAYOUT
-from fbdam_xr.supply_chain.policy import Policy, PolicyDraft
+from fbdam_xr.supply_chain.policy import PolicyDraft
 from fbdam_xr.supply_chain.results import INDICATORS, PLAN, RULE, describe
 from fbdam_xr.supply_chain.verify import breaches
 
@@ -15,20 +15,16 @@ def check_is_run(data: xr.Dataset, source: str) -> None:
     LAYOUT.check_is_run(data, source, [*PLAN, *INDICATORS])
 
 
-def policy_of(run: xr.Dataset) -> Policy:
-    return PolicyDraft.stored_in(run)
-
-
 def case_and_plan(run: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     inputs = LAYOUT.validated(run, "the run")
     plan = run[[name for name in PLAN | RULE if name in run]].reset_coords(drop=True)
-    return make_case(inputs, policy_of(run)), plan
+    return make_case(inputs, PolicyDraft.stored_in(run)), plan
 
 
 def audit(run: xr.Dataset) -> list[Breach]:
     if not has_plan(run):
         return LAYOUT.untrue(run, None)
-    policy = policy_of(run)
+    policy = PolicyDraft.stored_in(run)
     found = breaches(run, policy.model_dump(), policy.radius)
     if any(breach.rule == "plan" for breach in found):
         return found

@@ -50,24 +50,25 @@ def solve(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     from fbdam_xr.solvers.scope import strict_arithmetic  # linopy is slow to load
 
     case, solver = scaled(make_case(inputs, policy)), Solver(policy.solver)
-    solver.warn(checks.check(inputs, case, policy))
+    solver.warnings.add(checks.check(inputs, case, policy))
     with strict_arithmetic(), solver.control.catching_ctrl_c():
         first, plan = _best_plan(solver, case, policy)
         reasons = _conflicts(solver, case, policy) if first.status is Status.INFEASIBLE else []
     results = plan.merge(describe(inputs, case, plan))
     if (grams := float(plan.ration.sum("commodity").max())) > MOST_EDIBLE_GRAMS:
         remedy = "Set ration.most, and give storage to any opening stock, as none is thrown away."
-        solver.warn([f"The ration weighs up to {grams:,.0f} g a day. {remedy}"])
+        solver.warnings.add([f"The ration weighs up to {grams:,.0f} g a day. {remedy}"])
     cost = results["nominal_cost" if policy.method == "nominal" else "worst_cost"]
     if policy.budget is None:
         first.bound *= case.attrs["money"]
-        verdict = solver.verdict(first, float(cost), -1, 1.0)
+        verdict = solver.verdict(first, float(cost), -1)
     else:
         # An adaptive ration's coverage is the least that it has at any prices.
         met = _guaranteed(case, plan) if "ration_rule" in plan else float(results.mean_coverage)
-        verdict = solver.verdict(first, met, 1, 1.0)
+        verdict = solver.verdict(first, met)
     attrs = {"title": "Supply-chain plan"} | verdict | {"conflicts": json.dumps(reasons)}
-    return solver.audited(LAYOUT.run(inputs, policy, results, attrs), audit)
+    run = LAYOUT.run(inputs, policy, results, attrs)
+    return solver.warnings.into(run, audit(run))
 
 
 def write_model(inputs: xr.Dataset, policy: Policy, path: Path, file_format: str) -> None:
@@ -129,7 +130,9 @@ def _best_plan(solver: Solver, case: xr.Dataset, policy: Policy) -> tuple[Outcom
             built.m.add_constraints(built.gain(held) >= least, name=f"held_{held}")
         outcome = solver.solve(built.m, f"Finding {_AIMS[aim]}")
         if found and outcome.status is not Status.OPTIMAL:
-            solver.warn([f"The search among equally good plans for {_AIMS[aim]} did not finish."])
+            solver.warnings.add(
+                [f"The search among equally good plans for {_AIMS[aim]} did not finish."]
+            )
             break
         found.append(outcome)
         if outcome.status is not Status.OPTIMAL:

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fbdam_xr as fx
-from fbdam_xr.allocation import model, solve, sources, stages
+from fbdam_xr import models
+from fbdam_xr.allocation import model, solve, stages
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.solvers.scope import strict_arithmetic
 from tests.allocation.textbook import assert_lexicographic_optimum
@@ -123,7 +124,7 @@ def test_loosening_a_dial_never_lowers_the_objective(key, seed, low, high):
 def test_merged_equals_unmerged(seed):
     repeated = random_inputs(seed, bounds=False).isel(household=[0, 1, 1, 2, 0, 1, 3])
     repeated = repeated.assign_coords(household=[f"h{n}" for n in range(7)])
-    inputs, policy = sources.read(repeated, random_policy(seed))
+    inputs, policy = models.read(repeated, random_policy(seed))
     assert make_case(inputs, policy, merge=True)[0].sizes["household"] <= 5
     merged, unmerged = (solve.solve(inputs, policy, merge=merge) for merge in (True, False))
     assert fx.verify(merged) == []
@@ -141,7 +142,7 @@ def test_coefficients_grow_linearly_with_households():
     for copies in (1, 2, 10):
         many = one.isel(household=np.arange(10 * copies) % 10)
         many = many.assign_coords(household=np.arange(10 * copies))
-        case, _ = make_case(*sources.read(many, policy), merge=False)
+        case, _ = make_case(*models.read(many, policy), merge=False)
         with strict_arithmetic():
             counts.append(model.build(case, stages.main_goal(case), binaries=True).matrices.A.nnz)
     assert counts[2] - counts[0] == 9 * (counts[1] - counts[0])

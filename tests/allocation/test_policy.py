@@ -7,13 +7,13 @@ import pytest
 import xarray as xr
 
 import fbdam_xr as fx
-from fbdam_xr.allocation import sources
+from fbdam_xr import models
 from fbdam_xr.allocation.case import make_case
 from tests.support import cli, dataset, random_inputs, write_tables
 
 
 def dial(folder, name, policy=None, **overrides):
-    case, _ = make_case(*sources.read(folder, policy, overrides), merge=False)
+    case, _ = make_case(*models.read(folder, policy, overrides), merge=False)
     return np.nan_to_num(case[name].values, nan=-1).tolist()
 
 

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fbdam_xr as fx
-from fbdam_xr.allocation import sources, whole
+from fbdam_xr import models
+from fbdam_xr.allocation import whole
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.allocation.engines import Engine
 from fbdam_xr.allocation.rounding import round_allocation
@@ -29,7 +30,7 @@ def pantry():
 @given(seeds, st.integers(1, 7), st.integers(1, 12), st.sampled_from([2, 3, 10, 997]))
 def test_any_table_is_rounded_with_all_its_totals_kept(seed, items, households, parts):
     inputs = random_inputs(seed, items=items, households=households, bounds=False)
-    case, _ = make_case(*sources.read(inputs, {"units": "rounded"}), merge=False)
+    case, _ = make_case(*models.read(inputs, {"units": "rounded"}), merge=False)
     exact = np.random.default_rng(seed).integers(0, 3 * parts, (items, households)) / parts
     packs = round_allocation(case, case.lower.copy(data=exact), seed, Control()).values
     assert floor_or_ceiling(packs, exact)
@@ -122,7 +123,7 @@ def test_whole_units_start_from_a_rounded_plan():
     inputs["stock"] = inputs.stock + 60
     inputs["requirement"] = inputs.requirement * 3
     policy = {"units": "whole", "budget": 9, "equity": {"item": 0.3}, "adequacy": {"pair": 0.6}}
-    loaded, policy = sources.read(inputs, policy)
+    loaded, policy = models.read(inputs, policy)
     case, _ = make_case(loaded, policy, merge=False)
     start, _ = whole.rounded_start(Engine(policy.solver, Control()), case, 0)
     # With no node to search, HiGHS has only the plan that it is given.

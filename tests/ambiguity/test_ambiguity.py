@@ -11,7 +11,7 @@ from scipy.integrate import quad
 import fbdam_xr as fx
 from fbdam_xr import ambiguity
 from fbdam_xr.ambiguity.divergences import REFERENCES
-from fbdam_xr.prepositioning.verify import least_on_grid
+from fbdam_xr.common.worst_odds import least_on_grid
 
 FORMS = {name: ambiguity.exact(name) for name in REFERENCES} | {
     "icv": ambiguity.infimal_convolution([0.4, 0.2, 0.9]),

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import limits
+from fbdam_xr.allocation import closed_forms
 from fbdam_xr.allocation.branching import best_plan
 from fbdam_xr.allocation.case import binds_coverage, whole_bounds
 from fbdam_xr.allocation.dials import CAPS, FLOORS
@@ -82,7 +82,7 @@ def details(case: xr.Dataset) -> list[str]:
                 f"The stock holds {part:.1%} of the {quote(nutrient)} that adequacy.minimum "
                 "promises. Lower it, or add stock or budget."
             )
-    for name, need in limits.cap_needs(case).items():
+    for name, need in closed_forms.cap_needs(case).items():
         excess = (need - case[name]).fillna(0)
         if (excess > 1e-9).any():
             cell = _worst(excess)
@@ -107,7 +107,7 @@ def exclusions(case: xr.Dataset) -> list[str]:
         upper=case.upper.where(case.excluded, np.inf),
         whole=xr.zeros_like(case.whole),
     )
-    needs = limits.cap_needs(only_those)
+    needs = closed_forms.cap_needs(only_those)
     if case.most_purchase.any():  # other purchases could dilute what a basket lacks
         needs.pop("equity_household", None)
     broken = [
@@ -124,7 +124,11 @@ def exclusions(case: xr.Dataset) -> list[str]:
 
 
 def scarcity(case: xr.Dataset) -> list[str]:
-    if not case.whole.any() or axes.is_extended(case) or not (scarce := limits.too_scarce(case)):
+    if (
+        not case.whole.any()
+        or axes.is_extended(case)
+        or not (scarce := closed_forms.too_scarce(case))
+    ):
         return []
     return [
         f"Too scarce to share in whole units within the equity caps: {some_of(scarce, 12)}. "

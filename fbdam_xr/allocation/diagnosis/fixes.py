@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation import dials, limits
+from fbdam_xr.allocation import closed_forms, dials
 from fbdam_xr.allocation.branching import best_plan
 from fbdam_xr.allocation.case import as_rounded, make_case
 from fbdam_xr.allocation.diagnosis import conflicts, elastic
@@ -129,7 +129,7 @@ class Search:
 
     def _last_resort(self, caps: Sequence[str]) -> Iterator[Fix]:
         """For a case too large for the search. Its last try cannot fail, but by a limit."""
-        needs = {n: self._for_each(need) for n, need in limits.cap_needs(self.case).items()}
+        needs = {n: self._for_each(need) for n, need in closed_forms.cap_needs(self.case).items()}
         if all(np.isfinite(need).all() for need in needs.values()):
             for fix in self._fix(
                 "Loosen the caps for everyone (less may do with purchases)", needs, by_label=False

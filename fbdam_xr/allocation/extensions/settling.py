@@ -14,6 +14,7 @@ from fbdam_xr.allocation import model
 from fbdam_xr.allocation.extensions import axes, stores
 from fbdam_xr.allocation.extensions.case import serves
 from fbdam_xr.allocation.extensions.plans import DUST
+from fbdam_xr.allocation.scaling import item_scale
 from fbdam_xr.solvers import highs
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.scope import strict_arithmetic
@@ -88,7 +89,7 @@ def _model(
 ) -> linopy.Model:
     whole = case.whole | case.in_packs
     real = case.assign(stock=case.stock + case.get("part_packs", 0), whole=whole)
-    m, scale = linopy.Model(sparse=True, force_dim_names=True), model.item_scale(real)
+    m, scale = linopy.Model(sparse=True, force_dim_names=True), item_scale(real)
     by_site = scale.broadcast_like(least)
     m.add_variables(purchase, purchase, name="purchase")
     m.add_variables(0 * least, name="leftover", scaling=by_site)

@@ -10,7 +10,8 @@ import pandas as pd
 from fbdam_xr.errors import InputError, quote
 from fbdam_xr.files import wide
 from fbdam_xr.files.dates import read_date
-from fbdam_xr.files.tables import Table, find_labels
+from fbdam_xr.files.labels import find_labels
+from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
 log = logging.getLogger("fbdam_xr")

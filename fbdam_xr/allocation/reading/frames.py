@@ -1,7 +1,6 @@
 """A Dataset of inputs as the tables that read back to it."""
 
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,13 +112,3 @@ def label_frame(data: xr.Dataset, dim: str) -> pd.DataFrame:
     """The ids along `dim`, with their names and further columns."""
     attributes = {column: coord.values for column, coord in attributes_of(data, dim).items()}
     return pd.DataFrame({f"{dim}_id": data[dim].values} | attributes)
-
-
-def policy_frame(keys: dict[str, Any]) -> pd.DataFrame:
-    """Dotted keys, with their values as text."""
-    flat: dict[str, Any] = {}
-    for name, value in keys.items():
-        section = value if isinstance(value, dict) else {"": value}
-        flat |= {f"{name}.{key}".rstrip("."): inner for key, inner in section.items()}
-    values = [v if isinstance(v, str) else json.dumps(v, ensure_ascii=False) for v in flat.values()]
-    return pd.DataFrame({"key": list(flat), "value": values}, dtype=object)

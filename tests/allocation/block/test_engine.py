@@ -6,7 +6,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fbdam_xr as fx
-from fbdam_xr.allocation import sources, stages
+from fbdam_xr import models
+from fbdam_xr.allocation import stages
 from fbdam_xr.allocation.block import program
 from fbdam_xr.allocation.case import make_case
 from fbdam_xr.allocation.engines import Engine
@@ -39,7 +40,7 @@ DEGENERATE = {
 
 
 def one_solve(engine, inputs, policy):
-    case, _ = make_case(*sources.read(inputs, policy), merge=True)
+    case, _ = make_case(*models.read(inputs, policy), merge=True)
     return Engine(SolverSettings(engine=engine), Control()).solve(case, stages.main_goal(case))
 
 

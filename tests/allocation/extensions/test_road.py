@@ -134,7 +134,7 @@ def test_the_exported_model_has_the_same_optimum(run):
 
 
 def test_the_report_has_each_part_and_can_be_anonymous(run):
-    fx.report(run, "page.html", at={"scenario": "cold"}, anonymous=True)
+    fx.report(run, "page.html", anonymous=True)
     page = Path("page.html").read_text(encoding="utf-8")
     for words in ("Period by period", "Site by site", "The curve of iron", "&lt;North&gt;"):
         assert words in page

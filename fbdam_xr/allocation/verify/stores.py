@@ -38,14 +38,12 @@ def breaches(
     planned = run.get("fractional_allocation", run.allocation).sum("household")
     unexplained = available - planned - _sum(run.surplus, "site")
     yield from at_most("surplus", abs(unexplained), 0.0, size)
-    if "period" in run.dims:
-        yield from at_most("reserved", run.reserved.isel(period=[-1]), 0.0, size)
-    else:
-        yield from at_most("reserved", run.reserved, 0.0, size)
+    yield from at_most("reserved", run.reserved.isel(period=[-1], missing_dims="ignore"), 0.0, size)
     left = run.surplus - 1e-6 * size
     least_left = left.min("scenario") if "scenario" in run.dims else left
     yield from at_most("no waste", least_left.where(run.purchase > 0), 0.0, 0.0)
     yield from _money(run, policy)
+    yield from at_most("slack", abs(run.slack - run.floor_slack.max()), 0.0, 1.0)
     if policy["units"] != "continuous" and "route" in run.dims:
         part = abs(run.transfer_by_lot - run.transfer_by_lot.round()).where(run.divisible == 0)
         yield from at_most("whole transfers", part, 0.0, 0.0)

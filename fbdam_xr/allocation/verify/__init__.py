@@ -1,0 +1,62 @@
+"""Every rule, recomputed from a run's inputs, policy and plan with plain xarray.
+
+This is the second opinion on the model, so it shares no code with it, not even to read a dial.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbdam_xr.allocation.verify import dials, food, stores
+from fbdam_xr.allocation.verify.figures import comes, others, with_loosened_bounds
+from fbdam_xr.allocation.verify.objective import objective_value
+from fbdam_xr.breaches import Breach
+
+
+def breaches(labelled: xr.Dataset, doubt: Any = None) -> list[Breach]:
+    """`doubt` has the `phi`, `radius` and `most_ratio` of the scenarios' probabilities."""
+    run = labelled.reset_coords(drop=True)
+    policy = json.loads(run.attrs["policy"])
+    rounded = policy["units"] == "rounded"
+    names = ["allocation", "purchase", "utility", "slack"] + ["fractional_allocation"] * rounded
+    if "lot" in run.dims:
+        names += [*stores.PLAN, *["transfer_by_lot"] * ("route" in run.dims)]
+    given = run.assign(utility=run.utility.where(comes(run), 0.0))
+    if unfit := [name for name in names if name not in run or not np.isfinite(given[name]).all()]:
+        return [Breach("plan", f"{', '.join(unfit)} has missing or infinite values")]
+    run = with_loosened_bounds(run, policy["loosen"])
+    x, planned = run.allocation, run.fractional_allocation if rounded else run.allocation
+    found = list(food.rounding(run, x, planned)) if rounded else []
+    if "lot" in run.dims:
+        stored, run = run, stores.as_hand_outs(run, rounded)
+        found += stores.breaches(stored, labelled, run.stock, policy)
+        size = x.max() + run.stock.max(others(run.stock, "item"))
+        found += [*food.bounds(run, x, size), *(food.bounds(run, planned, size) if rounded else ())]
+    shares = dials.fair_shares(run, policy["equity"])
+    if "lot" not in run.dims:
+        if rounded:
+            run = run.assign(stock=run.stock.where(run.divisible != 0, run.stock // 1))
+            found += [Breach(f"fractional {b.rule}", b.message) for b in food.amounts(run, planned)]
+            found += food.rounded_totals(run, x, planned)
+        found = [*food.amounts(run, x), *food.purchases(run, x, policy), *found]
+    return [
+        *found,
+        *food.whole_units(run, x, policy),
+        *food.limits(run, planned),
+        *dials.equity_caps(run, planned, policy, shares),
+        *dials.utility_within_coverage(run, planned),
+        *dials.promises(run, policy),
+        *dials.proportional(run, planned, policy),
+        *objective_value(run, planned, policy, doubt),
+    ]
+
+
+def broken_by_rounding(run: xr.Dataset, policy: dict[str, Any]) -> list[Breach]:
+    run = with_loosened_bounds(run.reset_coords(drop=True), policy["loosen"])
+    run = stores.as_hand_outs(run, rounded=False) if "lot" in run.dims else run
+    return [
+        *food.limits(run, run.allocation),
+        *dials.equity_caps(run, run.allocation, policy, dials.fair_shares(run, policy["equity"])),
+    ]

@@ -1,0 +1,57 @@
+"""The rules on amounts: supply, bounds, money, limits and whole packs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import xarray as xr
+
+from fbdam_xr.breaches import Breach, at_most
+
+
+def amounts(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
+    available = run.stock + run.purchase
+    yield from at_most("supply", x.sum("household"), available, available)
+    yield from bounds(run, x, available)
+
+
+def bounds(run: xr.Dataset, x: xr.DataArray, supply: xr.DataArray) -> Iterator[Breach]:
+    typical = supply / run.sizes["household"]
+    yield from at_most("lower bound", run.lower, x, typical)
+    yield from at_most("upper bound", x, run.upper, typical)
+
+
+def purchases(run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any]) -> Iterator[Breach]:
+    budget = policy["budget"] or 0.0
+    available = run.stock + run.purchase
+    yield from at_most("purchase", -run.purchase, 0.0, 0.0)
+    yield from at_most("purchase", run.purchase.where(~(run.cost > 0), 0.0), 0.0, 0.0)
+    yield from at_most("budget", (run.purchase * run.cost).sum(), budget, budget)
+    left = (available - x.sum("household")).where(run.purchase > 0, 0.0)
+    yield from at_most("no waste", left, 0.0, available)
+
+
+def limits(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
+    if "limit_amount" in run:
+        load = xr.dot(run.limit_content, x, dim="item", optimize=True)
+        typical = run.limit_amount.clip(min=load.mean("household"))
+        yield from at_most("limit", load, run.limit_amount, typical)
+
+
+def whole_units(run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any]) -> Iterator[Breach]:
+    if policy["units"] != "continuous":
+        fraction = abs(x - x.round()).where(run.divisible == 0, 0.0)
+        yield from at_most("whole units", fraction, 0.0, 0.0)
+
+
+def rounding(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
+    in_packs = run.divisible == 0
+    yield from at_most("rounding", abs(x - planned), in_packs * (1 - 1e-9), 0.0)
+    part = abs(run.purchase - run.purchase.round()).where(in_packs, 0.0)
+    yield from at_most("whole purchases", part, 0.0, 0.0)
+
+
+def rounded_totals(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
+    yield from at_most("rounded total", abs((x - planned).sum("item")), 1 - 1e-9, 0.0)
+    # Whole packs have no rounding error, so these hold exactly.
+    over = (x.sum("household") - run.stock - run.purchase).where(run.divisible == 0, 0.0)
+    yield from at_most("supply of packs", over, 0.0, 0.0)
