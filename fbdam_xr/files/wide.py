@@ -12,7 +12,17 @@ from fbdam_xr.files.labels import find_labels
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 
-_DESCRIPTIVE = ("name", "unit", "note", "notes", "comment", "source", "total")
+_DESCRIPTIVE = (
+    "name",
+    "unit",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remarks",
+    "source",
+    "total",
+)
 
 
 @dataclass
@@ -82,9 +92,8 @@ def orient(table: Table, axes: tuple[Axis, Axis]) -> int:
     return down
 
 
-def melted(table: Table, label: str, value: str, *, blanks: bool) -> Table:
-    """With a row for each cell of its further columns, whose heading stands under `label`."""
-    across = [name for name in table.others if name not in _DESCRIPTIVE]
+def melted(table: Table, across: dict[str, str], label: str, value: str, *, blanks: bool) -> Table:
+    """With a row for each cell of the columns `across`, whose labels stand under `label`."""
     columns = [table.columns[name] for name in across]
     starts = np.cumsum([0, *(len(column.cells) for column in columns)])
     cells = Column(
@@ -92,11 +101,19 @@ def melted(table: Table, label: str, value: str, *, blanks: bool) -> Table:
         np.concatenate([column.cells for column in columns]),
         np.concatenate([column.stored for column in columns]),
     )
-    headings = Column.of(np.repeat([table.headings[n] for n in across], len(table)).astype(object))
-    long = table.subset(np.tile(np.arange(len(table)), len(across)), without=across)
+    headings = Column.of(np.repeat(list(across.values()), len(table)).astype(object))
+    long = table.subset(np.tile(np.arange(len(table)), len(across)), without=list(across))
     long = replace(long, columns=long.columns | {label: headings, value: cells}, _readings={})
     long.headings |= {label: label, value: value}
     return long.subset(np.flatnonzero(cells.filled | blanks))
+
+
+def refuse_heading(table: Table, column: str, across: Axis) -> None:
+    if column not in _DESCRIPTIVE:
+        heading = table.headings[column]
+        remedy = did_you_mean(heading, across.labels, "Add it there, or remove this column.")
+        place = f"{table.name}, column {quote(heading)}"
+        table.problems.add(place, f"is not in {across.defined_in}. {remedy}")
 
 
 def _wide_entries(table: Table, axes: tuple[Axis, Axis]) -> Iterator[Entries]:
@@ -112,10 +129,8 @@ def _wide_entries(table: Table, axes: tuple[Axis, Axis]) -> Iterator[Entries]:
             table.problems.add(table.name, f"the columns {both} are the same thing. Keep one.")
         elif at >= 0:
             columns[at] = name
-        elif name not in _DESCRIPTIVE:
-            remedy = did_you_mean(heading, across.labels, "Add it there, or remove this column.")
-            place = f"{table.name}, column {quote(heading)}"
-            table.problems.add(place, f"is not in {across.defined_in}. {remedy}")
+        else:
+            refuse_heading(table, name, across)
     table.known = set(columns.values())
     for at, name in columns.items():
         rows = np.flatnonzero((positions >= 0) & table.columns[name].filled)

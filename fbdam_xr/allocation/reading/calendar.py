@@ -41,7 +41,7 @@ class Calendar:
             elif table.has("period_id"):
                 periods = Axis("period_id", table.labels("period_id"), table.name)
         for name, axis in {"scenarios": scenarios, "periods": periods}.items():
-            if name in tables and (axis is None or not len(axis.labels)):
+            if name in tables and axis is None:
                 raise InputError()  # it has been reported, and the other tables depend on it
         return cls(scenarios, periods, dates, days)
 
@@ -74,13 +74,15 @@ class Calendar:
         """A wide table has the periods, or else the scenarios, as its headings."""
         free = [axis for axis in self.axes.values() if axis.column not in table]
         free = [axis for axis in free if axis is not self.periods or "date" not in table]
-        if (
-            value in table
-            or not free
-            or not any(self._heads(free[-1], h) for h in table.headings.values())
-        ):
+        if value in table or not free:
             return table
-        return wide.melted(table, free[-1].column, value, blanks=blanks)
+        labels = {name: self._label(free[-1], table.headings[name]) for name in table.others}
+        if not any(labels.values()):
+            return table
+        for name in (name for name, label in labels.items() if not label):
+            wide.refuse_heading(table, name, free[-1])
+        across = {name: label for name, label in labels.items() if label}
+        return wide.melted(table, across, free[-1].column, value, blanks=blanks)
 
     def positions(self, table: Table, *, arriving: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Each row's scenario and period: a position, EVERY, or NONE.
@@ -122,8 +124,11 @@ class Calendar:
         beyond = np.maximum((days - self.dates[-1]).astype(float) // self.length(), 0)
         return np.where(np.isnat(days), np.inf, np.searchsorted(self.dates, days, "right") + beyond)
 
-    def _heads(self, axis: Axis, heading: str) -> bool:
-        return axis.position(heading) >= 0 or (axis is self.periods and bool(read_date(heading)))
+    def _label(self, axis: Axis, heading: str) -> str:
+        """Nothing, if it is neither one of the labels nor a date."""
+        if axis is self.periods and self.dates is not None and read_date(heading):
+            return heading
+        return axis.labels[at] if (at := axis.position(heading)) >= 0 else ""
 
     def _column_of_dates(self, table: Table) -> str | None:
         """Periods that are dates may be spelt another way in each table."""

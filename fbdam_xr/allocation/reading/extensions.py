@@ -53,7 +53,7 @@ def coordinates(
             "site": sites.labels,
             "household_site": ("household", served_at, {"column": "site"}),
         }
-    if len(tables.get("transfers", ())):
+    if "transfers" in tables:
         found |= site_tables.routes(tables["transfers"], sites)
     return found
 

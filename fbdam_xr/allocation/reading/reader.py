@@ -24,7 +24,7 @@ from fbdam_xr.allocation.reading.composition import (
     read_composition,
 )
 from fbdam_xr.allocation.reading.intakes import intake_table
-from fbdam_xr.allocation.reading.layout import LIMITS, columns_of
+from fbdam_xr.allocation.reading.layout import EXTENSIONS, LIMITS, columns_of
 from fbdam_xr.allocation.reading.needs import Needs
 from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
 from fbdam_xr.errors import Problems, some_of
@@ -44,10 +44,16 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
     for name, columns in columns_of(sources).items():
         with problems.gathering():
             tables[name] = sources[name].read(problems, columns, policy.read)
-    if sources.keys() & {"periods", "scenarios", "sites"} - tables.keys():
-        problems.raise_if_any()
+    complete = tables.keys() == sources.keys()
+    for name in sources.keys() & EXTENSIONS:
+        if name in ("periods", "scenarios", "sites") and not tables.get(name):
+            if name in tables:
+                problems.add(tables[name].name, "has no rows. Add some, or remove it.")
+            problems.raise_if_any()  # the other tables depend on it
+        if name in tables and not len(tables[name]):
+            del tables[name]
     with problems.gathering():
-        data = _Reader(tables, problems, policy, complete=tables.keys() == sources.keys()).dataset()
+        data = _Reader(tables, problems, policy, complete=complete).dataset()
     problems.raise_if_any()
     return inputs.validated(data, place, copy=False)
 
@@ -95,7 +101,7 @@ class _Reader:
         limits = basket_limits.read_nutrient_limits(
             tables, self.nutrients, self.households, needs.members, self._days
         )
-        if "items" not in tables or "item_id" not in tables["items"]:
+        if not tables.get("items") or "item_id" not in tables["items"]:
             self.problems.raise_if_any()
         variables, coords = self._read_supplies(calendar)
         found = read_composition(tables, self.items, self.nutrients, self.values["pack_g"])

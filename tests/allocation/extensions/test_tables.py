@@ -84,13 +84,20 @@ def test_the_narrowest_row_of_needs_holds_and_factors_multiply(tmp_path):
         "household,period\nH1,w1\nH1,w3\n",
         "household,period,comes\nH1,w2,no\n",
         "household,date\nH1,2027-03-03\nH1,2027-03-21\nH1,2027-03-22\n",
-        "household,w1,w2,w3\nH1,x,,x\nH2,yes,yes,yes\n",
+        "household,W1,W2,W3,Notes\nH1,x,,x,ill\nH2,yes,yes,yes,\n",
         "household,1 Mar 2027,15 Mar 2027\nH1,x,x\n",
     ],
 )
 def test_visits_in_each_layout(tmp_path, visits):
     comes = loaded(tmp_path, periods=WEEKS, visits=visits).attendance
     assert comes.T.values.tolist() == [[1, 0, 1], [1, 1, 1], [1, 1, 1]]
+
+
+def test_an_optional_table_with_no_rows_is_no_table(tmp_path, folder):
+    empty = {"donations": "item,amount\n", "owed": "household,owed\n", "transfers": "from,to\n"}
+    assert inputs_hash(fx.load(write_tables(tmp_path / "b", **empty))) == inputs_hash(
+        fx.load(folder)
+    )
 
 
 def test_a_network_in_kilograms(tmp_path):
@@ -112,6 +119,8 @@ def test_a_network_in_kilograms(tmp_path):
         ({"periods": "period,date\na,2027-03-08\nb,2027-03-01\n"}, "row 3: .* not after"),
         ({"periods": "period,budget\nw1,5\n"}, "Set periods.budget"),
         ({"periods": "period\n"}, "has no rows"),
+        (NETWORK | {"sites": "site\n"}, "has no rows"),
+        ({"periods": "period,storage_kg\nw1,1\n", "items": "item_id,stock\n"}, "has no rows"),
         ({"periods": "period,storag\nw1,5\n"}, 'Did you mean "storage"'),
         ({"periods": WEEKS, "donations": "item,amount,period\nfish,5,\n"}, "no period or date"),
         ({"periods": WEEKS, "donations": "item,amount,period\nfish,5,w4\n"}, "not in periods.csv"),
@@ -125,6 +134,7 @@ def test_a_network_in_kilograms(tmp_path):
         ),
         ({"periods": "period\nw1\n", "visits": "household,date\nH1,2027-03-01\n"}, "have dates"),
         ({"donations": "item,amount,period\nfish,5,w1\n"}, "Add a table periods"),
+        ({"periods": WEEKS, "visits": "household,w1,ww2\nH1,x,x\n"}, 'column "ww2": is not in'),
         ({"visits": "household,period\nH1,w1\n"}, "needs a table of periods"),
         ({"scenarios": "scenario,probability\na,0.5\nb,0.4\n"}, "sums to 0.9"),
         ({"scenarios": "scenario,donations_factor\na,1\nb,0.4\n"}, "nothing to scale"),
