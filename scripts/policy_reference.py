@@ -14,7 +14,7 @@ from fbdam_xr.supply_chain import policy as supply_chain
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SCHEMAS = {DOCS / "policy.md": Policy, DOCS / "supply-chain.md": supply_chain.Policy}
 SCHEMAS[DOCS / "prepositioning.md"] = prepositioning.Policy
-SHARED = ("solver", "read")  # the allocation's page has them
+SHARED = ("ambiguity", "solver", "read")  # the allocation's page has them
 
 
 def key_rows(schema: type[BaseModel], prefix: str = "") -> Iterator[str]:

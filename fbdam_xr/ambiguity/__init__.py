@@ -1,4 +1,4 @@
-"""Worst-case expectations when probabilities are uncertain. See docs/ambiguity.md."""
+"""Worst-case expectations when probabilities are uncertain. See docs/blocks.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

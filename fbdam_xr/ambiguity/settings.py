@@ -28,7 +28,8 @@ class Ambiguity(Section):
         Field("kl", description="`kl`, `burg`, `chi2`, `hellinger`, `variation` or `j`.")
     )
     form: Annotated[Literal["ls_pl", "ls_icv", "smoothed", "exact"], AnyKey] = Field(
-        "ls_pl", description="The [form](ambiguity.md): `ls_pl`, `ls_icv`, `smoothed` or `exact`."
+        "ls_pl",
+        description="The [form](blocks.md#ambiguity): `ls_pl`, `ls_icv`, `smoothed` or `exact`.",
     )
     pieces: int = Field(5, ge=1, le=200, description="On each side of 1, for a piecewise fit.")
     weights: list[Amount] | None = Field(

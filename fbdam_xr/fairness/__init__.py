@@ -1,4 +1,4 @@
-"""Fairness for any labelled array, and blocks for any linopy model. See docs/fairness-blocks.md."""
+"""Fairness for any labelled array, and blocks for any linopy model. See docs/blocks.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
