@@ -58,8 +58,18 @@ class Table:
         headings = {name: self.headings[name] for name in kept}
         return replace(self, rows=self.rows[rows], columns=columns, headings=headings)
 
-    def with_percentages(self) -> "Table":
-        """One whose numbers may be written like `80%`."""
+    def with_percentages(self, *columns: str) -> "Table":
+        """One whose numbers may be written like `80%`. A % above one of `columns` leaves doubt."""
+        for column in columns:
+            if "%" in self.headings.get(column, ""):
+                cells = self.text(column)
+                self.report(
+                    np.array([cell not in ("", "0") and not cell.endswith("%") for cell in cells]),
+                    lambda at, cells=cells: (  # type: ignore[misc]
+                        f"{cells[at]} under a heading with % could be a fraction or a percentage. "
+                        "Write it like 5%, or like 0.05 with no % in the heading."
+                    ),
+                )
         return replace(self, percentages=True, _readings={})
 
     def has(self, *columns: str) -> bool:

@@ -102,7 +102,10 @@ def melted(table: Table, across: dict[str, str], label: str, value: str, *, blan
         np.concatenate([column.stored for column in columns]),
     )
     headings = Column.of(np.repeat(list(across.values()), len(table)).astype(object))
-    long = table.subset(np.tile(np.arange(len(table)), len(across)), without=list(across))
+    long = table.subset(
+        np.tile(np.arange(len(table)), len(across)),
+        without=[*across, *(c for c in table.others if c not in _DESCRIPTIVE)],
+    )
     long = replace(long, columns=long.columns | {label: headings, value: cells}, _readings={})
     long.headings |= {label: label, value: value}
     return long.subset(np.flatnonzero(cells.filled | blanks))

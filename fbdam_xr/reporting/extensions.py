@@ -31,7 +31,7 @@ def _periods(run: xr.Dataset, policy: Policy) -> Section:
         return axes.expected(run, axes.summed(values, "site", "item", "life", "household"))
 
     spent = each(run.purchase * run.cost) + each(run.transport)
-    food = {"Donated": run.stock, "Bought": run.purchase, "Handed out": run.allocation}
+    food = {"Stock in": run.stock, "Bought": run.purchase, "Handed out": run.allocation}
     totals = {
         name: each(a) for name, a in (food | {"Spoiled": run.spoiled, "Stored": run.stored}).items()
     }
@@ -105,7 +105,7 @@ def _worth(run: xr.Dataset) -> Iterator[str]:
 def _sites(run: xr.Dataset, policy: Policy) -> Section:
     there = run.site == run.household_site.reset_coords(drop=True)
     level = run.household_coverage.where(there)
-    food = {"Donated": run.stock, "Bought": run.purchase}
+    food = {"Stock in": run.stock, "Bought": run.purchase}
     columns: Columns = {
         "Households": (level.count("household"), amount),
         "Covered": (level.mean("household"), percent),

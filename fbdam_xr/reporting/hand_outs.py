@@ -21,6 +21,7 @@ class Shown:
     part: pooling.Part
 
     def __post_init__(self) -> None:
+        self.part = pooling.by_label(self.run, self.part)
         self.chosen = pooling.selected(self.run, self.part)
 
     @cached_property

@@ -47,10 +47,13 @@ def item(run: xr.Dataset, position: int) -> list[str]:
         strict=True,
     )
     stock, bought, left = (amount(float(one[name])) for name in ("stock", "purchase", "leftover"))
-    spoils = f", spoiled {amount(float(one.spoiled))}" if "spoiled" in one.data_vars else ""
+    if "spoiled" in one.data_vars:
+        stock, left = (
+            f"or donated {stock}",
+            f"{left} in store, spoiled {amount(float(one.spoiled))}",
+        )
     return [
-        f"{title(run, 'item', position)}\n"
-        f"In stock {stock}, to buy {bought}, left over {left}{spoils}.",
+        f"{title(run, 'item', position)}\nIn stock {stock}, to buy {bought}, left over {left}.",
         table(["Household", "Receives", "Fair share"], rows),
     ]
 

@@ -124,4 +124,7 @@ def _food(run: xr.Dataset, budget: float) -> str:
         spent = f"{amount(float(run.total_spent))} of {amount(budget)}"
         spent += " with the transfers" * bool(run.get("transport_cost", 0) > 0)
         lines.append(f"To buy, for {spent}: {listed(run.purchase)}.")
-    return "\n".join(map(paragraph, [*lines, f"Left over: {listed(run.leftover)}."]))
+    spoiled = run.data_vars.get("spoiled", 0 * run.leftover)
+    of_it = f" Of that, {amount(float(spoiled.sum()))} units spoil." * bool(spoiled.any())
+    lines.append(f"Left over: {listed(run.leftover + spoiled)}.{of_it}")
+    return "\n".join(map(paragraph, lines))

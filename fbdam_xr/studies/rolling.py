@@ -11,14 +11,16 @@ import xarray as xr
 
 from fbdam_xr import api, models
 from fbdam_xr.allocation.extensions import axes
+from fbdam_xr.allocation.extensions.dating import Dates
 from fbdam_xr.allocation.extensions.inputs import OWED_ELSEWHERE
-from fbdam_xr.allocation.extensions.pooling import selected
+from fbdam_xr.allocation.extensions.pooling import by_label
 from fbdam_xr.allocation.extensions.results import still_owed
-from fbdam_xr.allocation.inputs import attributes_of
+from fbdam_xr.allocation.inputs import attributes_of, units_of
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.sources import Source
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files.stacks import without_clashes
+from fbdam_xr.printing import amount
 
 log = logging.getLogger("fbdam_xr")
 
@@ -37,21 +39,41 @@ def carry_over(
         models.require_allocation(data, "--after")
     if not has_plan(past) or past.attrs["status"] == "rejected" or models.of(past).audit(past):
         raise InputError(f"--after: {api.name_of(run)} has no verified plan. Name a run that has.")
-    past = _as_it_happened(past, inputs, part).reset_coords(drop=True)
+    dates = Dates.of(past), Dates.of(inputs)
+    labelled = _as_it_happened(past, inputs, part, *dates)
+    past = labelled.reset_coords(drop=True)
     if "owed" in inputs.data_vars:
         log.warning("The inputs say what is owed already. The earlier run's figures replace that.")
     owed = json.loads(past.attrs.get(OWED_ELSEWHERE, "{}"))
     owed |= still_owed(past, past.coverage).to_series().to_dict()
     mine = [owed.pop(label, 0.0) for label in inputs.household.values]
+    if twins := sorted({*map(str.casefold, owed)} & {*map(str.casefold, inputs.household.values)}):
+        log.warning(f"Only letter case keeps {some_of(twins)} from what is owed to it. Correct it.")
     inputs = without_clashes(inputs, ["owed"]).assign(owed=("household", mine))
     inputs.attrs.pop(OWED_ELSEWHERE, None)
     inputs.attrs |= {OWED_ELSEWHERE: json.dumps(owed)} if owed else {}
-    return api.load(_restocked(inputs, _leftovers(past, inputs)) if leftovers else inputs)
+    if not leftovers:
+        return api.load(inputs)
+    left = (
+        past.stored.isel(period=-1, missing_dims="ignore") if "lot" in past.dims else past.leftover
+    )
+    _check_items(labelled.isel(item=(axes.summed(left, "site") > 0).values), inputs)
+    rows = _leftovers(past, left, inputs, *dates)
+    when = f" after {past.period.values[-1]}" if "period" in past.dims else ""
+    counts = f"{amount(rows.amount.sum())} of the {amount(float(left.sum()))} units"
+    log.info(f"Carried over: {counts} that were left{when}.")
+    return api.load(_restocked(inputs, rows))
 
 
-def _as_it_happened(past: xr.Dataset, inputs: xr.Dataset, part: dict[str, str]) -> xr.Dataset:
+def _as_it_happened(
+    past: xr.Dataset,
+    inputs: xr.Dataset,
+    part: dict[str, str],
+    then: Dates | None,
+    now: Dates | None,
+) -> xr.Dataset:
     """Without `period`, up to where the new periods begin, or else to the end."""
-    selected(past, part)  # for its refusals
+    part = by_label(past, part)
     if past.sizes.get("scenario", 1) > 1 and "scenario" not in part:
         choices = some_of(past.scenario.values, 12)
         raise InputError(f"--after: say which came true with --at scenario=NAME, from {choices}.")
@@ -60,33 +82,56 @@ def _as_it_happened(past: xr.Dataset, inputs: xr.Dataset, part: dict[str, str]) 
     if "period" not in past.dims:
         return past
     first_new = inputs.indexes.get("period", [None])[0]
-    done = max(past.indexes["period"].get_indexer([first_new])[0], 0) or None
+    done = max(past.indexes["period"].get_indexer([first_new])[0], 0) or past.sizes["period"]
+    if then and now:
+        done = max(int(np.searchsorted(then.days, now.days[0])), 1)
     if "period" in part:
         done = past.indexes["period"].get_loc(part["period"]) + 1
+    if then and now and (last := then.days[done - 1]) >= now.days[0]:
+        raise InputError(
+            f"--after: the run hands out on {last}, and the new periods begin on {now.days[0]}. "
+            "Give them later dates."
+        )
     return past.isel(period=slice(done))
 
 
-def _leftovers(past: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:
-    """A row for each `site`, `item` and `life`, with the `amount` that is still good."""
-    left = (
-        past.stored.isel(period=-1, missing_dims="ignore") if "lot" in past.dims else past.leftover
-    )
-    held = axes.summed(left, "site") > 0
-    if len(unlisted := past.indexes["item"][held.values].difference(inputs.indexes["item"])):
+def _check_items(held: xr.Dataset, inputs: xr.Dataset) -> None:
+    """`held` has the items of which some is left."""
+    if len(unlisted := held.indexes["item"].difference(inputs.indexes["item"])):
         raise InputError(
             f"--after: some of {some_of(unlisted)} is left, and the items do not list it. Add it "
             "with a stock of 0, or use --no-leftovers."
         )
+    same = inputs.sel(item=held["item"].values)
+    then, now = (np.array(units_of(data, "item"), dtype=object) for data in (held, same))
+    differs = (then != now) & (then != "") & (now != "")
+    if "pack_g" in held and "pack_g" in same:
+        differs |= abs(held.pack_g.values - same.pack_g.values) > 0
+    if differs.any():
+        raise InputError(
+            f"--after: some of {some_of(held['item'].values[differs])} is left, and its unit or "
+            "pack has changed. List the old pack as an item of its own, or use --no-leftovers."
+        )
+
+
+def _leftovers(
+    past: xr.Dataset, left: xr.DataArray, inputs: xr.Dataset, then: Dates | None, now: Dates | None
+) -> pd.DataFrame:
+    """A row for each `site`, `item` and `life`, with the `amount` that is still good."""
     if "period" in past.dims:
-        left, life, keeping = past.stored_by_lot.isel(period=-1, drop=True), past.last_period, past
+        left, last, keeping = past.stored_by_lot.isel(period=-1, drop=True), past.last_period, past
     else:  # it arrived one period ago
         keeping = inputs.reset_coords(drop=True).reindex(item=past.indexes["item"])
-        life = keeping.data_vars.get("shelf_life", xr.DataArray(np.inf))
-    figures = {
-        "amount": left * (1 - keeping.data_vars.get("spoilage", 0)),
-        "life": life - past.sizes.get("period", 1),
-    }
-    rows = xr.Dataset(figures).to_dataframe().reset_index()
+        last = keeping.data_vars.get("shelf_life", xr.DataArray(np.inf))
+    figures = {"amount": left, "last": last, "spoilage": keeping.data_vars.get("spoilage", 0)}
+    rows = xr.Dataset(figures).to_dataframe().reset_index().query("amount > 0")
+    done, waited = past.sizes.get("period", 1), 1
+    life = rows["last"].to_numpy() - done
+    if then and now:
+        gap = float(then.since_first(now.days[0]))
+        life = now.count_by(then.elapsed_at(rows["last"].to_numpy()) - gap)
+        waited = max(round((gap - then.since_first(then.days)[done - 1]) / then.interval), 1)
+    rows = rows.assign(life=life, amount=rows.amount * (1 - rows.spoilage) ** waited)
     return rows[(rows.amount > 0) & (rows.life >= 1)]
 
 

@@ -29,14 +29,23 @@ _AMOUNTS = (
 _LEVELS = ("utility", "coverage", "plain_coverage", "planned_coverage")
 
 
-def selected(run: xr.Dataset, part: Part) -> xr.Dataset:
+def by_label(run: xr.Dataset, part: Part) -> dict[str, str]:
+    """A period may also be named by its date."""
+    found = {}
     for dim, label in part.items():
         if dim not in run.dims:
             raise InputError(f"--at {dim}: the run has no {dim}s. Leave the option out.")
-        if label not in (labels := run.indexes[dim]):
+        labels = run.indexes[dim]
+        names = dict(zip(run.coords.get(f"{dim}_date", run[dim]).values, labels, strict=True))
+        if label not in labels and label not in names:
             remedy = did_you_mean(label, labels, f"Choose from {some_of(labels, 12)}.", 0.9)
             raise InputError(f"--at {dim}: there is no {dim} {quote(label)}. {remedy}")
-    return run.sel({dim: [label] for dim, label in part.items()})
+        found[dim] = label if label in labels else names[label]
+    return found
+
+
+def selected(run: xr.Dataset, part: Part) -> xr.Dataset:
+    return run.sel({dim: [label] for dim, label in by_label(run, part).items()})
 
 
 def pooled_inputs(data: xr.Dataset) -> xr.Dataset:

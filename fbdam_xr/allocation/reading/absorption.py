@@ -17,11 +17,11 @@ def read_absorption(
     found = {}
     if (table := tables.get("bioavailability")) is not None:
         factor = np.ones((len(items.labels), len(nutrients.labels)))
-        for entries in wide.entries(table.with_percentages(), (items, nutrients), "factor"):
+        for entries in wide.entries(table.with_percentages("factor"), (items, nutrients), "factor"):
             factor[entries.positions] = entries.values
         found["bioavailability"] = (("item", "nutrient"), factor[:, needed])
     if (table := tables.get("absorption")) is not None and table.has("nutrient_id"):
-        found |= _curves(table.with_percentages(), nutrients, needed)
+        found |= _curves(table.with_percentages("intake", "absorbed", "ceiling"), nutrients, needed)
     return found
 
 

@@ -1,13 +1,15 @@
 """The periods and scenarios, and which of them each row of another table is about."""
 
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.errors import InputError, quote
+from fbdam_xr.allocation.extensions.dating import Dates
+from fbdam_xr.errors import InputError, quote, some_of
 from fbdam_xr.files import wide
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.labels import find_labels
@@ -17,6 +19,7 @@ from fbdam_xr.files.wide import Axis
 log = logging.getLogger("fbdam_xr")
 
 EVERY, NONE = -2, -1
+_HARMLESS = re.compile("name|note|comment|remark|donor|source|unit")
 _WORDS_FOR_EVERY = ["all", "each", "every", "*"]
 
 
@@ -26,7 +29,7 @@ class Calendar:
 
     scenarios: Axis | None
     periods: Axis | None
-    dates: np.ndarray | None
+    dates: Dates | None
     days: Callable[[], float]
 
     @classmethod
@@ -43,7 +46,7 @@ class Calendar:
         for name, axis in {"scenarios": scenarios, "periods": periods}.items():
             if name in tables and axis is None:
                 raise InputError()  # it has been reported, and the other tables depend on it
-        return cls(scenarios, periods, dates, days)
+        return cls(scenarios, periods, None if dates is None else Dates(dates, days), days)
 
     @property
     def axes(self) -> dict[str, Axis]:
@@ -56,12 +59,6 @@ class Calendar:
 
     def squeezed(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*(len(axis.labels) for axis in self.axes.values()), *values.shape[2:])
-
-    def length(self) -> float:
-        """In days. Where they differ, the longest."""
-        if self.dates is None or len(self.dates) < 2:
-            return self.days()
-        return float(np.diff(self.dates).max().astype(int))
 
     def factor(self, tables: dict[str, Table], column: str) -> np.ndarray:
         first, second = (
@@ -102,6 +99,10 @@ class Calendar:
         unsaid = table.text("period_id") == ""
         if by_date is not None:
             dated, is_dated = self._by_date(table, by_date, arriving), table.text(by_date) != ""
+            table.report(
+                (period >= 0) & (dated >= 0) & (period != dated),
+                lambda _: "its date belongs to another period. Correct one, or leave it empty.",
+            )
             period = np.where(is_dated & (period == EVERY), dated, period)
             unsaid &= ~is_dated
         if arriving and len(self.periods.labels) > 1:
@@ -116,13 +117,15 @@ class Calendar:
         )
         return np.nonzero(first[:, :, None] & second[:, None, :])
 
-    def periods_until(self, table: Table, column: str) -> np.ndarray:
-        """How many start by each row's date, also past the last one. Infinity without a date."""
-        days = self._days_in(table, column)
-        if self.dates is None or np.isnat(days).all():
-            return np.full(len(table), np.inf)
-        beyond = np.maximum((days - self.dates[-1]).astype(float) // self.length(), 0)
-        return np.where(np.isnat(days), np.inf, np.searchsorted(self.dates, days, "right") + beyond)
+    def elapsed(self, table: Table, column: str) -> np.ndarray:
+        """The days from the first hand-out to each row's date, or NaN."""
+        if column not in table or not table.columns[column].filled.any():
+            return np.full(len(table), np.nan)
+        if self.dates is None:
+            message = f"{quote(table.headings[column])} needs periods that have dates."
+            table.problems.add(table.name, f"{message} Add a table periods with a column date.")
+            return np.full(len(table), np.nan)
+        return self.dates.since_first(np.array(table.dates(column), "datetime64[D]"))
 
     def _label(self, axis: Axis, heading: str) -> str:
         """Nothing, if it is neither one of the labels nor a date."""
@@ -138,33 +141,32 @@ class Calendar:
         all_known = (find_labels(cells, self.periods.labels) >= 0).all()
         return "period_id" if not all_known and all(map(read_date, filter(None, cells))) else None
 
-    def _days_in(self, table: Table, column: str) -> np.ndarray:
-        if column not in table or not table.columns[column].filled.any():
-            return np.full(len(table), "NaT", "datetime64[D]")
-        if self.dates is None:
-            message = f"{quote(table.headings[column])} needs periods that have dates."
-            table.problems.add(table.name, f"{message} Add a table periods with a column date.")
-        return np.array(table.dates(column), "datetime64[D]")
-
     def _by_date(self, table: Table, column: str, arriving: bool) -> np.ndarray:
-        days = self._days_in(table, column)
+        elapsed = self.elapsed(table, column)
         if self.dates is None:
             return np.full(len(table), NONE)
-        if arriving:
-            at = np.searchsorted(self.dates, days)
-            outside = at == len(self.dates)
+        days, count = self.dates.days, self.dates.count_by(elapsed - arriving)
+        at = np.where(np.isnan(elapsed), NONE, count - (not arriving)).astype(int)
+        # What came before the hand-out before the first has been handed out, or is in the stock.
+        early = elapsed <= (-self.dates.interval if arriving and (elapsed < 0).any() else -1)
+        late = at >= len(days)
+        reasons = {f"too long before the first hand-out, {days[0]}": early}
+        for reason, rows in (reasons | {f"after the last hand-out, {days[-1]}": late}).items():
+            if rows.any():
+                numbers = some_of(np.unique(table.rows[rows]))
+                log.warning(f"{table.name}, row {numbers}: is dated {reason}, so it is left out.")
+        return np.where(early | late, NONE, at)
+
+
+def check_read(table: Table, *, strictly: bool) -> None:
+    """A further column, such as `status`, may change what its rows mean."""
+    unread = [c for c in table.others if table.columns[c].filled.any() and not _HARMLESS.search(c)]
+    if names := some_of([quote(table.headings[column]) for column in unread]):
+        if strictly:
+            remedy = "To say who stays away, use a column comes with yes or no. Else call it note."
+            table.problems.add(table.name, f"the column {names} is not one that we read. {remedy}")
         else:
-            at = np.searchsorted(self.dates, days, "right") - 1
-            late = days > self.dates[-1]
-            outside = (at < 0) | (
-                late.any() and (days - self.dates[-1]).astype(float) >= self.length()
-            )
-        if (left_out := outside & ~np.isnat(days)).any():
-            rows = f"{table.place(int(left_out.argmax()))} and {left_out.sum() - 1} more"
-            log.warning(
-                f"{rows.removesuffix(' and 0 more')}: no period has that date. It is left out."
-            )
-        return np.where(outside | np.isnat(days), NONE, at)
+            log.warning(f"{table.name}: these columns are not read: {names}.")
 
 
 def _labelled(table: Table, axis: Axis | None) -> np.ndarray:

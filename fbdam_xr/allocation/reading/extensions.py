@@ -46,7 +46,7 @@ def coordinates(
 ) -> dict[str, Any]:
     found: dict[str, Any] = {dim: axis.labels for dim, axis in calendar.axes.items()}
     if calendar.dates is not None:
-        found["period_date"] = ("period", calendar.dates.astype(str), {"column": "date"})
+        found["period_date"] = ("period", calendar.dates.days.astype(str), {"column": "date"})
     if sites is not None:
         served_at = site_tables.sites_of_households(tables, sites, households)
         found |= {
@@ -81,7 +81,7 @@ def variables(tables: dict[str, Table], households: Axis) -> tuple[dict[str, Any
 def _probabilities(table: Table) -> np.ndarray:
     if not table.columns["probability"].filled.any():
         return np.full(len(table), np.nan)
-    odds = table.with_percentages().numbers("probability")
+    odds = table.with_percentages("probability").numbers("probability")
     table.report(odds == 0, lambda _: "probability is 0. Raise it, or remove the scenario.")
     if abs(odds.sum() - 1) > SUM_WITHIN:
         message = f"{quote(table.headings['probability'])} sums to {odds.sum():.7g}."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fbdam_xr.allocation.reading.calendar import EVERY, NONE, Calendar
+from fbdam_xr.allocation.reading.calendar import EVERY, NONE, Calendar, check_read
 from fbdam_xr.allocation.reading.intakes import Intakes
 from fbdam_xr.allocation.reading.nutrients import Nutrients
 from fbdam_xr.allocation.reading.roster import daily_needs
@@ -106,6 +106,7 @@ class Needs:
             self.problems.add(table.name, "needs a table of periods or of scenarios. Add one.")
             return comes
         table = self.calendar.as_long(table, "comes", blanks=True)
+        check_read(table, strictly=True)
         if not any(column in table for column in _WHEN):
             table.has(list(self.calendar.axes.values())[-1].column)
         if not table.has("household_id"):

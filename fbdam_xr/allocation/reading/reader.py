@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation import inputs
+from fbdam_xr.allocation.extensions.dating import DEFAULT_DAYS
 from fbdam_xr.allocation.policy import Policy
 from fbdam_xr.allocation.reading import basket_limits, bounds, extensions, sites, supplies
 from fbdam_xr.allocation.reading.absorption import read_absorption
@@ -33,8 +34,6 @@ from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
 log = logging.getLogger("fbdam_xr")
-
-DEFAULT_DAYS = 7
 
 
 def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) -> xr.Dataset:
@@ -142,10 +141,10 @@ class _Reader:
         needs.read(self.intakes, self.policy.date or datetime.date.today())
         self.attrs |= needs.attrs
         self.values |= {} if needs.members is None else {"members": needs.members}
-        if self.intakes and calendar.dates is not None and calendar.length() != self._days():
+        if self.intakes and calendar.dates is not None and calendar.dates.interval != self._days():
             log.warning(
                 f"The needs are for {self._days():g} days, and a period has up to "
-                f"{calendar.length():g}. Set `days`, or give each period a needs_factor."
+                f"{calendar.dates.interval:g}. Set `days`, or give each period a needs_factor."
             )
         return needs
 
@@ -233,8 +232,10 @@ class _Reader:
 
     def _days(self) -> float:
         if "days" not in self.attrs and self.policy.days is None:
-            log.warning(f"The policy has no `days`, so the food is planned to last {DEFAULT_DAYS}.")
-        return float(self.attrs.setdefault("days", self.policy.days or float(DEFAULT_DAYS)))
+            log.warning(
+                f"The policy has no `days`, so the food is planned to last {DEFAULT_DAYS:g}."
+            )
+        return float(self.attrs.setdefault("days", self.policy.days or DEFAULT_DAYS))
 
     def _needed(self, needs: Needs, limits: np.ndarray, content: np.ndarray) -> np.ndarray:
         """The nutrients that count toward coverage. One that only has a limit does not."""

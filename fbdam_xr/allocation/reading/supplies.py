@@ -1,17 +1,21 @@
 """What is in stock at the start and what is donated later, and how long each keeps."""
 
 import logging
+import re
 from typing import Any
 
 import numpy as np
 
-from fbdam_xr.allocation.reading.calendar import EVERY, Calendar
+from fbdam_xr.allocation.reading.calendar import EVERY, Calendar, check_read
 from fbdam_xr.allocation.reading.sites import site_of_rows
-from fbdam_xr.errors import some_of
+from fbdam_xr.common.units import GRAMS, unit_of
+from fbdam_xr.errors import quote, some_of
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
 log = logging.getLogger("fbdam_xr")
+
+_ABOUT_KEEPING = re.compile("shelf|exp(_|ir|$)|use_?by|best_?before|bbd?$|spoil")
 
 
 def read_stock(
@@ -22,15 +26,19 @@ def read_stock(
     is_given = donations is not None or table.has("stock")
     opening = table.numbers("stock", empty=None if donations is None and is_given else 0.0)
     at_start = np.full(len(table), EVERY), np.zeros(len(table), int)
-    parts = [_arrivals(table, np.arange(len(table)), opening, at_start, calendar, sites)]
+    parts = [_arrivals(table, table, np.arange(len(table)), opening, at_start, calendar, sites)]
     factor = calendar.factor(tables, "donations_factor")
     if donations is not None:
         donations = calendar.as_long(donations, "amount", blanks=False)
         if donations.has("item_id", "amount"):
             item = donations.positions("item_id", items.labels, items.defined_in)
+            _check_units(donations, table, item)
+            check_read(donations, strictly=False)
             when = calendar.positions(donations, arriving=True)
             parts.append(
-                _arrivals(donations, item, donations.numbers("amount"), when, calendar, sites)
+                _arrivals(
+                    donations, table, item, donations.numbers("amount"), when, calendar, sites
+                )
             )
             parts[-1][-1] *= factor[parts[-1][0], parts[-1][1]]
     elif (factor != 1).any():
@@ -49,29 +57,46 @@ def read_stock(
 def read_keeping(items: Table, calendar: Calendar) -> dict[str, Any]:
     if calendar.periods is None:
         return {}
-    items.refuse_near_misses("shelf_life_days", "shelf_life_periods", "spoilage", "use_by")
-    spoilage = items.with_percentages().numbers("spoilage", empty=0.0)
+    spoilage = items.with_percentages("spoilage").numbers("spoilage", empty=0.0)
     items.report(spoilage > 1, lambda _: "spoilage is above 1. For 5%, write 0.05 or 5%.")
-    return {"shelf_life": ("item", _shelf_life(items, calendar)), "spoilage": ("item", spoilage)}
+    return {"shelf_life": ("item", _usual_life(items, calendar)), "spoilage": ("item", spoilage)}
 
 
-def _shelf_life(table: Table, calendar: Calendar) -> np.ndarray:
-    """In periods, with infinity where it is not given."""
-    if "shelf_life" in table:
-        remedy = "Name the column shelf_life_days or shelf_life_periods."
-        table.problems.add(table.name, f"shelf_life could be in days or in periods. {remedy}")
+def _shelf_life(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """In periods and in days, with infinity where it is not given."""
+    for column in filter(_ABOUT_KEEPING.match, table.others):
+        remedy = "Name it shelf_life_days, shelf_life_periods, use_by or, in the items, spoilage."
+        heading = quote(table.headings[column])
+        table.problems.add(table.name, f"it is not clear what the column {heading} holds. {remedy}")
     periods, days = (table.numbers(f"shelf_life_{u}", empty=np.inf) for u in ("periods", "days"))
     table.report(
         (periods == 0) | (np.floor(periods) < periods),
         lambda at: f"a shelf life of {periods[at]:g} periods is not 1, 2 or more. Round it.",
     )
-    if np.isfinite(days).any():
-        periods = np.minimum(periods, np.ceil(days / calendar.length()).clip(min=1))
-    return periods
+    return periods, np.ceil(days).clip(min=1)
+
+
+def _lasts(days: np.ndarray, came: np.ndarray, period: np.ndarray, calendar: Calendar) -> Any:
+    """For how many hand-outs, from `period` on, if it `came` that many days after the first."""
+    if not np.isfinite(days).any():
+        return days
+    if (dates := calendar.dates) is None:
+        return np.ceil(days / calendar.days())
+    start = np.where(np.isnan(came), dates.since_first(dates.days)[period], came)
+    return dates.count_by(start + days - 1) - period
+
+
+def _usual_life(items: Table, calendar: Calendar) -> np.ndarray:
+    """That of a purchase. Between uneven hand-outs, the least from any of them."""
+    periods, days = _shelf_life(items)
+    starts = np.arange(calendar.shape[1])[:, None]
+    lives = _lasts(days + 0 * starts, np.array(np.nan), starts, calendar)
+    return np.minimum(periods, lives.min(axis=0))
 
 
 def _arrivals(
     table: Table,
+    items: Table,
     item: np.ndarray,
     amount: np.ndarray,
     when: tuple[np.ndarray, np.ndarray],
@@ -79,18 +104,56 @@ def _arrivals(
     sites: Axis | None,
 ) -> list[np.ndarray]:
     """The scenario, period, site, item, life and amount of each."""
-    is_opening = "amount" not in table.known
     site = np.zeros(len(table), int)
-    if sites is not None or not is_opening:
+    if sites is not None or table is not items:
         site = site_of_rows(table, sites, amount > 0)
     row, scenario, period = calendar.cells(*when)
     life = np.full(len(row), np.inf)
-    if "use_by" in table.known:
-        life = calendar.periods_until(table, "use_by")[row] - period
-    if not is_opening and calendar.periods is not None:
-        life = np.minimum(life, _shelf_life(table, calendar)[row])
+    if calendar.periods is not None:
+        life = _life(table, items, row, item[row], period, calendar)
+    elif table is not items:
+        calendar.elapsed(table, "use_by")  # which says that it needs periods
     if (expired := (life < 1) & (amount[row] > 0)).any():
         rows = some_of(np.unique(table.rows[row[expired]]))
-        log.warning(f"{table.name}, row {rows}: its date passes before a hand-out. It is left out.")
+        log.warning(
+            f"{table.name}, row {rows}: the food is past its date or its shelf life by the first "
+            "hand-out that it could reach, so it is left out."
+        )
     kept = (life >= 1) & (amount[row] > 0) & (site[row] >= 0) & (item[row] >= 0)
     return [values[kept] for values in (scenario, period, site[row], item[row], life, amount[row])]
+
+
+def _life(
+    table: Table,
+    items: Table,
+    row: np.ndarray,
+    item: np.ndarray,
+    period: np.ndarray,
+    calendar: Calendar,
+) -> np.ndarray:
+    """A row's own life comes before its item's. Infinity stands for the item's usual life."""
+    nothing = np.full(len(table), np.nan)
+    came = (nothing if table is items else calendar.elapsed(table, "date"))[row]
+
+    def by_shelf_life(source: Table, at: np.ndarray) -> np.ndarray:
+        periods, days = _shelf_life(source)
+        return np.minimum(periods[at], _lasts(days[at], came, period, calendar))
+
+    own = np.full(len(row), np.inf) if table is items else by_shelf_life(table, row)
+    use_by = calendar.elapsed(table, "use_by")[row]
+    if calendar.dates is not None:
+        own = np.minimum(own, calendar.dates.count_by(use_by) - period)
+    life = np.where(own < np.inf, own, by_shelf_life(items, item))
+    return np.where((own == np.inf) & (life == _usual_life(items, calendar)[item]), np.inf, life)
+
+
+def _check_units(donations: Table, items: Table, item: np.ndarray) -> None:
+    given, own = ([unit_of(u) for u in t.text("unit")] for t in (donations, items))
+    donations.report(
+        np.array(
+            [at >= 0 and u in GRAMS and u != own[at] for u, at in zip(given, item, strict=True)]
+        ),
+        lambda at: (
+            f"is in {given[at]}, and its item is not. Give the amount in the item's own unit."
+        ),
+    )

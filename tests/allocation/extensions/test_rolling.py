@@ -56,6 +56,31 @@ def test_leftovers_keep_their_age_and_the_plan_moves_on():
     assert chosen.stock.item() == pytest.approx(30 + 18)
 
 
+def test_leftovers_age_by_the_dates_of_both_plans():
+    """Of 40 units that are good until 25 January, 10 go each week, and a tenth rots in between."""
+
+    def weeks(*dates):
+        week = dataset([0], [[1]], [[10]], [1], upper=[[10]], divisible=[1])
+        plan = with_dims(week, period=len(dates)).assign(shelf_life=4, spoilage=0.1)
+        return plan.assign_coords(period_date=("period", [f"2027-{date}" for date in dates]))
+
+    def carried(*dates):
+        stock = fx.carry_over(weeks(*dates), run).stock.sum("item").to_series()
+        return stock[stock > 0].round(6).to_dict()
+
+    run = fx.solve(weeks("01-04", "01-11").assign(stock=("item", [40])))
+    assert carried("01-18", "01-25") == {("pe0", 2): 15.3}
+    assert carried("01-11", "01-18") == {("pe0", 3): 27}
+    assert carried("01-12", "01-19") == {("pe0", 2): 15.3}
+    assert carried("01-25") == {("pe0", 1): 13.77}
+    assert carried("03-01") == {}
+    with pytest.raises(fx.InputError, match="Give them later dates"):
+        carried("01-04")
+    with pytest.raises(fx.InputError, match="pack has changed"):
+        relabelled = run.assign_coords(item_unit=("item", ["kg"]))
+        fx.carry_over(weeks("01-18").assign_coords(item_unit=("item", ["tin"])), relabelled)
+
+
 def test_the_command_adds_the_leftovers_unless_told_not_to(tmp_path):
     bounds = "household_id,item_id,upper\nH1,fish,1\nH2,fish,1\nH17,fish,0\n"
     folder = write_tables(tmp_path / "case", household_item_bounds=bounds)

@@ -57,7 +57,26 @@ def test_dates_and_shelf_lives_become_periods(tmp_path, caplog):
     assert arrivals(inputs, "fish") == dated | {(week, np.inf): 5 for week in ("w1", "w2", "w3")}
     assert inputs.shelf_life.values.tolist() == [np.inf, 3]
     assert inputs.spoilage.values.tolist() == [0, 0.02]
-    assert "donations.csv, row 4: its date passes" in caplog.text
+    assert "donations.csv, row 4: the food is past" in caplog.text
+
+
+def test_a_shelf_life_runs_by_the_calendar(tmp_path, caplog):
+    """Hand-outs are on Tuesday, Thursday and Tuesday, and fish keeps for four days."""
+    donations = (
+        "item,amount,date\nfish,1,2027-03-02\nfish,2,2027-02-28\nfish,3,2027-03-05\n"
+        "fish,4,2027-03-06\noats,5,2027-02-25\noats,6,2027-02-26\n"
+    )
+    inputs = loaded(
+        tmp_path,
+        periods="period,date\na,2027-03-02\nb,2027-03-04\nc,2027-03-09\n",
+        items="item_id,stock,shelf_life_days\noats,0,\nfish,0,4\n",
+        donations=donations,
+    )
+    assert inputs.shelf_life.sel(item="fish") == 1
+    assert arrivals(inputs, "fish") == {("a", 2): 1, ("a", np.inf): 2, ("c", np.inf): 4}
+    assert arrivals(inputs, "oats") == {("a", np.inf): 6}
+    assert "row 6: is dated too long before" in caplog.text
+    assert "row 4: the food is past" in caplog.text
 
 
 def test_the_narrowest_row_of_needs_holds_and_factors_multiply(tmp_path):
@@ -126,7 +145,7 @@ def test_a_network_in_kilograms(tmp_path):
         ({"periods": WEEKS, "donations": "item,amount,period\nfish,5,w4\n"}, "not in periods.csv"),
         (
             {"periods": WEEKS, "items": "item_id,stock,shelf_life\noats,1,7\nfish,1,\n"},
-            "in days or",
+            "not clear what",
         ),
         (
             {"periods": WEEKS, "items": "item_id,stock,period\noats,1,w2\nfish,1,w1\n"},
@@ -135,6 +154,14 @@ def test_a_network_in_kilograms(tmp_path):
         ({"periods": "period\nw1\n", "visits": "household,date\nH1,2027-03-01\n"}, "have dates"),
         ({"donations": "item,amount,period\nfish,5,w1\n"}, "Add a table periods"),
         ({"periods": WEEKS, "visits": "household,w1,ww2\nH1,x,x\n"}, 'column "ww2": is not in'),
+        ({"periods": WEEKS, "visits": "household,period,absent\nH1,w2,yes\n"}, "a column comes"),
+        ({"periods": WEEKS, "items": "item_id,stock,Spoilage %\noats,1,1\nfish,1,\n"}, "like 5%"),
+        ({"periods": WEEKS, "donations": "item,amount,week,Exp date\nfish,5,w1,1\n"}, "not clear"),
+        ({"periods": WEEKS, "donations": "item,amount,week,unit\nfish,5,w1,g\n"}, "own unit"),
+        (
+            {"periods": WEEKS, "donations": "item,qty,week,date\nfish,5,w1,20270315\n"},
+            "another period",
+        ),
         ({"visits": "household,period\nH1,w1\n"}, "needs a table of periods"),
         ({"scenarios": "scenario,probability\na,0.5\nb,0.4\n"}, "sums to 0.9"),
         ({"scenarios": "scenario,donations_factor\na,1\nb,0.4\n"}, "nothing to scale"),
