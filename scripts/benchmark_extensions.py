@@ -101,10 +101,8 @@ def rolling() -> None:
     rows = []
     for name, runs in series.items():
         short = sum(1 - run.household_coverage for run in runs)
-        rounding = sum(run.fractional_allocation - run.allocation for run in runs)
-        figures = [short.max(), short.mean(), abs(rounding).sum("item").max()]
-        rows.append([name, *(f"{float(figure):.2f}" for figure in figures)])
-    table("8 weeks | worst shortfall, weeks | mean shortfall, weeks | worst rounding, packs", rows)
+        rows.append([name, f"{float(short.max()):.2f}", f"{float(short.mean()):.2f}"])
+    table("8 weeks | worst shortfall | mean shortfall", rows)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,9 @@ IPX_UP_TO = 100_000
 # In a large LP, about a thousand pivots take as long as an interior-point solve.
 LEAST_PIVOTS, PIVOTS_TIMES_ROWS = 300, 10_000_000
 
+# Devex weights. Exact ones take longer to set up than a warm start or a clean-up after crossover.
+_FEW_PIVOTS = {"simplex_dual_edge_weight_strategy": 1}
+
 _Model = highspy.HighsModelStatus
 _LIMITS = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kIterationLimit, _Model.kSolutionLimit)
 # Every model here is bounded, so "unbounded or infeasible" can only be the second.
@@ -87,6 +90,7 @@ def solve(
             "mip_feasibility_tolerance": 1e-7,
             "small_matrix_value": 1e-12,
             "run_crossover": "on" if at_vertex else "choose",
+            **(_FEW_PIVOTS if basis is not None and algorithm != "simplex" else {}),
             **settings.options,
         }
         for name in options.keys() - _LOG_OPTIONS:
@@ -108,8 +112,8 @@ def _pivoted(highs: highspy.Highs, control: Control, progress: list[str]) -> boo
         "solver": "simplex",
         "simplex_strategy": 0,
         "simplex_iteration_limit": most,
+        **_FEW_PIVOTS,
     }
-    options["simplex_dual_edge_weight_strategy"] = 1  # Devex, as exact weights take long to set up
     before = {name: highs.getOptionValue(name)[1] for name in options}
     for name, value in options.items():
         highs.setOptionValue(name, value)

@@ -59,6 +59,7 @@ def test_solving_the_sample_again_gives_its_plan(run):
     assert again.bound == pytest.approx(run.bound, rel=0.05)
 
 
+@pytest.mark.thorough(usually=8)
 @pytest.mark.parametrize(
     ("name", "change", "rule"),
     [

@@ -38,7 +38,7 @@ ONE_OF_EACH = {
 }
 
 
-@pytest.mark.thorough(usually=5)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("feature", ONE_OF_EACH)
 @pytest.mark.parametrize("seed", [1, *range(2, 10), "pantry"])
 def test_one_of_each_gives_the_plain_objective(feature, seed):
