@@ -31,7 +31,7 @@ OWN_POLICIES = [
 
 
 @pytest.mark.parametrize("config", REFERENCE_TOOL)
-@pytest.mark.thorough(usually=3)
+@pytest.mark.thorough(usually=2)
 def test_scenario_on_ds_a(config):
     run = fx.solve(REFERENCE / "scenarios" / f"ds-a_dials-{config}.yaml")
     assert run.status == "optimal"
@@ -43,7 +43,7 @@ def test_scenario_on_ds_a(config):
 
 
 @pytest.mark.parametrize("config", REFERENCE_TOOL)
-@pytest.mark.thorough(usually=3)
+@pytest.mark.thorough(usually=1)
 def test_config_on_ds_b(config):
     run = fx.solve(REFERENCE / "data" / "ds-b", REFERENCE / "configs" / f"dials-{config}.yaml")
     expected = REFERENCE_TOOL[config][1]
@@ -88,6 +88,7 @@ def test_rounding_a_generated_case_costs_little(tmp_path):
     assert run.rounding_pair_floors_lost <= 0.005 * run.coverage.size
 
 
+@pytest.mark.thorough(usually=0)
 def test_whole_packs_are_too_scarce_for_30_households(tmp_path):
     run = fx.solve(make_case(tmp_path / "case", 30), overrides={"units": "whole"})
     assert run.status == "infeasible"

@@ -82,6 +82,7 @@ def by_enumeration(case, before, after, extreme_odds, gini):
     return best
 
 
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize(
     ("seed", "objective", "radius"),
     [(0, "effectiveness", 0), (1, "gini", 0), (2, "gini", 0.4), (3, "effectiveness", 0.4)],
@@ -95,7 +96,7 @@ def test_a_tiny_case_matches_enumeration(seed, objective, radius):
     assert (found.status, found.objective) == ("optimal", pytest.approx(best, rel=1e-6))
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("form", ["ls_icv", "ls_pl", "smoothed", "exact"])
 def test_the_value_starts_at_the_stochastic_one_and_never_rises_with_the_radius(form):
     policy = TIGHT | {"budget": {"before": 70, "after": 25}, "solver": {"gap": 1e-5}}

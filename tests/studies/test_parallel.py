@@ -70,6 +70,7 @@ class After(logging.Handler):
             self.acted = True
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_cluster_finishes_the_sweep_when_a_worker_is_killed(
     folder, dask, tmp_path, caplog, monkeypatch
 ):

@@ -25,6 +25,7 @@ def network(method, omega=2, band=None):
     return solved(NETWORK, method=method, omega=omega, band=band)
 
 
+@pytest.mark.thorough(usually=4)
 @pytest.mark.parametrize("method", METHODS[1:])
 @pytest.mark.parametrize(("omega", "later"), [(1, 240 + 10 * 2**0.5), (2, 260)])
 def test_the_worst_cost_worked_by_hand(method, omega, later, tmp_path):
@@ -101,6 +102,7 @@ def test_the_orderings():
     assert mean["pareto_adaptive"] < mean["adaptive"]
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_wider_band_never_hurts():
     for method in ("nominal", "robust"):
         run = solved(NETWORK, method=method, periods=2)

@@ -44,7 +44,7 @@ def one_solve(engine, inputs, policy):
     return Engine(SolverSettings(engine=engine), Control()).solve(case, stages.main_goal(case))
 
 
-@pytest.mark.thorough(usually=3)
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize("kind", DEGENERATE)
 @settings(max_examples=4)
 @given(seeds)

@@ -144,6 +144,7 @@ def test_the_values_of_planning_and_of_information_by_hand():
     assert run.value_of_information == pytest.approx(0.25, abs=1e-5)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     ("radius", "objective", "bought"), [(0.2, 1.65, [0, 10]), (2, 1.5, [5, 5])]
 )
@@ -231,7 +232,7 @@ def test_the_stated_error_is_the_largest_on_a_fine_grid(pieces):
 MIXES = [FURTHER[1:], FURTHER[:1], FURTHER[:2], FURTHER, FURTHER[1:2], FURTHER[2:], FURTHER[::2]]
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("seed", [7, 1, *range(9, 35)])
 def test_the_objective_is_the_second_formulations(seed):
     inputs, policy = random_case(seed, MIXES[seed % len(MIXES)])

@@ -26,7 +26,7 @@ def large(monkeypatch):
     monkeypatch.setattr(case, "PAIRS_FOR_A_PROOF", 0)
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=1)
 @needs_shared
 @pytest.mark.parametrize("scenario", sorted(REFERENCE.glob("scenarios/*")), ids=lambda p: p.stem)
 def test_each_ds_a_scenario_keeps_its_floors_or_is_proved_infeasible(scenario):
