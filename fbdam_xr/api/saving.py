@@ -14,19 +14,22 @@ from fbdam_xr.errors import InputError
 from fbdam_xr.files import netcdf, stacks
 
 
-def save(data: xr.Dataset, path: Location) -> None:
-    """Write a run, many runs or inputs as NetCDF, atomically.
+def save(data: xr.Dataset, path: Location) -> Path:
+    """Write a run, many runs or inputs as NetCDF, atomically. Returns where it went.
 
-    Only a run or a sweep is ever replaced, and by its own kind.
+    Only a run or a sweep is ever replaced, and by its own kind. An amended run is never replaced,
+    nor is a plan by a run that has none.
     """
     has_results = netcdf.is_run(data) or stacks.is_stack(data)
-    netcdf.write(run_or_many(data) if has_results else models.read(data)[0], Path(path))
+    data = run_or_many(data) if has_results else models.read(data)[0]
+    netcdf.check_target(Path(path), data.attrs.get("kind"))
+    return netcdf.write(data, Path(path))
 
 
-def save_or_rescue(run: xr.Dataset, output: Path) -> None:
+def save_or_rescue(run: xr.Dataset, output: Path) -> Path:
     """A full disk must not cost the whole solve."""
     try:
-        netcdf.write(run, output)
+        return netcdf.write(run, output)
     except InputError as error:
         spare = Path(tempfile.gettempdir(), f"fbdam-xr-{uuid.uuid4().hex[:8]}.nc")
         try:

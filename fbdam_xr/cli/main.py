@@ -96,12 +96,13 @@ def solve(
     output = output or _new_run_path(source)
     with reporting(progress=True, verbose=verbose):
         overrides = options.overrides(assignments)
+        api.check_output(output, "run", source, policy, earlier["stock_from"], earlier["after"])
         if earlier["stock_from"] or earlier["after"]:
-            api.check_output(output, "run", source, earlier["stock_from"], earlier["after"])
             inputs = fx.load(source, policy, overrides=overrides, profile=profile)
-            run = fx.solve(_from_earlier_runs(inputs, **earlier), output=output)
+            run = fx.solve(_from_earlier_runs(inputs, **earlier))
         else:
-            run = fx.solve(source, policy, overrides=overrides, profile=profile, output=output)
+            run = fx.solve(source, policy, overrides=overrides, profile=profile)
+        output = api.save_or_rescue(run, output)
     if as_json:
         click.echo(summary.as_json(run, str(output)))
     else:

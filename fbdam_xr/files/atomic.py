@@ -5,10 +5,15 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 from fbdam_xr.errors import InputError, quote
+
+
+class NameTakenError(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: already exists. Remove it, or name a new file.")
 
 
 @contextmanager
@@ -42,12 +47,20 @@ def new_folder(path: Path) -> Iterator[Path]:
             scratch.rename(path)
 
 
-def new_file(path: Path) -> AbstractContextManager[Path]:
-    """As `replacing`, for a `path` that must be absent."""
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """As `replacing`, for a `path` that must be absent. Of two writers at once, one is refused."""
     check_name(path)
     if path.exists():
-        raise InputError(f"{path}: already exists. Remove it, or name a new file.")
-    return replacing(path)
+        raise NameTakenError(path)
+    with _scratch_beside(target := path.resolve()) as scratch:
+        yield scratch
+        _flush(scratch)
+        try:
+            target.touch(exist_ok=False)  # a hard link would fail on a USB stick
+        except FileExistsError:
+            raise NameTakenError(path) from None
+        scratch.replace(target)
 
 
 def check_name(path: Path) -> None:

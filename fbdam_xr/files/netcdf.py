@@ -2,11 +2,13 @@
 
 import hashlib
 import io
+import itertools
 import json
+import logging
 import math
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,10 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.errors import InputError, quote
-from fbdam_xr.files.atomic import check_name, check_writable, replacing
+from fbdam_xr.files.atomic import NameTakenError, check_name, check_writable, new_file, replacing
 from fbdam_xr.files.settings import MOST_ARRAY_VALUES, MOST_NETCDF_VALUES, check_limit
+
+log = logging.getLogger("fbdam_xr")
 
 FORMAT_VERSION = 2  # a file of version 1 is one of version 2 as it stands
 ON_WINDOWS = os.name == "nt"
@@ -93,16 +97,43 @@ def _check_size(path: Path, file: netCDF4.Dataset, content: bytes) -> None:
         netcdf_file(io.BytesIO(content), mmap=False)
 
 
-def write(data: xr.Dataset, path: Path) -> None:
-    """Write `data`, replacing at most an earlier run by a run, or a sweep by a sweep."""
-    check_target(path, data.attrs.get("kind"))
+def write(data: xr.Dataset, path: Path) -> Path:
+    """Replace at most a run by a run, or a sweep by a sweep. Returns where it went.
+
+    A run that may not take the place of another is saved beside it.
+    """
+    if not is_run(data):
+        check_target(path, data.attrs.get("kind"))
+        return _write(data, path, replace=path.exists())
+    check_writable(path)
+    if _supersedes(data, attributes(path) or {}):
+        return _write(data, path, replace=True)
+    beside = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    for saved in itertools.chain([path], beside):
+        with suppress(NameTakenError):
+            _write(data, saved, replace=False)
+            break
+    if saved != path:
+        log.warning(f"{path} holds a run that must not be lost, so the new one is {saved}.")
+    return saved
+
+
+def _supersedes(run: xr.Dataset, stored: dict[str, Any]) -> bool:
+    """An amended run only ever takes a free name, so none can appear where we are replacing."""
+    if stored.get("kind") != "run" or "amends" in stored or "amends" in run.attrs:
+        return False
+    usable = ("optimal", "feasible")
+    return run.attrs["status"] in usable or stored.get("status") not in usable
+
+
+def _write(data: xr.Dataset, path: Path, *, replace: bool) -> Path:
     data = data.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     encoding = {
         name: {"zlib": True, "complevel": 1, "shuffle": False, "fletcher32": True}
         for name, variable in data.variables.items()
         if variable.ndim and variable.dtype.kind in "fiub"
     }
-    with replacing(path) as scratch:
+    with (replacing if replace else new_file)(path) as scratch:
         try:
             if str(scratch).isascii() or not ON_WINDOWS:
                 data.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
@@ -110,6 +141,7 @@ def write(data: xr.Dataset, path: Path) -> None:
                 scratch.write_bytes(data.to_netcdf(engine="netcdf4", encoding=encoding))
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OSError(str(error)) from error
+    return path
 
 
 def is_run(data: xr.Dataset) -> bool:
@@ -122,6 +154,11 @@ def check_target(path: Path, kind: str | None) -> None:
     if path.exists() and not (replaces and kind_of(path) == kind):
         cause = f"exists and is not a {kind}" if replaces else "already exists"
         raise InputError(f"{path}: {cause}, so it will not be overwritten. Name another file.")
+    if "amends" in (attributes(path) or {}):
+        raise InputError(
+            f"{path}: records what was handed out, so it will not be overwritten. Name another "
+            "file. To add to that record, amend it."
+        )
     check_writable(path)
 
 
