@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 MOST_OF_ONE_KIND = 25
+SAFETY = 35  # the level at which to log what can hurt somebody, just above a warning
 
 
 class InputError(ValueError):

@@ -11,6 +11,8 @@ edible part, with folate as DFE and vitamin A as RAE. A label's `usda_ndb` is on
     01077*0.8+19335*0.09    a recipe by weight, the rest being water; a part may be `A|B`
 
 An empty `edible` is 1 less the entry's refuse, and 1 for a recipe. Non-food has no entry.
+A `plain` food has about one ingredient, whoever makes it. The built table adds the weight of a US
+cup, vitamin A in retinol equivalents, and what US fortification has `added` to each figure.
 """
 
 import argparse
@@ -42,7 +44,38 @@ FIELDS = {
     "sugar_g": 9,
     "saturated_fat_g": 44,
 }
-REFUSE = 8
+REFUSE, FOLIC_ACID, FOOD_FOLATE, RETINOL = 8, 27, 28, 34
+MEASURES = (48, 50)  # each is a weight, followed by its description
+RETINOL_EQUIVALENTS = "retinol_equivalents_ug"
+ADDABLE = ("calcium_mg", "iron_mg", "zinc_mg", "vitamin_c_mg", "folate_ug", "vitamin_b12_ug")
+ADDABLE += ("vitamin_a_ug", "vitamin_d_ug", RETINOL_EQUIVALENTS)
+# An unfortified entry, and the fortified ones that it stands for. A cereal has that of its grain.
+UNFORTIFIED = {
+    "01211": "01077 01057",
+    "01174": "01079",
+    "01175": "01082 01104",
+    "01151": "01085",
+    "01155": "01092",
+    "01212": "01090",
+    "01214": "01096",
+    "01253": "01252",
+    "16120": "16139 14016 14639",
+    "09016": "09400 09443 14651 14242 14407",
+    "09135": "09130",
+    "09273": "09409",
+    "20444": "20044 08065 08014 08067",
+    "20420": "20120",
+    "20499": "20099",
+    "20409": "20109",
+    "20481": "20081",
+    "20422": "20022 08020 08069 08030",
+    "04060": "04613",
+    "08172": "08102",
+    "08120": "08013 08045 08130",
+    "08148": "08319 08082 08029 08060 14309",
+}
+IRON_PER_FOLIC_ACID = 0.0225  # mg per µg, as between enriched flour (20081) and plain (20481)
+FORTIFIED_EVERYWHERE = re.compile("formula|baby_food|nutrition_shake|protein_bars")
 SUNFLOWER_OIL = "04060"  # SR26 leaves its vitamin D empty, and gives 0 for other plant oils
 
 FOOD_GROUPS = (
@@ -53,9 +86,9 @@ OTHER_GROUPS = "toiletries sanitary nappies cleaning pet medicine household"
 FORMS = "tinned dried fresh chilled frozen ambient"
 COOKING = "none kettle microwave hob oven"
 TAGS = (
-    "wheat gluten dairy cheese yogurt egg peanut tree_nut soy sesame fish shellfish celery mustard "
-    "sulphites "
-    "lupin pork beef chicken poultry lamb meat gelatin rennet lanolin honey alcohol"
+    "wheat oat barley gluten dairy cheese yogurt egg peanut tree_nut soy sesame fish shellfish "
+    "celery mustard sulphites lupin "
+    "pork beef chicken poultry lamb meat gelatin rennet lanolin honey alcohol"
 )
 PACK = re.compile(r"\d+(\.\d+)? (g|kg|oz|lb|ml|l)")
 
@@ -90,25 +123,53 @@ def check_food(label: Label) -> None:
         raise ValueError("edible must be above 0 and at most 1")
 
 
-def figures(recipe: str, entries: Entries) -> dict[str, str]:
-    total, weight = dict.fromkeys(FIELDS, 0.0), 0.0
+def entry_figures(numbers: list[str], entries: Entries) -> dict[str, float]:
+    if unknown := [number for number in numbers if number not in entries]:
+        raise ValueError(f"unknown USDA number {unknown[0]!r}")
+
+    def first(at: int) -> str:
+        return next((entries[number][at] for number in numbers if entries[number][at]), "")
+
+    if gaps := [name for name, at in FIELDS.items() if not first(at)]:
+        raise ValueError(f"{numbers[0]} lacks {', '.join(gaps)}. Add a near food after `|`.")
+    found = {name: float(first(at)) for name, at in FIELDS.items()}
+    # Carotenes count twice as much in RE as in RAE.
+    activity = found["vitamin_a_ug"]
+    retinol = min(float(first(RETINOL) or activity), activity)
+    return found | {RETINOL_EQUIVALENTS: 2 * activity - retinol}
+
+
+def unfortified_figures(numbers: list[str], entries: Entries) -> dict[str, float]:
+    """Where USDA has no plain entry, its folic acid tells how much enriched flour there is."""
+    found, entry = entry_figures(numbers, entries), entries[numbers[0]]
+    for plain, fortified in UNFORTIFIED.items():
+        if numbers[0] in fortified.split():
+            base = entry_figures([plain, *numbers], entries)
+            return found | {name: min(found[name], base[name]) for name in ADDABLE}
+    if folic_acid := float(entry[FOLIC_ACID] or 0):
+        found["folate_ug"] = min(float(entry[FOOD_FOLATE] or 0), found["folate_ug"])
+        found["iron_mg"] -= min(IRON_PER_FOLIC_ACID * folic_acid, 0.75 * found["iron_mg"])
+    return found
+
+
+def figures(recipe: str, entries: Entries, *, fortified: bool) -> dict[str, float]:
+    total, weight = dict.fromkeys([*FIELDS, RETINOL_EQUIVALENTS], 0.0), 0.0
     for part in recipe.split("+"):
         choice, _, written = part.partition("*")
-        numbers, share = choice.split("|"), float(written or 1)
-        weight += share
-        if unknown := [number for number in numbers if number not in entries]:
-            raise ValueError(f"unknown USDA number {unknown[0]!r}")
-        found = {
-            name: next((entries[number][at] for number in numbers if entries[number][at]), "")
-            for name, at in FIELDS.items()
-        }
-        if gaps := [name for name, value in found.items() if not value]:
-            raise ValueError(f"{choice} lacks {', '.join(gaps)}. Add a near food after `|`.")
+        weight += (share := float(written or 1))
+        found = (entry_figures if fortified else unfortified_figures)(choice.split("|"), entries)
         for name, value in found.items():
-            total[name] += share * float(value)
+            total[name] += share * value
     if weight > 1.0001:
         raise ValueError(f"the recipe's parts add up to {weight:g}, which is more than 1")
-    return {name: f"{round(value, 3):g}" for name, value in total.items()}
+    return {name: round(value, 3) for name, value in total.items()}
+
+
+def cup_grams(entry: list[str]) -> str:
+    for at in MEASURES:
+        if cups := re.match(r"([\d.]+) cup", entry[at + 1]):
+            return f"{float(entry[at]) / float(cups[1]):.0f}"
+    return ""
 
 
 def catalogue_row(label: Label, entries: Entries, descriptions: Entries) -> Label:
@@ -116,9 +177,21 @@ def catalogue_row(label: Label, entries: Entries, descriptions: Entries) -> Labe
         check_word("non-food group", label["group"], OTHER_GROUPS)
         return label
     check_food(label)
-    row = label | figures(recipe, entries)
-    refuse = 0 if "*" in recipe else int(descriptions[recipe.split("|")[0]][REFUSE] or 0)
-    return row | {"edible": label["edible"] or f"{1 - refuse / 100:g}"}
+    found = figures(recipe, entries, fortified=True)
+    is_kept = bool(FORTIFIED_EVERYWHERE.search(f"{label['group']} {label['food']}"))
+    plain = figures(recipe, entries, fortified=is_kept)
+    added = [f"{n}={found[n] - plain[n]:.6g}" for n in ADDABLE if found[n] > plain[n]]
+    first = recipe.split("|")[0]
+    refuse = 0 if "*" in recipe else int(descriptions[first][REFUSE] or 0)
+    return (
+        label
+        | {name: f"{value:g}" for name, value in found.items()}
+        | {
+            "edible": label["edible"] or f"{1 - refuse / 100:g}",
+            "cup_g": "" if "*" in recipe else cup_grams(entries[first]),
+            "added": ";".join(added),
+        }
+    )
 
 
 def catalogue_text(usda: Path = USDA) -> str:
@@ -128,7 +201,8 @@ def catalogue_text(usda: Path = USDA) -> str:
     with LABELS.open(encoding="utf-8", newline="") as file:
         labels = list(csv.DictReader(file))
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*labels[0], *FIELDS], lineterminator="\n")
+    columns = [*labels[0], "cup_g", "added", *FIELDS, RETINOL_EQUIVALENTS]
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     seen, faults = set(), []
     for label in labels:

@@ -37,6 +37,8 @@ MENOPAUSE = 50
 # that on vitamin A is for retinol alone. None of them applies to the total in food.
 LIMITED = {"calcium_mg": "Calcium", "iron_mg": "Iron", "zinc_mg": "Zinc"}
 LIMITED |= {"vitamin_c_mg": "Vitamin C", "vitamin_d_ug": "Vitamin D", "sodium_mg": "Sodium"}
+# The source has the limits of 2005. The National Academies lowered these in 2019.
+CHILDRENS_SODIUM = {"child_1_3": 1200, "child_4_8": 1500, "male_9_13": 1800, "female_9_13": 1800}
 
 
 def ages_of(label: str) -> range:
@@ -113,9 +115,9 @@ def upper_limits_text(folder: Path) -> str:
         for stage, age in zip(source.sex_stage, source.age_range, strict=True)
     )
     in_our_units = source.value * np.where(source.units == "g/d", 1000, 1)
-    return as_text(
-        pd.DataFrame({c: in_our_units[source.nutrient == n] for c, n in LIMITED.items()})
-    )
+    table = pd.DataFrame({c: in_our_units[source.nutrient == n] for c, n in LIMITED.items()})
+    table.loc[list(CHILDRENS_SODIUM), "sodium_mg"] = list(CHILDRENS_SODIUM.values())
+    return as_text(table)
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -20,6 +20,7 @@ from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.results.indicators import MISSED_BY, UNFAIR, least_jain, required_jain
 from fbdam_xr.allocation.results.prices import marked_as_fractional
 from fbdam_xr.allocation.results.run import make_run
+from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.allocation.solving import hand_out, stages, stochastic_values
 from fbdam_xr.allocation.solving.audit import broken_rules, own_rules_lost_in_rounding
 from fbdam_xr.allocation.solving.capabilities import Method, takes
@@ -29,6 +30,7 @@ from fbdam_xr.allocation.solving.memory import check_memory
 from fbdam_xr.allocation.solving.planning import find_plan
 from fbdam_xr.allocation.solving.real_coverage import NONE_FOUND
 from fbdam_xr.common import own_rules
+from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.solving import Warnings, about_options, solved_by, verdict
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Status
@@ -77,6 +79,7 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
         has = least_jain(run.coverage, policy.fairness.across)
         warnings.add([UNFAIR] * (has < required_jain(run, policy) - MISSED_BY))
     warnings.add(own_rules_lost_in_rounding(run))
+    warnings.lead_with(dangers(run) if has_plan(run) else ())
     return warnings.into(run, breaches)
 
 

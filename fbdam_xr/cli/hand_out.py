@@ -9,7 +9,7 @@ import click
 import fbdam_xr as fx
 from fbdam_xr.cli import options
 from fbdam_xr.cli.options import EXIT_STATUS, PATH
-from fbdam_xr.cli.terminal import reporting
+from fbdam_xr.cli.terminal import highlighted, reporting
 
 
 @click.command()
@@ -36,7 +36,9 @@ def amend(
     if as_json:
         click.echo(summary.as_json(amended, str(output)))
     else:
-        click.echo(f"{summary.of_amendments(amended)}\n\nThe run is saved as {output}.")
+        click.echo(
+            f"{highlighted(summary.of_amendments(amended))}\n\nThe run is saved as {output}."
+        )
     sys.exit(EXIT_STATUS.get(amended.attrs["status"], 0))
 
 

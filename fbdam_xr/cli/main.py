@@ -12,7 +12,7 @@ import click
 import fbdam_xr as fx
 from fbdam_xr.cli import hand_out, options, start_up, studies
 from fbdam_xr.cli.options import BAD_INPUT, BREACH, EXIT_STATUS, PATH, STOPPED
-from fbdam_xr.cli.terminal import reporting, spell_out_what_does_not_fit
+from fbdam_xr.cli.terminal import highlighted, reporting, spell_out_what_does_not_fit
 
 
 class _Commands(click.Group):
@@ -106,7 +106,7 @@ def solve(
     if as_json:
         click.echo(summary.as_json(run, str(output)))
     else:
-        click.echo(f"{fx.show(run)}\n\nThe run is saved as {output}.")
+        click.echo(f"{highlighted(fx.show(run))}\n\nThe run is saved as {output}.")
     sys.exit(EXIT_STATUS.get(run.attrs["status"], 0))
 
 
@@ -153,7 +153,8 @@ def check(
     """Validate the inputs and the policy without solving, and show how products are matched."""
     from fbdam_xr import models
     from fbdam_xr.allocation.reading.sheets import is_found_by_itself
-    from fbdam_xr.reporting import matches
+    from fbdam_xr.printing import paragraph
+    from fbdam_xr.reporting import matches, safety
     from fbdam_xr.reporting.sentences import sizes
 
     with reporting():
@@ -164,7 +165,7 @@ def check(
         if sheet is not None:
             fx.matches(inputs, output=sheet)
     if models.is_allocation(inputs) and (text := matches.as_text(inputs)):
-        click.echo(f"{text}\n")
+        click.echo("\n\n".join([text, *map(paragraph, safety.about_labels(inputs))]) + "\n")
     click.echo(f"{source} is valid: {sizes(inputs)}.")
     if sheet is not None:
         how = (
@@ -229,12 +230,13 @@ def show(run: Path, at: dict[str, str], **labels: tuple[str, ...]) -> None:
 
     sliced, (data, part) = any(labels.values()), api.run_and_part(run, at)
     data = api.one_run(data, {}, str(run)) if sliced or part else data
-    click.echo(fx.show(data, at=part, **labels))
+    click.echo(highlighted(text := fx.show(data, at=part, **labels)))
     warnings = (
         stacks.warnings(data) if stacks.is_stack(data) else json.loads(data.attrs["warnings"])
     )
     for warning in [] if sliced else warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        if f"SAFETY: {warning}" not in " ".join(text.split()):
+            click.echo(f"Warning: {warning}", err=True)
 
 
 @main.command()

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from fbdam_xr.errors import SAFETY
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -44,8 +46,18 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return "".join(_SPELLED_OUT.get(each) or plain(each) for each in text), error.end
 
 
+def highlighted(text: str) -> str:
+    """With the paragraphs about safety in bold red, where the stream can show that."""
+    return re.sub(
+        r"(?ms)^SAFETY: .*?(?=\n\n|\Z)", lambda m: click.style(m[0], "red", bold=True), text
+    )
+
+
 class _Handler(logging.Handler):
-    """A terminal gets one live line of progress. A log file gets a line now and then."""
+    """A terminal gets one live line of progress. A log file gets a line now and then.
+
+    Warnings wait until the inputs are read, so that what can hurt somebody comes before them.
+    """
 
     def __init__(self, stack: ExitStack, *, live: bool, bar: bool) -> None:
         super().__init__()
@@ -53,6 +65,8 @@ class _Handler(logging.Handler):
         self._next_line = QUIET_SECONDS
         self._status = self._bar = None
         self._warned: set[str] = set()
+        self._waiting: list[str] = []
+        stack.callback(self.flush)
         if live and bar:
             self._bar = stack.enter_context(_progress_bar())
             self._task = self._bar.add_task("Solving", total=None)
@@ -64,11 +78,16 @@ class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.name != "fbdam_xr.progress":
-            prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-            if not prefix or message not in self._warned:
-                print(prefix + message, file=sys.stderr)  # rich keeps this above its live line
+            if record.levelno < logging.WARNING:
+                print(message, file=sys.stderr)  # rich keeps this above its live line
+            elif message not in self._warned and record.levelno == SAFETY:
+                line = f"SAFETY: {message}\n"
+                print(highlighted(line) if sys.stderr.isatty() else line, file=sys.stderr)
+            elif message not in self._warned:
+                self._waiting.append(f"Warning: {message}")
             self._warned.add(message)
             return
+        self.flush()
         elapsed = time.monotonic() - self._started
         done, total = (getattr(record, name, None) for name in ("done", "total"))
         if self._bar is not None:
@@ -78,6 +97,10 @@ class _Handler(logging.Handler):
         elif elapsed >= self._next_line or (total and done == total):
             self._next_line = elapsed + SECONDS_BETWEEN_LINES
             click.echo(f"{elapsed:5.0f} s  {message}", err=True)
+
+    def flush(self) -> None:
+        while self._waiting:
+            print(self._waiting.pop(0), file=sys.stderr)
 
 
 def _progress_bar() -> "Progress":

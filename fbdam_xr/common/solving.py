@@ -30,6 +30,10 @@ class Warnings(list[str]):
             log.warning(message)
             self.append(message)
 
+    def lead_with(self, messages: Iterable[str]) -> None:
+        """For those that the summary opens with, so they are not said here too."""
+        self[:0] = messages
+
     def into(self, run: xr.Dataset, breaches: list[Breach]) -> xr.Dataset:
         """A run with `breaches` is rejected."""
         self.add(f"The solver's plan failed verification. {breach}" for breach in breaches)

@@ -22,7 +22,7 @@ from fbdam_xr.files.settings import MOST_ARRAY_VALUES, MOST_NETCDF_VALUES, check
 
 log = logging.getLogger("fbdam_xr")
 
-FORMAT_VERSION = 2  # a file of version 1 is one of version 2 as it stands
+FORMAT_VERSION = 3  # a file of an earlier version is one of this version as it stands
 ON_WINDOWS = os.name == "nt"
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 

@@ -1,6 +1,7 @@
 """Finding a product in a published table: by its code, its exact name, or the words of its name."""
 
 import math
+import re
 from collections import defaultdict
 from functools import cached_property
 
@@ -100,5 +101,12 @@ class FoodIndex:
 
 
 def _key(text: str) -> str:
-    """A spreadsheet drops the zeros in front of a code."""
-    return text.lstrip("0") if text.isdigit() else "".join(folded(text).split())
+    """A spreadsheet drops the zeros in front of a code, and a pack prints a barcode in groups."""
+    digits = re.sub("[ '-]", "", text)
+    if text.isdigit() or is_barcode(text):
+        return digits.lstrip("0")
+    return "".join(folded(text).split())
+
+
+def is_barcode(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{8,14}", re.sub("[ '-]", "", text)))

@@ -1,322 +1,360 @@
 """What a note on a household rules out: `coeliac`, `nut allergy (severe)`, `kettle only`.
 
-A note may be about an allergy, so what is unclear is handed back, never dropped.
+Each clause gets a stance on the foods in it. What is unclear is handed back, never dropped.
 """
 
-import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from enum import StrEnum, auto
+from functools import cache
 
-from rapidfuzz import process
-from rapidfuzz.distance import OSA
-
-from fbdam_xr.nutrition import diets
-from fbdam_xr.nutrition.words import Words, folded, singular
-
-
-def plain_words(text: str) -> Words:
-    return tuple(singular(word) for word in re.findall(r"[^\W_]+", folded(text)))
+from fbdam_xr.nutrition import diets, labels
+from fbdam_xr.nutrition.catalogue import catalogue
+from fbdam_xr.nutrition.clauses import Clause, Kind, Mark, Phrase, Splitter, listed_words
+from fbdam_xr.nutrition.restrictions import ADULT, BABY, Restrictions
+from fbdam_xr.nutrition.words import plain_words, singular
 
 
-def _phrases(text: str) -> set[Words]:
-    return {plain_words(phrase) for phrase in text.split(",")}
+class Stance(StrEnum):
+    NONE = ""
+    ALLERGY = auto()
+    AVOID = auto()
+    DISLIKE = auto()
+    FINE = auto()
+    WISH = auto()
 
 
-# The kinds of phrase.
-FOOD, DIET, AVOID, ALLERGY, FREE, FINE = "food", "diet", "avoid", "allergy", "free", "fine"
-APPLIANCE, ONLY, HEALTH, FILLER, OTHER = "appliance", "only", "health", "filler", "other"
-
-_KEYWORDS = {
-    AVOID: "no, not, non, never, without, avoid, avoids, dislike, dislikes, hate, hates, exclude, "
-    "excluding, cant, cannot, wont, dont, doesnt, isnt, hasnt, unable, nothing, neither, broken, "
-    "lack, lacks",
-    ALLERGY: "allergy, allergic, allergen, alergy, alergic, alergia, allergie, allegy, intolerant, "
-    "intolerance, intol, "
-    "anaphylaxis, anaphylactic, epipen, epi pen, sensitive, sensitivity, reacts, reaction",
-    FREE: "free",
-    FINE: "ok, okay, fine, like, likes, love, loves, want, wants, prefer, prefers, extra, "
-    "more, eat, "
-    "eats, request, requests, except, apart from, other than, can eat, can have, no longer, "
-    "used to, outgrown",
-    ONLY: "only, just",
-    HEALTH: "diabetic, diabetes, prediabetic, type 1, type 2, t1, t2, t1d, t2d, high blood "
-    "pressure, "
-    "hypertension, low sodium, low salt, low sugar, low fat, sugar free, ibs, crohns, renal, "
-    "kidney disease, heart disease, high cholesterol, asthma, hay fever, hayfever, penicillin, "
-    "latex, pollen, dust, bee, wasp, sting, cats, dogs, antibiotics, aspirin, ibuprofen",
-    FILLER: "a, an, the, to, of, for, in, on, is, are, am, be, has, have, had, do, does, did, "
-    "will, can, "
-    "any, all, with, please, pls, severe, severely, serious, mild, mildly, slight, very, strict, "
-    "strictly, highly, life threatening, diet, dietary, food, foods, product, products, "
-    "item, items, "
-    "based, containing, contains, disease, need, needs, must, should, requires, requirement, "
-    "requirements, restriction, restrictions, special, known, client, family, household, he, she, "
-    "they, one, both, son, daughter, child, children, kid, baby, mum, mom, mother, dad, father, "
-    "wife, husband, partner, adult, youngest, eldest, carries, access, facilities, facility, use, "
-    "working, at, home, cow, cows, protein, seed, seeds, also, too, give, send, drink, take, "
-    "none, nil, n, na, nka, nkda, nkfa, normal, regular, standard, omnivore, anything, everything",
-}
-_DIETS = {
-    "vegetarian": "vegetarian, veggie, veggy, vegi, lacto ovo",
-    "vegan": "vegan, plant based",
-    "pescatarian": "pescatarian, pescetarian",
-    "halal": "halal, muslim",
-    "kosher": "kosher",
-    "gluten": "coeliac, celiac, gf, g f, glutenfree",
-    "dairy": "df, cmpa, dairyfree",
-}
-_FOODS = {"seafood": {"fish", "shellfish"}, "sea food": {"fish", "shellfish"}}
-_FOODS |= {"red meat": {"beef", "pork", "lamb"}, "shell fish": {"shellfish"}, "pig": {"pork"}}
-_FOODS |= {"tree nut": {"nut"}, "brazil nut": {"nut"}, "pine nut": {"nut"}, "turkey": {"poultry"}}
-_FOODS |= {word: {"nut"} for word, tag in diets.SAME_AS.items() if tag == "tree_nut"}
-_FOODS |= {word: {"gluten"} for word in ("barley", "rye", "oat")}
-_APPLIANCES = {
-    "hob": "hob, stove, stovetop, hot plate, hotplate, burner",
-    "cooker": "cooker, kitchen, cook, cooking, full kitchen",
-    "oven": "oven",
-    "microwave": "microwave",
-    "kettle": "kettle, hot water",
-    "fridge": "fridge, refrigerator, refrigeration",
-    "freezer": "freezer",
-}
-_BREAK = re.compile(
-    r"([;|\n!]|\.(?: |$)|\bbut\b|\bhowever\b|(?=\bexcept\b|\bapart from\b|\bother than\b))|"
-    r"([,():=\[\]]| - |- | -)|([/&+]|\b(?:and|or|nor)\b)"
-)
-_EXCEPT = ("except", "apart", "other than")
-STOP, COMMA, AND = "stop", "comma", "and"
+_FOODS = (Kind.FOOD, Kind.NAME, Kind.ITEM)
+_THINGS = (*_FOODS, Kind.UNKNOWN, Kind.APPLIANCE, Kind.NOT_FOOD, Kind.REQUEST)
+_TRIGGERS = (Kind.NO, Kind.DISLIKE, Kind.ALLERGY, Kind.FREE, Kind.FINE, Kind.WISH, Kind.PAST)
+_STATEMENTS = (Kind.DIET, Kind.CONDITION, Kind.LIMIT, Kind.LACKS, Kind.TOPIC)
+_BANS = (Stance.ALLERGY, Stance.AVOID, Stance.DISLIKE)
+# `Nuts, except almonds` must not let walnuts through, so only these words make an exception.
+_EXCEPTIONS = {"peanut", "cheese", "yogurt", "yoghurt", "chicken", "beef", "lamb", "fish", "pollo"}
 
 
 @dataclass
-class Note:
-    """`excluded` are diets, tags and the user's own words. `disliked` are words in names."""
-
-    excluded: set[str] = field(default_factory=set)
-    disliked: set[Words] = field(default_factory=set)
-    bare: set[str] = field(default_factory=set)  # own words with no `no`, which could mean `only`
-    unclear: list[str] = field(default_factory=list)
+class Note(Restrictions):
+    items: set[str] = field(default_factory=set)  # the ids that it names
     unknown_allergies: list[str] = field(default_factory=list)
-    health: list[str] = field(default_factory=list)
-
-
-@dataclass
-class _Item:
-    """The phrases between two marks or conjunctions."""
-
-    text: str
-    after: str
-    phrases: list[tuple[str, frozenset[str], Words]]
-    mode: str = ""
-
-    def of(self, kind: str) -> list[str]:
-        return [value for own, values, _ in self.phrases if own == kind for value in sorted(values)]
-
-    def has(self, *kinds: str) -> bool:
-        return any(kind in kinds for kind, _, _ in self.phrases)
-
-    def first(self, *kinds: str) -> int:
-        return next(at for at, phrase in enumerate(self.phrases) if phrase[0] in kinds)
-
-    @property
-    def is_bare(self) -> bool:
-        return self.has(FOOD, OTHER, APPLIANCE) and not self.has(
-            AVOID, ALLERGY, FREE, FINE, ONLY, DIET, HEALTH
-        )
+    unclear: list[str] = field(default_factory=list)
+    doubtful: list[str] = field(default_factory=list)  # of those, the ones that name a food
+    bare: set[str] = field(default_factory=set)  # own tags with no `no`, which could mean `only`
 
 
 class NoteReader:
-    """`own` are the user's words: tags, and the ids of items. `is_food` knows any food's name."""
+    """The user's own words are `tags` of products, `audiences` that they are for, and `ids`."""
 
-    def __init__(self, own: Iterable[str], is_food: Callable[[str], bool]) -> None:
-        self._is_food = is_food
-        meanings: dict[Words, tuple[str, Collection[str]]] = {}
-        for kind, text in _KEYWORDS.items():
-            meanings |= dict.fromkeys(_phrases(text), (kind, ()))
-        for word in own:
-            if (
-                meanings.get(words := plain_words(word), (FILLER,))[0] in (FILLER, HEALTH)
-                and word != "none"
-            ):
-                meanings[words] = (FOOD, [word])
-        meanings |= {plain_words(tag): (FOOD, [tag]) for tag in diets.USUAL}
-        meanings |= {(singular(word),): (FOOD, [tag]) for word, tag in diets.SAME_AS.items()}
-        meanings |= {plain_words(text): (FOOD, tags) for text, tags in _FOODS.items()}
-        for kind, table in ((DIET, _DIETS), (APPLIANCE, _APPLIANCES)):
-            for value, text in table.items():
-                meanings |= dict.fromkeys(_phrases(text), (kind, [value]))
-        meanings.pop((), None)
-        self._meanings = meanings
-        self._longest = max(map(len, meanings))
-        self._long_words = [
-            words[0]
-            for words, (kind, _) in meanings.items()
-            if len(words) == 1 and len(words[0]) > 5 and kind in (DIET, ALLERGY, APPLIANCE)
-        ]
+    def __init__(
+        self, tags: Iterable[str] = (), audiences: Iterable[str] = (), ids: Iterable[str] = ()
+    ) -> None:
+        self._splitter = Splitter(tags, audiences, ids)
 
-    def read(self, text: str, *, all_are: str = "") -> Note:
-        """`all_are` is AVOID or ALLERGY for a column that lists nothing else."""
-        note, items = Note(), self._items(text)
-        _spread_modes(items, self._is_food)
-        for item in items:
-            if not item.mode and all_are == ALLERGY and item.is_bare:
-                item.mode = ALLERGY
-            self._apply(item, note)
-        named = any(item.mode == ALLERGY and item.has(FOOD, OTHER, HEALTH) for item in items)
-        if (
-            not named and not note.excluded & diets.ALLERGENS
-        ):  # `allergies` or `carries an epipen`, but to what?
-            note.unknown_allergies += [item.text for item in items if item.mode == ALLERGY]
-        note.excluded |= _equipment(items)
-        return note
+    def read(self, text: str, usual: Stance = Stance.NONE) -> Note:
+        """`usual` is what the column's heading says of a food that stands alone."""
+        return _Reading(_with_answers(self._splitter.clauses(text)), usual).note
 
-    def _items(self, text: str) -> list[_Item]:
-        text = re.sub(r"\b([ngd])/([af])\b", r"\1\2", folded(text))
-        if (whole := plain_words(text)) in self._meanings:  # an id may have `and` or a comma in it
-            return [_Item(text, STOP, self._phrases(whole))]
-        items, start, after = [], 0, STOP
-        for mark in [*_BREAK.finditer(text), None]:
-            part = text[start : mark.start() if mark else None].strip()
-            if words := plain_words(part):
-                items.append(_Item(part, after, self._phrases(words)))
-                after = AND
-            if mark:
-                kind = (STOP, COMMA, AND)[(mark.lastindex or 1) - 1]
-                start, after = mark.end(), min(after, kind, key=(STOP, COMMA, AND).index)
-        return items
 
-    def _phrases(self, words: Words) -> list[tuple[str, frozenset[str], Words]]:
-        found, at = [], 0
-        while at < len(words):
-            lengths = range(min(self._longest, len(words) - at), 0, -1)
-            phrase = next((p for n in lengths if (p := words[at : at + n]) in self._meanings), None)
-            kind, values = self._meanings.get(phrase or self._respelt(words[at]), (OTHER, ()))
-            found.append((kind, frozenset(values), phrase or words[at : at + 1]))
-            at += len(found[-1][2])
-        return found
+def _with_answers(clauses: list[Clause]) -> list[Clause]:
+    """`Vegetarian? no` is `not vegetarian`, and `Pork: no` is `no pork`."""
+    found: list[Clause] = []
+    for clause in clauses:
+        is_no = clause.has(Kind.NO, Kind.NONE) and clause.has_only(Kind.NO, Kind.NONE)
+        if not (is_no and found and clause.after == Mark.ANSWER):
+            found.append(clause)
+        elif found[-1].has(Kind.NO, Kind.FREE):  # `Gluten free: no`
+            found.pop()
+        else:
+            # It must stand next to what it denies.
+            at = found[-1].first(Kind.ALLERGY) if found[-1].has(Kind.ALLERGY) else 0
+            found[-1].phrases.insert(at, Phrase(Kind.NO, (), ("no",)))
+    return found
 
-    def _respelt(self, word: str) -> Words:
-        if len(word) < 6 or self._is_food(word):
-            return ()
-        most = 1 if len(word) < 8 else 2
-        near = process.extractOne(word, self._long_words, scorer=OSA.distance, score_cutoff=most)
-        return (
-            (near[0],) if near else ("allergy",) if word.startswith(("allerg", "anaphyl")) else ()
+
+def _own_stance(clause: Clause) -> Stance:
+    if clause.has(Kind.PAST):
+        if clause.first(Kind.NO) + 1 != clause.first(Kind.PAST):
+            return Stance.FINE
+        return Stance.ALLERGY  # `has not outgrown`
+    if clause.has(Kind.ALLERGY):
+        return Stance.FINE if _denies_allergy(clause) else Stance.ALLERGY
+    if clause.has(Kind.DISLIKE):
+        return Stance.DISLIKE
+    if clause.has(Kind.NO, Kind.FREE):
+        return Stance.AVOID
+    if clause.has(Kind.WISH):
+        return Stance.WISH
+    return Stance.FINE if clause.has(Kind.FINE) else Stance.NONE
+
+
+def _denies_allergy(clause: Clause) -> bool:
+    """`Not allergic to nuts` does. `No nuts allergy` may not, so it counts as one."""
+    start, end = clause.first(Kind.NO, Kind.NONE), clause.first(Kind.ALLERGY)
+    is_epipen = clause.phrases[end].words[0].startswith("epi")  # `nut allergy, no epipen`
+    between = clause.phrases[start + 1 : end]
+    return start < end and not is_epipen and all(each.kind == Kind.FILLER for each in between)
+
+
+def _is_bare(clause: Clause) -> bool:
+    return clause.has(*_THINGS) and not clause.has(*_TRIGGERS, *_STATEMENTS, Kind.EXCEPT)
+
+
+def _is_staple(clause: Clause) -> bool:
+    words = {word for each in clause.phrases if each.kind in _THINGS for word in each.words}
+    return words <= listed_words("staples")
+
+
+@cache
+def _single_foods() -> set[str]:
+    """Those that an ingredient list would name, so that we can look for them."""
+    texts = (
+        text for food in catalogue().values() if food.plain for text in (food.name_us, food.name_uk)
+    )
+    words = {plain_words(text)[-1] for text in texts}
+    return (
+        words | labels.families() | {"berry", "coconut", "olive", "sunflower", "cinnamon", "yeast"}
+    )
+
+
+class _Reading:
+    def __init__(self, clauses: list[Clause], usual: Stance) -> None:
+        self.clauses, self.usual, self.note = clauses, usual, Note()
+        self.stances = list(map(_own_stance, clauses))
+        self.persons = [next(iter(clause.of(Kind.PERSON)), "") for clause in clauses]
+        self._whose: dict[str, set[str]] = {}
+        self._turn_at_exceptions()
+        own = [at for at, stance in enumerate(self.stances) if stance]
+        for at in sorted(own, key=lambda at: self.stances[at] not in _BANS):  # a ban comes first
+            self._spread(at)
+        self._allergy_sentences = {
+            clause.sentence
+            for clause, stance in zip(clauses, self.stances, strict=True)
+            if stance == Stance.ALLERGY or usual == Stance.ALLERGY or clause.has(Kind.CONDITION)
+        }
+        for at in range(len(clauses)):
+            self._apply(at)
+        self._require_an_allergen()
+        self._add_equipment()
+        self._simplify()
+
+    def _turn_at_exceptions(self) -> None:
+        """`No meat except chicken` allows it, and `no allergies except eggs` rules them out."""
+        for at, clause in enumerate(self.clauses):
+            is_turn = clause.has(Kind.EXCEPT) or (clause.after == Mark.BUT and _is_bare(clause))
+            if not at or not is_turn or self.stances[at] in (Stance.ALLERGY, Stance.AVOID):
+                continue
+            before, stance = self.clauses[at - 1], self.stances[at - 1]
+            if before.has(Kind.DIET) or (stance in _BANS and before.has(*_FOODS)):
+                self.stances[at] = Stance.FINE if clause.has(Kind.EXCEPT) else self.stances[at]
+            elif before.has(Kind.ALLERGY, Kind.NONE):
+                self.stances[at] = Stance.ALLERGY
+            elif clause.has(Kind.APPLIANCE):
+                self.stances[at] = Stance.FINE if stance == Stance.AVOID else Stance.AVOID
+            elif stance != Stance.WISH or before.has(Kind.EVERYTHING):
+                self.stances[at] = Stance.AVOID
+
+    def _spread(self, at: int) -> None:
+        """`No pork or fish` holds for what follows, and `nut and egg allergy` for what precedes."""
+        source, stance = self.clauses[at], self.stances[at]
+        trigger = (
+            source.first(Kind.ALLERGY) if stance == Stance.ALLERGY else source.first(*_TRIGGERS)
         )
-
-    def _apply(self, item: _Item, note: Note) -> None:
-        others = [words[0] for kind, _, words in item.phrases if kind == OTHER]
-        foods, named_diets = item.of(FOOD), item.of(DIET)
-        said = {words for kind, _, words in item.phrases if kind == HEALTH}
-        if said - {("cat",), ("dog",)} or (said and item.mode == ALLERGY):
-            note.health.append(item.text)
-        if item.mode == FINE:
-            note.excluded.update(
-                named_diets if not item.has(AVOID) and "longer" not in item.text else ()
-            )
-            note.unclear += [item.text] * item.has(FOOD, DIET, OTHER)
-            return
-        if named_diets and item.has(AVOID) and item.first(AVOID) < item.first(DIET):
-            # `No non-halal meat` asks for the diet, and `not halal` does not.
-            is_twice = sum(kind == AVOID for kind, _, _ in item.phrases) > 1 or bool(foods)
-            note.excluded.update(named_diets if is_twice else ())
-            note.excluded.update(foods if item.first(FOOD, DIET) < item.first(DIET) else ())
-            note.unclear += [item.text] * (not is_twice or bool(others))
-            return
-        note.excluded.update(named_diets)
-        if named_diets and not item.has(AVOID, ALLERGY, FREE):  # `halal meat only`
-            note.unclear += [item.text] * bool(others)
-        elif item.mode == ALLERGY:
-            note.excluded.update(foods)
-            if others and (
-                any(map(self._is_food, others)) or not (foods or item.has(HEALTH, DIET))
-            ):
-                note.unknown_allergies.append(item.text)
-            elif others:
-                note.unclear.append(item.text)
-        elif item.mode == AVOID and others and all(map(self._is_food, others)) and not foods:
-            note.disliked.add(tuple(others))
-        elif item.mode == AVOID or not (others or item.has(ONLY)):
-            note.excluded.update(foods)
-            note.bare.update(food for food in foods if not item.mode and food not in diets.USUAL)
-            note.unclear += [item.text] * bool(others)
-        elif foods or others:  # an allergen is ruled out however it comes up
-            note.excluded.update(diets.ALLERGENS.intersection(foods) if others else ())
-            note.unclear.append(item.text)
-
-
-def _own_mode(item: _Item) -> str:
-    if item.has(ALLERGY):
-        # `Not allergic to nuts` and `no allergies` deny it. `No nuts allergic` does not.
-        is_denied = item.has(AVOID) and item.first(AVOID) < item.first(ALLERGY) == item.first(
-            ALLERGY, FOOD, OTHER
-        )
-        is_none = item.has(AVOID) and not item.has(FOOD, OTHER, DIET)
-        return FINE if is_denied or is_none else ALLERGY
-    if item.has(AVOID, FREE):
-        return FINE if item.text.startswith(_EXCEPT) else AVOID
-    return FINE if item.has(FINE) else ""
-
-
-def _spread_modes(items: list[_Item], is_food: Callable[[str], bool]) -> None:
-    """`No pork or fish` holds for what follows, and `nut and egg allergy` for what came before."""
-    for item in items:
-        item.mode = _own_mode(item)
-    for before, item in pairwise(items):
-        if (
-            re.search("everything|anything", before.text)
-            and before.mode != AVOID
-            and item.text.startswith(_EXCEPT)
-        ):
-            item.phrases[0] = (AVOID, frozenset(), ())  # `eats everything except fish`
-            item.text, item.mode = f"not {item.text}", AVOID
-    for at, source in enumerate(items):
-        if not (mode := _own_mode(source)):
-            continue
-        trigger = source.first(ALLERGY) if mode == ALLERGY else source.first(AVOID, FREE, FINE)
-        things = [
-            n for n, p in enumerate(source.phrases) if p[0] in (FOOD, OTHER, APPLIANCE, HEALTH)
-        ]
-        leads = not things or things[-1] > trigger
-        trails = (not things and mode == ALLERGY) or (bool(things) and not leads)
-        for step in [1] * leads + [-1] * trails:
+        has_things = source.has(*_THINGS)
+        trails = has_things and all(each.kind not in _THINGS for each in source.phrases[trigger:])
+        trails &= not source.has(Kind.EXCEPT) and trigger < len(source.phrases)
+        if stance == Stance.ALLERGY:
+            steps = [1, -1] if trails or not has_things else [1]
+        elif source.has(*_STATEMENTS) or (stance == Stance.FINE and not has_things):
+            steps = []
+        else:
+            steps = [-1] if trails else [1]
+        for step in steps:
             n = at + step
-            while 0 <= n < len(items) and not items[n].mode and items[n].is_bare:
-                mark = items[max(n, n - step)].after
-                if not _continues(source, items[n], mark, is_food):
+            while 0 <= n < len(self.clauses) and not self.stances[n]:
+                mark = self.clauses[max(n, n - step)].after
+                is_list = step == 1 and not trails
+                if not self._continues(source, stance, self.clauses[n], mark, is_list=is_list):
                     break
-                items[n].mode = mode
+                self.stances[n] = stance
+                self.persons[n] = self.persons[n] or self.persons[at]
                 n += step
 
+    @staticmethod
+    def _continues(
+        source: Clause, stance: Stance, clause: Clause, mark: Mark, *, is_list: bool
+    ) -> bool:
+        if mark <= Mark.BUT or not _is_bare(clause):
+            return False
+        if clause.has(Kind.APPLIANCE) or source.has(Kind.APPLIANCE):  # `no cooker, has kettle`
+            is_alone = len(clause.phrases) == 1 or (mark == Mark.AND and "has " not in clause.text)
+            return clause.has(Kind.APPLIANCE) and source.has(Kind.APPLIANCE) and is_alone
+        if clause.has(Kind.REQUEST):
+            return mark == Mark.AND and len(clause.phrases) == 1
+        if mark == Mark.AND:
+            return True
+        if stance == Stance.ALLERGY:  # `Rice, Nut allergy` are two ticks on a form
+            return is_list or not source.has(*_FOODS) or not _is_staple(clause)
+        is_food = not clause.has(Kind.UNKNOWN, Kind.ONLY)
+        # `Nuts, eggs ok` may not allow the nuts.
+        return is_food and (is_list or source.has(Kind.FREE)) and stance != Stance.FINE
 
-def _continues(source: _Item, item: _Item, mark: str, is_food: Callable[[str], bool]) -> bool:
-    if mark == STOP or item.has(APPLIANCE) != source.has(APPLIANCE):
-        return False
-    others = [words[0] for kind, _, words in item.phrases if kind == OTHER]
-    if item.has(APPLIANCE):  # `no cooker, has kettle`
-        return len(item.phrases) == 1 or (mark == AND and not re.search(r"\bha(s|ve)\b", item.text))
-    if mark == COMMA and source.mode == FINE:
-        return False
-    return (
-        mark == AND
-        or all(map(is_food, others))
-        or (source.mode == ALLERGY and len(item.phrases) == 1)
-    )
+    def _apply(self, at: int) -> None:
+        clause, note = self.clauses[at], self.note
+        stance = self.stances[at] or (self.usual if _is_bare(clause) else Stance.NONE)
+        self._apply_statements(at)
+        if not self.stances[at]:
+            note.bare |= set(clause.of(Kind.FOOD)) - diets.USUAL
+        # In `Sam has a nut allergy`, the first word is a name.
+        is_named = clause.phrases[1:2] and clause.phrases[1].words in (("ha",), ("is",))
+        is_unknown = any(each.kind == Kind.UNKNOWN for each in clause.phrases[bool(is_named) :])
+        if stance == Stance.ALLERGY:
+            is_unknown |= not self._add_allergies(at)
+        elif stance in (Stance.AVOID, Stance.DISLIKE):
+            self._add_avoided(at, stance)
+        elif stance == Stance.FINE:
+            words = (each for each in clause.phrases if each.words[0] in _EXCEPTIONS)
+            note.excepted.update(value for each in words for value in each.values)
+        elif stance == Stance.NONE and clause.has(*_FOODS) and not clause.has(Kind.DIET):
+            self._take_bare_foods(at)
+        is_other_topic = stance or clause.has(*_STATEMENTS, Kind.APPLIANCE, Kind.REQUEST)
+        is_beside_allergy = clause.sentence in self._allergy_sentences and not is_other_topic
+        if is_unknown and (stance == Stance.ALLERGY or is_beside_allergy):
+            note.unknown_allergies.append(clause.text)
+        elif is_unknown or clause.has(Kind.TOPIC):
+            note.unclear.append(clause.text)
+            if clause.has(Kind.FOOD) and stance in _BANS:
+                note.doubtful.append(clause.text)
 
+    def _apply_statements(self, at: int) -> None:
+        """Those that hold unless they are denied, as in `not vegan`."""
+        clause, note = self.clauses[at], self.note
+        if clause.has(Kind.PAST) and self.stances[at] == Stance.FINE:
+            return
+        for place, phrase in enumerate(clause.phrases):
+            before = [each.kind for each in clause.phrases[:place] if each.kind != Kind.FILLER]
+            # `No non-halal meat` asks for the diet.
+            if before[-1:] == [Kind.NO] and before.count(Kind.NO) == 1:
+                continue
+            if phrase.kind == Kind.DIET:
+                note.avoided.update(phrase.values)
+            elif phrase.kind == Kind.CONDITION:
+                person = BABY if BABY in phrase.values and not self.persons[at] else ""
+                self._add(note.allergies, set(phrase.values) - {BABY}, person or self._person(at))
+            elif phrase.kind == Kind.LACKS:
+                note.lacks.update(phrase.values)
+            elif phrase.kind == Kind.LIMIT:
+                note.limits.update(phrase.values)
+                note.limits_for_all |= any(c.has(Kind.BOTH) for c in self.clauses[at : at + 2])
+            elif phrase.kind == Kind.REQUEST and self.stances[at] not in _BANS:
+                is_feared = any(word in clause.text for word in ("afraid", "scared"))
+                note.requests.update(() if is_feared else phrase.values)
 
-def _equipment(items: list[_Item]) -> set[str]:
-    """The tags of what it cannot cook or keep. `No cooker` is no heat, unless it names some."""
-    lacks = {name for item in items if item.mode == AVOID for name in item.of(APPLIANCE)}
-    has = {name for item in items if item.mode != AVOID for name in item.of(APPLIANCE)}
-    is_all = any(
-        item.has(ONLY) and (item.has(APPLIANCE) or not item.has(FOOD, DIET, OTHER))
-        for item in items
-    )
-    heat = [at for at, name in enumerate(diets.APPLIANCES) if name in has]
-    beyond: tuple[str, ...] = ("oven",) if "oven" in lacks else ()
-    if lacks & {"cooker", "hob"} or (is_all and heat and "cooker" not in has):
-        beyond = diets.APPLIANCES[max(heat, default=-1) + 1 :]
-    cold = (
-        {"chilled", "frozen"} if "fridge" in lacks else {"frozen"} if "freezer" in lacks else set()
-    )
-    return {*beyond, *cold}
+    def _person(self, at: int) -> str:
+        """`Baby: no milk` and `no milk (baby)` say it in a clause of its own."""
+        for n in (at + 1, at - 1):
+            if 0 <= n < len(self.clauses) and self.clauses[n].has_only(Kind.PERSON):
+                is_joined = self.clauses[max(n, at)].after > Mark.BUT
+                if is_joined and self.persons[n] and self.persons[at] != self.persons[n]:
+                    return "" if self.persons[at] else self.persons[n]  # `baby and mum have`
+        return self.persons[at] if len(set(self.clauses[at].of(Kind.PERSON))) < 2 else ""
+
+    def _add(self, to: set[str], foods: Iterable[str], person: str) -> None:
+        for food in foods:
+            to.add(food)
+            self._whose.setdefault(food, set()).add(person)
+
+    def _add_allergies(self, at: int) -> bool:
+        """Whether each of its foods is one that we can look for."""
+        clause, is_known = self.clauses[at], True
+        foods = set(clause.of(Kind.FOOD))
+        self.note.items.update(clause.of(Kind.ITEM))
+        for word in clause.of(Kind.NAME, Kind.ITEM):
+            if tags := labels.tags_in(word) & diets.ALLERGENS:  # salmon is fish
+                foods.update(tag for tag in diets.in_short(tags) if tag in diets.ALLERGENS)
+            elif singular(word) in _single_foods():
+                foods.add(word)
+            else:
+                is_known &= word in self.note.items
+        # Who reacts to cheese may react to any milk.
+        foods = {"dairy" if food in ("cheese", "yogurt") else food for food in foods}
+        self._add(self.note.allergies, foods, self._person(at))
+        return is_known
+
+    def _add_avoided(self, at: int, stance: Stance) -> None:
+        clause, note = self.clauses[at], self.note
+        if clause.first(Kind.NO) < clause.first(Kind.DIET) < clause.first(*_FOODS):
+            return  # `no non-halal meat`
+        note.items.update(clause.of(Kind.ITEM))
+        foods = clause.of(Kind.FOOD)
+        if (words := clause.of(Kind.NAME)) and not clause.has(Kind.UNKNOWN, Kind.TOPIC):
+            foods.append(" ".join(words))
+        if stance == Stance.DISLIKE:
+            note.disliked.update(foods)
+        else:
+            self._add(note.avoided, foods, self._person(at))
+
+    def _take_bare_foods(self, at: int) -> None:
+        """They may be wanted or ruled out. Unless they are staples, we take the safe side."""
+        clause, note = self.clauses[at], self.note
+        if clause.has(Kind.NAME) and self._allergy_sentences and not _is_staple(clause):
+            note.unknown_allergies.append(clause.text)  # `Egg allergy. Kiwi too.`
+        foods = set(clause.of(Kind.FOOD))
+        if clause.has(Kind.UNKNOWN, Kind.TOPIC, Kind.ONLY):
+            foods &= diets.ALLERGENS
+        if not _is_staple(clause):
+            self._add(note.avoided, foods & diets.USUAL, self._person(at))
+        if foods or not clause.has(Kind.UNKNOWN, Kind.TOPIC):
+            note.doubtful.append(clause.text)
+
+    def _require_an_allergen(self) -> None:
+        """`Has allergies` or `carries an epipen`, but to what?"""
+        pairs = list(zip(self.clauses, self.stances, strict=True))
+        named = any(
+            stance == Stance.ALLERGY and clause.has(*_THINGS, Kind.CONDITION)
+            for clause, stance in pairs
+        )
+        for clause, stance in pairs:
+            is_empty = not (named or self.note.never or self.note.allergies)
+            is_yes = clause.text in ("yes", "y", "si", "x") and self.usual == Stance.ALLERGY
+            # `Nut allergy, other allergies too`
+            has_more = any(each.words == ("other",) for each in clause.phrases)
+            if (stance == Stance.ALLERGY or is_yes) and (is_empty or has_more):
+                self.note.unknown_allergies.append(clause.text)
+
+    def _add_equipment(self) -> None:
+        """Who names a kettle or a microwave, and no hob, has no more than that."""
+        lacks, has = set[str](), set[str]()
+        for clause, stance in zip(self.clauses, self.stances, strict=True):
+            if stance != Stance.WISH:
+                (lacks if stance == Stance.AVOID else has).update(clause.of(Kind.APPLIANCE))
+        heat = [at for at, name in enumerate(diets.APPLIANCES) if name in has]
+        is_full = "cooker" in has and not lacks & {"hob", "cooker"}
+        is_limited = lacks & {"cooker", "hob", "power"} or "kettle" in self.note.lacks
+        self.note.lacks -= {*diets.APPLIANCES}
+        if (is_limited or heat or "small" in has) and not is_full:
+            self.note.lacks.update(diets.APPLIANCES[max(heat, default=-1) + 1 :])
+        tags = {"oven": ["oven"], "freezer": ["frozen"], "opener": ["tin"]}
+        tags |= {name: ["chilled", "frozen"] for name in ("fridge", "power")}
+        self.note.lacks -= {"chilled"} if "fridge" in has else set()
+        self.note.lacks.update(tag for name in lacks for tag in tags.get(name, ()))
+
+    def _simplify(self) -> None:
+        note = self.note
+        note.excepted -= note.foods
+        if "fish" in note.excepted and "vegetarian" in note.avoided:
+            note.avoided = note.avoided - {"vegetarian"} | {"pescatarian"}
+        for foods in (note.allergies, note.avoided, note.disliked):
+            if "peanut" in note.excepted and "nut" in foods:
+                foods.remove("nut")
+                foods.add("tree_nut")
+        note.excepted = {
+            food for food in note.excepted if (diets.with_implied([food]) - {food}) & note.foods
+        }
+        if "gluten" in note.allergies:  # coeliac disease is none, and is as strict
+            note.allergies.remove("gluten")
+            note.avoided.add("gluten")
+        note.avoided -= note.allergies
+        note.disliked -= note.allergies | note.avoided
+        for food, persons in self._whose.items():
+            if food in note.foods & diets.ALLERGENS and (BABY in persons or persons == {ADULT}):
+                note.whose[food] = BABY if BABY in persons else ADULT

@@ -1,10 +1,9 @@
-"""How much of one product is sensible for a person, and whom a product is for.
+"""How much of one product is sensible for a person.
 
 All of it is model-labelled. A portion is a generous ceiling, and no advice on what to eat.
 """
 
 import re
-from collections.abc import Iterable
 
 from fbdam_xr.nutrition.catalogue import Food
 
@@ -54,29 +53,6 @@ _TREATS = {"snacks", "sweets", "alcohol"}
 _SUGARY = 27  # g in 100 g
 _NOURISHING_DRINK = re.compile("juice$|nutrition|protein")
 
-_SMALL_CHILDREN, _ADULTS = "under 3", "18+"
-_ONLY_FOR = {
-    "formula": "infants",
-    "toddler_milk": "1-3",
-    "baby_food": "6-23 months",
-    "nappies": _SMALL_CHILDREN,
-    "sanitary": "female 10-55",
-    "incontinence": "65+",
-    "baby_toiletries": _SMALL_CHILDREN,
-    "child_nutrition_shake": "1-13",
-    "dog_food": "dog",
-    "cat_food": "cat",
-    "pet": "pet, dog, cat",
-} | dict.fromkeys(("alcohol", "condoms", "energy_drink", "medicine", "vitamins"), _ADULTS)
-_CLAIMS = {
-    r"gluten\W?free|\bg/?f\b": "gluten-free",
-    r"wheat\W?free": "wheat-free",
-    r"(dairy|milk)\W?free|non\W?dairy": "dairy-free",
-    r"lacto(se)?\W?free": "lactose-free",
-    r"\bhalal\b": "halal",
-    r"\bkosher\b(?! (salt|dill))": "kosher",
-}
-
 
 def most_a_day(food: Food | None) -> tuple[float, float]:
     return _MOST.get(food.group, USUAL_MOST) if food else USUAL_MOST
@@ -91,17 +67,3 @@ def is_treat(food: Food) -> bool:
 
 def is_formula(food: Food | None) -> bool:
     return food is not None and food.group == "formula"
-
-
-def only_for(food: Food | None) -> str:
-    """As a user would write it in the column of that name."""
-    return _ONLY_FOR.get(food.id, _ONLY_FOR.get(food.group, "")) if food else ""
-
-
-def first_for(food: Food | None, texts: Iterable[str]) -> str:
-    """`texts` are the product's name and tags. Rice has no gluten, and is no substitute."""
-    text = " ".join(texts).casefold().replace("_", " ")
-    claims = [claim for pattern, claim in _CLAIMS.items() if re.search(pattern, text)]
-    if food and food.group == "dairy_alternatives" and food.id != "coconut_milk":
-        claims.append("dairy-free")
-    return ", ".join(dict.fromkeys(claims))

@@ -35,8 +35,9 @@ _NUMBER = r"(?:\d{1,3}(?:,\d{3})+(?:\.\d+)?(?!\d)|\d{1,7}(?:[.,]\d{1,4})?|(?<![a
 _START = r"(?<!\d)(?<!\d[.,])(?<!^\.)(?<! \.)"
 _COUNT = rf"{_START}([1-9]\d{{0,3}})"
 _AMOUNT = re.compile(rf"{_START}({_NUMBER})[ -]?({_UNIT})(?:e\b| e\b|\.)?")
-# The trade's numbered cans, by their usual net weight.
-_CAN_OUNCES = {"10": 106, "300": 15, "303": 16}
+# The trade's numbered cans: the usual net weight of wet food in ounces, and the volume in cups.
+_CANS = {"10": (106, 13.0), "300": (15, 1.75), "303": (16, 2.0)}
+_CAN = re.compile(r"(?<!\d)(?:#|\bno\.? ?)(10|300|303)\b(?! ?(?:oz|lb|g)\b)", re.IGNORECASE)
 _PIECES = (
     "pieces?|pcs?|bars?|rolls?|slices?|sachets?|packets?|pkts?|pouch(?:es)?|cups?|pots?|tubes?|"
     "(?:tea ?)?bags?|cubes?|biscuits?|fillets?|sticks?|links?|fingers|portions?"
@@ -62,6 +63,7 @@ class Size:
     number: float = math.nan  # one that stands alone, and could be a count or grams
     drained_g: float = math.nan
     loose: bool = False
+    can_cups: float = 0.0  # of a numbered can, in which dry food weighs less than `amount`
     is_tinned: bool = field(default=False, compare=False, repr=False)
     is_metric: bool | None = field(default=None, compare=False, repr=False)  # a clue to the country
 
@@ -74,7 +76,10 @@ class Size:
 def split_size(text: str) -> tuple[Size, str]:
     """The size that a text states, and the rest of it in lower case."""
     reader = _Reader(_spelled_out(text))
-    return reader.read(), " ".join(reader.text.split())
+    size = reader.read()
+    if (can := _CAN.search(text[:_LONGEST])) and size.amount == _CANS[can[1]][0] * GRAMS["oz"]:
+        size = replace(size, can_cups=_CANS[can[1]][1])
+    return size, " ".join(reader.text.split())
 
 
 def _spelled_out(text: str) -> str:
@@ -96,11 +101,8 @@ def _spelled_out(text: str) -> str:
         lambda m: f"{int(m[1] or 0) + int(m[2][0]) / int(m[2][2]):g} ",
         text,
     )
-    text = re.sub(
-        r"(?<!\d)(?:#|\bno\.? ?)(10|300|303)\b(?! ?(?:oz|lb|g)\b)",
-        lambda m: f"{_CAN_OUNCES[m[1]]} oz can",
-        text,
-    )
+    has_weight = _AMOUNT.search(_CAN.sub(" ", text))
+    text = _CAN.sub(lambda m: "can" if has_weight else f"{_CANS[m[1]][0]} oz can", text)
     return re.sub(
         rf"{_COUNT} ?lbs?\.? ?(\d{{1,2}}(?:\.\d+)?) ?oz\b",
         lambda m: f"{16 * int(m[1]) + float(m[2]):g} oz" if float(m[2]) < 16 else m[0],

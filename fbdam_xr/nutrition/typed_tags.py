@@ -4,8 +4,8 @@ import re
 
 from fbdam_xr.errors import did_you_mean, quote
 from fbdam_xr.files.text import key_of
-from fbdam_xr.nutrition import diets
-from fbdam_xr.nutrition.notes import plain_words
+from fbdam_xr.nutrition import diets, labels
+from fbdam_xr.nutrition.words import plain_words
 
 _NEGATED = re.compile(r"^(?:no|without|free_from|free_of)_(.+)|(.+)_(?:free|allergy)$")
 _CONTAINS = re.compile(r"(?<!not )(?<!n't )\b(?:contains?|traces of|has)\b([^.;]*)", re.IGNORECASE)
@@ -34,7 +34,17 @@ def misspelling(cell: str) -> str:
     return ""
 
 
-def mentioned_tags(note: str) -> set[str]:
-    """Those of a free note on a product, such as `from the co-op, contains nuts`."""
-    words = (word for part in _CONTAINS.findall(note) for word in plain_words(part))
-    return diets.as_typed({diets.SAME_AS.get(w, w) for w in words} & diets.USUAL - diets.EQUIPMENT)
+def mentioned_traces(note: str) -> str:
+    """Of a free note on a product, such as `from the co-op, contains nuts`."""
+    return as_traces("", *_CONTAINS.findall(note))
+
+
+def as_traces(tags: str, *label: str) -> str:
+    """What they say that it holds, in words that add to a product's contents and clear nothing."""
+    held = labels.tags_in(", ".join([*sorted(typed_tags(tags)[0]), *label]))
+    words = [tag.replace("_", " ") for tag in diets.in_short(held) if not tag.endswith("-free")]
+    return f"may contain {', '.join(words)}" if words else ""
+
+
+def joined(*texts: str) -> str:
+    return "; ".join(dict.fromkeys(part for text in texts for part in text.split("; ") if part))

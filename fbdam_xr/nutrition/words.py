@@ -29,7 +29,9 @@ _PHRASES = [
             r"\1free \2free"
         ),
         r"(?:not|non)[ -](?:halal|kosher|vegan|vegetarian|\w+[ -]free)": "",
+        r"(?:halal|kosher)[ -](?:style|type)|kosher(?= salt| dill)": "",
         r"g/f": "glutenfree",
+        r"pre[ -]cooked": "instant",
         r"soya[ -]free": "soyfree",
         r"(?:no added sugar|no sugar(?: added)?|zero sugar|zero calorie)": "diet",
         rf"{_LESS}[ -](?:salt|sodium|sod|na)(?: added)?|(?:salt|sodium)[ -]free": "lowsalt",
@@ -76,6 +78,8 @@ _ANY_PHRASE = re.compile(r"\b(?:" + "|".join(p.pattern[2:] for p, _ in _PHRASES)
 @dataclass(frozen=True)
 class Lexicon:
     neutral: frozenset[str]
+    recipes: frozenset[str]
+    assorted: frozenset[str]
     not_food: frozenset[str]
     products: frozenset[str]
     generic: frozenset[str]
@@ -104,6 +108,8 @@ def lexicon() -> Lexicon:
             holds.setdefault(singular(word), set()).add(tag)
     return Lexicon(
         neutral=frozenset(map(singular, source["neutral"].split())),
+        recipes=frozenset(map(singular, source["recipes"].split())),
+        assorted=frozenset(map(singular, source["assorted"].split())),
         not_food=frozenset(map(singular, source["not_food"].split())),
         products=frozenset(source["products"].split()),
         generic=frozenset(map(singular, source["generic"].split())),
@@ -112,6 +118,18 @@ def lexicon() -> Lexicon:
         forms=_inverted(source["forms"]),
         holds=holds,
     )
+
+
+def is_american(text: str) -> bool:
+    """By its units or its brand."""
+    return bool(_american().search(folded(text)))
+
+
+@cache
+def _american() -> re.Pattern[str]:
+    brands = (re.escape(brand.strip()) for brand in _source()["american"].split(","))
+    units = r"(?<![a-z])(?:ozs?|ounces?|lbs?|gal(?:lon)?s?|qts?|quarts?|ct)\b|#(?:10|300|303)\b"
+    return re.compile(rf"{units}|\b(?:{'|'.join(brands)})\b")
 
 
 def _inverted(table: dict[str, str]) -> dict[str, str]:
@@ -125,6 +143,10 @@ def folded(text: str) -> str:
             c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
         )
     return re.sub("['’`´]", "", text.casefold())
+
+
+def plain_words(text: str) -> Words:
+    return tuple(singular(word) for word in re.findall(r"[^\W_]+", folded(text)))
 
 
 def words_of(text: str) -> Words:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes
+from fbdam_xr.allocation.inputs.notes import with_understood_notes
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import money
@@ -23,6 +24,7 @@ class Shown:
     part: pooling.Part
 
     def __post_init__(self) -> None:
+        self.run = with_understood_notes(self.run)
         self.part = pooling.by_label(self.run, self.part)
         self.chosen = pooling.selected(self.run, self.part)
 

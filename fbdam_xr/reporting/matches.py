@@ -21,7 +21,7 @@ from fbdam_xr.files.writing import add_sheet, new_workbook, write_csv
 from fbdam_xr.printing import amount, table
 
 _LEAST_SURE_FIRST = ("none", "unsure", "likely", "sure", "given")
-_TO_FILL_IN = ("food", "pack_weight", "tags", "checked")
+_TO_FILL_IN = ("food", "pack_weight", "tags", "allergens", "ingredients", "checked")
 
 
 def matches(source: Source, *, output: Location | None = None) -> pd.DataFrame:
@@ -49,6 +49,7 @@ def _frame(inputs: xr.Dataset) -> pd.DataFrame:
         "match": record.MATCH,
         "weight_from": record.WEIGHT_FROM,
         "contains": record.CONTAINS,
+        "contents_from": record.CONTENTS_FROM,
     }
     frame = pd.DataFrame(
         {name: record.recorded(inputs, column) for name, column in columns.items()},
@@ -67,10 +68,15 @@ def as_text(inputs: xr.Dataset) -> str:
         frame.index.map(names),
         frame["name"].replace("", "-"),
         frame["match"],
+        frame.contents_from,
         _weights(frame),
         strict=True,
     )
-    return table(["Product", "Taken for", "How sure", "Weight"], rows, 3) if len(frame) else ""
+    return (
+        table(["Product", "Taken for", "How sure", "Contents from", "Weight"], rows, 4)
+        if len(frame)
+        else ""
+    )
 
 
 def _weights(frame: pd.DataFrame) -> list[str]:
@@ -88,7 +94,11 @@ def _write(frame: pd.DataFrame, path: Path, names: dict[str, str]) -> None:
     if frame.empty:
         raise InputError(f"{path}: is not written, as no item was matched by its name.")
     ours = {"how sure": frame["match"], "taken for": frame["name"], "weight used": _weights(frame)}
-    ours |= {"contents used": frame["contains"], "suggested": frame.food}
+    ours |= {
+        "contents used": frame["contains"],
+        "known from": frame.contents_from,
+        "suggested": frame.food,
+    }
     sheet = pd.DataFrame(dict.fromkeys(_TO_FILL_IN, "") | {"food": frame.food} | ours).reset_index()
     if (described := sheet["product"].map(names)).ne(sheet["product"]).any():
         sheet.insert(1, "description", described)

@@ -10,13 +10,22 @@ import numpy as np
 import pandas as pd
 
 from fbdam_xr.allocation.inputs import products
+from fbdam_xr.allocation.inputs.audiences import Audiences, audiences_of
+from fbdam_xr.allocation.inputs.contents import contents_of
+from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import NOTES, names_of
-from fbdam_xr.allocation.inputs.people import DIETS, PEOPLE, column_of
+from fbdam_xr.allocation.inputs.notes import PRINTED, notes_of
+from fbdam_xr.allocation.inputs.people import PEOPLE, column_of
+from fbdam_xr.allocation.inputs.suitability import not_meant_for, unsuitable
 from fbdam_xr.allocation.results.amendments import absent
 from fbdam_xr.allocation.results.parcels import own_parcels
+from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files.writing import add_sheet, new_workbook, write_csv
-from fbdam_xr.nutrition import diets, portions
+from fbdam_xr.nutrition import portions
+from fbdam_xr.nutrition.catalogue import Food
+from fbdam_xr.nutrition.groups import parse_group
+from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.printing import amount
 from fbdam_xr.reporting import pages, words
 from fbdam_xr.reporting.hand_outs import Shown
@@ -26,7 +35,7 @@ KINDS = ("pick-list", "cards", "slips", "sign-off")
 _TITLES = dict(
     zip(KINDS, ("Pick list", "Packing cards", "Packing slips", "Sign-off sheet"), strict=True)
 )
-_FORMULA, _NAPPIES = "Ask if the family uses this kind.", "Ask if the size fits."
+_HONEY = "Not for the baby: no honey under one year."
 
 
 def kinds_of(paper: str) -> tuple[str, ...]:
@@ -67,7 +76,9 @@ class _Paper:
         self.run = run = run.isel(household=~absent(run))
         self.shown, self.q = shown, words.Quantities(run)
         planned_on = run.attrs.get("planned_on", run.attrs["created"])[:10]
-        self.date = f"For {shown.policy.date}" if shown.policy.date else f"Planned {planned_on}"
+        day = shown.run.attrs.get("date")
+        self.date = f"For {day}" if day else f"Planned {planned_on}"
+        self.dangers = list(dangers(shown.chosen))
         self.count = run.sizes["household"]
         location = column_of(run, "item", products.LOCATION)
         self.by_location = bool(location.any())
@@ -91,22 +102,27 @@ class _Paper:
             )
         )
         self._parcels = own_parcels(run) if "parcel" in run.dims else None
-        self._cautions = [
-            _FORMULA
-            if portions.is_formula(food)
-            else _NAPPIES * bool(food and food.id == "nappies")
-            for food in products.foods_of(run)
+        self._cautions = list(map(_caution, products.foods_of(run), audiences_of(run)[0]))
+        self._has_honey = [
+            "honey" in name.lower() or ("honey" in own.tags and own.is_certain)
+            for own, name in zip(contents_of(run), self.q.names, strict=True)
         ]
 
-    def _rows(self, amounts: np.ndarray) -> list[tuple[str, ...]]:
-        shown = self._order[amounts[self._order] > 1e-9]
+    def _rows(self, amounts: np.ndarray, *, has_baby: bool = False) -> list[tuple[str, ...]]:
         return [
-            (*self.q.parts(at, amounts[at]), self.q.names[at], self._cautions[at]) for at in shown
+            (
+                *self.q.parts(at, amounts[at]),
+                self.q.names[at],
+                _HONEY if has_baby and self._has_honey[at] else self._cautions[at],
+            )
+            for at in self._order[amounts[self._order] > 1e-9]
         ]
 
-    def _by_place(self, amounts: np.ndarray) -> list[tuple[str, list[tuple[str, ...]]]]:
+    def _by_place(
+        self, amounts: np.ndarray, *, has_baby: bool = False
+    ) -> list[tuple[str, list[tuple[str, ...]]]]:
         places = pd.unique(self._places[self._order[amounts[self._order] > 1e-9]])
-        return [(place, self._rows(amounts * (self._places == place))) for place in places]
+        return [(p, self._rows(amounts * (self._places == p), has_baby=has_baby)) for p in places]
 
     def pick_list(self) -> dict[str, Any]:
         run, total = self.run, self.run.allocation.values.sum(axis=1)
@@ -130,7 +146,9 @@ class _Paper:
         )
         columns |= {"Set aside too": kept} if kept.any() else {}
         dates, rows = column_of(run, "item", products.USE_BY), []
-        is_past = products.days_left(run) < 0
+        periods = Dates.of(self.shown.chosen)
+        is_past = products.days_left(run, "" if periods is None else str(periods.days[-1])) < 0
+        near = near | [";" in lots for lots in column_of(run, "item", products.LOT_DATES)]
         for at in self._order[(total + kept)[self._order] > 1e-9]:
             notes = {
                 f"{self.q.text(at, bought[at])} to be bought": bought[at] > 0,
@@ -170,10 +188,13 @@ class _Paper:
     def slips(self) -> Iterator[dict[str, Any]]:
         run, names = self.run, np.array(self.q.names, dtype=object)
         about, stocked = (
-            details(run, "household", without=(NOTES, "people", "parcel")),
+            details(run, "household", without=(NOTES, PRINTED, "people", "parcel")),
             self.shown.pooled.available.values > 0,
         )
-        notes, tags = (column_of(run, "household", column) for column in (NOTES, DIETS))
+        said, printed = (column_of(run, "household", column) for column in (NOTES, PRINTED))
+        (codes, notes), infants = notes_of(run), Audiences(run).infants() > 0
+        # That dog food is not for a family with no dog goes without saying.
+        excluded = (run.upper.values == 0) & (unsuitable(run) | ~not_meant_for(run))
         for at, (label, name) in enumerate(
             zip(run.household.values, names_of(run, "household"), strict=True)
         ):
@@ -184,17 +205,14 @@ class _Paper:
                 "name": name if name != label else "",
                 "size": self.sizes[at],
                 "about": about[at],
-                "allergies": [
-                    tag.replace("_", " ") for tag in tags[at].split(", ") if tag in diets.ALLERGENS
-                ],
-                "note": notes[at],
+                "allergies": sorted(map(in_plain_words, notes[codes[at]].never)),
+                "note": said[at],
+                "printed": printed[at],
                 "parcel": parcel,
                 "take_out": self._rows(standard - basket),
-                "add": self._rows(basket - standard),
-                "places": self._by_place(basket),
-                "excluded": names[self._order][
-                    ((run.upper.values[:, at] == 0) & stocked)[self._order]
-                ].tolist(),
+                "add": self._rows(basket - standard, has_baby=infants[at]),
+                "places": self._by_place(basket, has_baby=infants[at]),
+                "excluded": names[self._order][(excluded[:, at] & stocked)[self._order]].tolist(),
             }
 
     @cached_property
@@ -226,6 +244,14 @@ class _Paper:
         if self._parcels is not None:
             columns["parcel"] = self.parcel_names
         return pd.DataFrame(columns).assign(collected="", signature="")
+
+
+def _caution(food: Food | None, only_for: str) -> str:
+    if portions.is_formula(food):
+        return "Ask if the family uses this kind."
+    if food and food.group == "baby_food" and (ages := parse_group(only_for)):
+        return f"From {ages.youngest} months."
+    return "Ask if the size fits." if food and food.id == "nappies" else ""
 
 
 def _sign_off_workbook(paper: _Paper, path: Path) -> None:

@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.diagnosis import bottlenecks
-from fbdam_xr.allocation.inputs.labels import attributes_of, names_of
+from fbdam_xr.allocation.inputs.labels import NOTES, attributes_of, names_of
+from fbdam_xr.allocation.inputs.notes import PRINTED
 from fbdam_xr.allocation.inputs.people import DIETS, PEOPLE
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.printing import amount, column_value, percent, significant
-from fbdam_xr.reporting import charts, sentences, tidy
+from fbdam_xr.reporting import charts, safety, sentences, tidy
 from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.headline import Headline, hints
 from fbdam_xr.reporting.pages import picture
@@ -38,6 +40,8 @@ def plan_values(shown: Shown) -> dict[str, Any]:
         "headline": headline,
         "verdict": sentences.verdict(whole, headline.gap_in_packs),
         "hints": hints(policy),
+        "dangers": list(dangers(shown.chosen)),
+        "restrictions": [*safety.about_restrictions(run), *safety.about_labels(run)],
         "people": float(run.members.sum()) if "members" in run else None,
         "budget": shown.budget,
         "scope": shown.scope(),
@@ -99,7 +103,9 @@ def _groups(run: xr.Dataset) -> Iterator[Table]:
     """By each column that sorts the households into a few groups."""
     columns = {"size": run.members} if "members" in run else {}
     columns |= {
-        k: c for k, c in attributes_of(run, "household").items() if k not in (PEOPLE, DIETS)
+        k: c
+        for k, c in attributes_of(run, "household").items()
+        if k not in (PEOPLE, DIETS, NOTES, PRINTED)
     }
     most = min(MOST_GROUPS, run.sizes["household"] // 2)
     usable = {heading: c for heading, c in columns.items() if 1 < len(set(c.values)) <= most}

@@ -14,6 +14,7 @@ from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import attributes_of
+from fbdam_xr.allocation.inputs.notes import with_understood_notes
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of, people_in, people_of
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.results.run import run_id
@@ -44,7 +45,10 @@ def served(runs: Runs, *, by: str | None = None, output: Any = None) -> xr.Datas
     `by` names another column of the households in place of the district. `output` also writes them
     as a workbook (`.xlsx`), a page (`.html`) or NetCDF (`.nc`).
     """
-    counted, column = _counted_runs(by_name(runs)), by or "district"
+    counted = {
+        name: with_understood_notes(run) for name, run in _counted_runs(by_name(runs)).items()
+    }
+    column = by or "district"
     known = {name for run in counted.values() for name in attributes_of(run, "household")}
     if by is not None and by not in known:
         remedy = did_you_mean(by, known, f"They have {some_of(sorted(known), 12) or 'none'}.")

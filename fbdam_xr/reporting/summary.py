@@ -12,12 +12,13 @@ from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.results.amendments import ADDED
 from fbdam_xr.allocation.results.indicators import INDICATORS, NOT_IN_EVERY_RUN
+from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.sources import Source
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files import stacks
 from fbdam_xr.printing import Text, paragraph, percent, strict_json, table
-from fbdam_xr.reporting import baskets, extensions, sentences, slices, sweep_summary, views
+from fbdam_xr.reporting import baskets, extensions, safety, sentences, slices, sweep_summary, views
 from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.headline import Headline, hints
 from fbdam_xr.reporting.sections import Table
@@ -94,7 +95,7 @@ def _as_list(labels: Any) -> list[str]:
 def of_amendments(run: xr.Dataset) -> str:
     """What has changed, with each walk-in's basket."""
     headline = Headline(Shown(run, {}))
-    blocks = [_lines(sentences.verdict(run), *headline.changes(), headline.lead())]
+    blocks = [*_dangers(run), _lines(sentences.verdict(run), *headline.changes(), headline.lead())]
     for at in np.flatnonzero(run.amendment.values == ADDED)[-MOST_BASKETS:]:
         basket = ", ".join(headline.quantities.listed(run.allocation.values[:, at])) or "nothing"
         covered = percent(float(run.household_coverage[at]))
@@ -118,6 +119,7 @@ def _summary(shown: Shown) -> Iterator[str]:
     headline, pooled = Headline(shown), shown.pooled
     is_rejected = run.attrs["status"] == "rejected"
     verdict = sentences.verdict(run, headline.gap_in_packs)
+    yield from () if is_rejected else _dangers(shown.chosen)
     yield _lines(
         verdict * is_rejected, shown.scope(), headline.lead(), *headline.changes(), *hints(policy)
     )
@@ -127,6 +129,9 @@ def _summary(shown: Shown) -> Iterator[str]:
         *sentences.over_limits(run),
         *sentences.owed(run),
         verdict * (not is_rejected),
+    )
+    yield from filter(
+        None, [_lines(*safety.about_restrictions(pooled), *safety.about_labels(pooled))]
     )
     for text, rows in filter(
         None, [headline.parcels(), headline.shopping() if shown.budget else None]
@@ -145,6 +150,10 @@ def _summary(shown: Shown) -> Iterator[str]:
     for section in () if shown.part else extensions.sections(run, policy):
         yield from section.as_text()
     yield _lines(*about, sentences.figures(run))
+
+
+def _dangers(run: xr.Dataset) -> list[str]:
+    return [paragraph(f"SAFETY: {danger}") for danger in dangers(run)]
 
 
 def _lines(*lines: str) -> str:

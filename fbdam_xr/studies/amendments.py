@@ -13,6 +13,8 @@ import xarray as xr
 from fbdam_xr import api, models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.labels import names_of
+from fbdam_xr.allocation.inputs.notes import with_understood_notes
+from fbdam_xr.allocation.inputs.suitability import not_meant_for, unsuitable, with_restrictions
 from fbdam_xr.allocation.inputs.validation import validated
 from fbdam_xr.allocation.packing.walk_ins import WalkIns
 from fbdam_xr.allocation.policy.draft import PolicyDraft, policy_of
@@ -24,6 +26,7 @@ from fbdam_xr.allocation.reading.handed_out import Record, read_record
 from fbdam_xr.allocation.reading.walk_ins import read_walk_ins
 from fbdam_xr.allocation.results.amendments import ABSENT, ADDED, RECORDED
 from fbdam_xr.allocation.results.run import make_run, run_id
+from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.allocation.solving.audit import broken_rules
 from fbdam_xr.common import own_rules
 from fbdam_xr.common.datasets import has_plan
@@ -91,9 +94,10 @@ def _opened(source: Source) -> xr.Dataset:
 def _for_reading(overrides: Mapping[str, Any]) -> Policy:
     draft = PolicyDraft({})
     for key, value in overrides.items():
-        if key.split(".")[0] not in ("intakes", "date", "read", "roster"):
+        if key.split(".")[0] not in ("intakes", "date", "read", "roster", "print_columns"):
             raise InputError(
-                f"--set {key}: amend does not plan again. It takes intakes, date, read and roster."
+                f"--set {key}: amend does not plan again. It takes intakes, date, read, roster "
+                "and print_columns."
             )
         draft.override(key, value, f"--set {key}")
     return draft.finish(None)
@@ -102,7 +106,7 @@ def _for_reading(overrides: Mapping[str, Any]) -> Policy:
 class _Day:
     def __init__(self, run: xr.Dataset, policy: Policy) -> None:
         self.earlier, self.policy, self.warnings = run, policy, Warnings()
-        self.inputs = own_rules.without_rules(validated(run, "the run"))
+        self.inputs = own_rules.without_rules(with_understood_notes(validated(run, "the run")))
         self.facts = {name: run[name].variable for name in FACTS if name in run.data_vars}
         self.baskets = run.allocation.values.copy()
         self.planned = run.data_vars.get("planned_allocation", run.allocation).values
@@ -150,6 +154,9 @@ class _Day:
         changed = (baskets != self.baskets).any(axis=0)
         self.baskets, self.state[changed] = baskets, RECORDED
         self._empty(record.came == 0)
+        # Whoever handed it out knew better than our ages whom it was for.
+        is_meant = (self.baskets > 0) & not_meant_for(self.inputs) & ~unsuitable(self.inputs)
+        self.inputs["upper"] = self.inputs.upper.where(~is_meant, np.inf)
         problems = Problems()
         for item, household in np.argwhere((self.baskets > 0) & (self.inputs.upper.values == 0)):
             problems.add(
@@ -178,12 +185,14 @@ class _Day:
 
     def add(self, walk_ins: xr.Dataset) -> None:
         count, old = walk_ins.sizes["household"], len(self.state)
-        self.inputs = _joined(self.inputs, walk_ins)
+        joined = _joined(self.inputs, walk_ins)
+        is_new = np.arange(old + count) >= old
+        self.inputs = _restricted(joined, is_new)
         if self.facts:
             fresh = with_facts(self.inputs, self.policy)
-            for name in ("claim", "most_portion"):
+            for name in {"claim", "most_portion", "make_up"} & self.facts.keys():
                 self.facts[name] = xr.Variable.concat(
-                    [self.facts[name], fresh[name].variable[:, old:]], "household"
+                    [self.facts[name], fresh[name].variable[..., old:]], "household"
                 )
         data = self._with_facts()
         self.baskets, self.planned = (
@@ -192,7 +201,6 @@ class _Day:
         self.state = np.append(self.state, np.full(count, ADDED))
         # Those who stayed away were to be served as well as any.
         model = np.where(self.state == ABSENT, self.planned, self.baskets)
-        is_new = np.arange(old + count) >= old
         served = ~is_new & (self.planned.any(axis=0) if self.planned.any() else True)
         filler = WalkIns(data, model, served, np.flatnonzero(is_new), steps_of(data, self.policy))
         self.baskets[:, old:] = filler.fill(self.spare.clip(min=0), self._parcels_for(filler, old))
@@ -249,6 +257,7 @@ class _Day:
         attrs |= dict.fromkeys(("objective", "bound", "gap"), np.nan)
         attrs |= {key: run.attrs[key] for key in ("engine", "solver_version") if key in run.attrs}
         amended = make_run(inputs, self.policy, plan, attrs)
+        self.warnings.lead_with(dangers(amended))
         return self.warnings.into(amended, broken_rules(amended))
 
     def _with_facts(self) -> xr.Dataset:
@@ -256,6 +265,18 @@ class _Day:
 
     def _empty(self, who: np.ndarray) -> None:
         self.baskets[:, who], self.state[who] = 0.0, ABSENT
+
+
+def _restricted(inputs: xr.Dataset, is_new: np.ndarray) -> xr.Dataset:
+    """For the new households alone, as the other baskets are packed."""
+    own = with_restrictions(inputs.assign(lower=0 * inputs.lower), "--add")
+    new = xr.DataArray(is_new, dims="household")
+    own = own.assign(lower=inputs.lower, upper=own.upper.where(new, inputs.upper))
+    if "limit" not in own.dims:
+        return own
+    before = inputs.get("limit_amount", own.limit_amount + np.inf)
+    before = before.reindex(limit=own.limit, fill_value=np.inf)
+    return own.assign(limit_amount=own.limit_amount.where(new, before.variable))
 
 
 def _joined(inputs: xr.Dataset, walk_ins: xr.Dataset) -> xr.Dataset:

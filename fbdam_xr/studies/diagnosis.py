@@ -11,6 +11,7 @@ import xarray as xr
 from fbdam_xr import api, models
 from fbdam_xr.allocation import pipeline as allocation
 from fbdam_xr.allocation.diagnosis import bottlenecks, what_if
+from fbdam_xr.allocation.inputs.notes import with_understood_notes
 from fbdam_xr.allocation.inputs.schema import inputs_hash
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.policy.schema import Policy
@@ -60,7 +61,7 @@ def diagnose(
     if control.stop_reason:
         log.warning("The diagnosis was cut short, so it may lack fixes, prices or the least slack.")
     if output is not None:
-        api.save_or_rescue(found.run, Path(output))
+        api.save_or_rescue(with_understood_notes(found.run), Path(output))
     return found
 
 

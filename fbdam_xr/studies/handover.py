@@ -47,7 +47,7 @@ def with_stock_from(households: Source, run: Source, node: str, period: int = 1)
     _warn_of_size(inputs, supply.sel(node=node, period=period), node)
     unused = [dim for dim in ("item", "limit") if dim in inputs.dims]
     stocked = inputs.drop_dims(unused).sel(nutrient=list(content))
-    return stocked.assign_coords(
+    stocked = stocked.assign_coords(
         item=foods, item_unit=("item", np.full(len(foods), "kg", object))
     ).assign(
         stock=("item", 1000 * tonnes.values[tonnes.values > 0]),
@@ -55,6 +55,7 @@ def with_stock_from(households: Source, run: Source, node: str, period: int = 1)
         content=(("item", "nutrient"), np.column_stack(list(content.values()))),
         upper=(("item", "household"), np.where(excluded.values, 0, np.inf)),
     )
+    return api.load(stocked)  # which applies the households' notes to the new items
 
 
 def _content(inputs: xr.Dataset, per_100_g: xr.DataArray) -> dict[str, np.ndarray]:
@@ -76,9 +77,7 @@ def _warn(inputs: xr.Dataset, days: float, foods: np.ndarray, content: dict) -> 
     if len(lost := inputs.indexes["nutrient"].difference(list(content), sort=False)):
         log.warning(f"The supply chain has no figures for {some_of(lost)}, so they are left out.")
     if (inputs.upper == 0).any() and (new := [f for f in foods if f not in inputs.indexes["item"]]):
-        log.warning(
-            f"Nobody's exclusions are known for {some_of(new)}. Check them against the diets."
-        )
+        log.warning(f"The bounds say nothing of {some_of(new)}. Check them against the diets.")
     if (
         inputs.lower.any()
         or "limit" in inputs.dims

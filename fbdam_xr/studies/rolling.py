@@ -13,15 +13,16 @@ from fbdam_xr import api, models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import attributes_of, units_of
+from fbdam_xr.allocation.inputs.lot_dates import Lots, outlasts_date
 from fbdam_xr.allocation.inputs.schema import OWED_ELSEWHERE
 from fbdam_xr.allocation.results.hand_outs import still_owed
 from fbdam_xr.allocation.results.pooling import by_label
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.sources import Source
-from fbdam_xr.errors import InputError, some_of
+from fbdam_xr.errors import SAFETY, InputError, some_of
 from fbdam_xr.files.stacks import without_clashes
 from fbdam_xr.printing import amount
-from fbdam_xr.studies import shelf
+from fbdam_xr.studies import known_products, shelf
 from fbdam_xr.studies.lineage import warn_if_amended
 
 log = logging.getLogger("fbdam_xr")
@@ -43,7 +44,8 @@ def carry_over(
         raise InputError(f"--after: {api.name_of(run)} has no verified plan. Name a run that has.")
     dates = Dates.of(past), Dates.of(inputs)
     warn_if_amended(run, past)
-    labelled = shelf.with_same_spelling(_as_it_happened(past, inputs, part, *dates), inputs)
+    happened = _as_it_happened(past, inputs, part, *dates)
+    labelled = known_products.with_same_spelling(shelf.with_own_bounds_alone(happened), inputs)
     past = labelled.reset_coords(drop=True)
     if "owed" in inputs.data_vars:
         log.warning("The inputs say what is owed already. The earlier run's figures replace that.")
@@ -56,23 +58,40 @@ def carry_over(
     inputs.attrs.pop(OWED_ELSEWHERE, None)
     inputs.attrs |= {OWED_ELSEWHERE: json.dumps(owed)} if owed else {}
     if not leftovers:
-        return api.load(inputs)
+        return api.load(known_products.with_what_was_known(labelled, inputs, set()))
     left = (
         past.stored.isel(period=-1, missing_dims="ignore") if "lot" in past.dims else past.leftover
     )
-    is_left = (axes.summed(left, "site") > 0).values
-    if (is_bad := is_left & shelf.past_use_by(labelled, inputs)).any():
-        log.warning(
-            f"What was left of {some_of(past['item'].values[is_bad], 40)} is past its use-by date, "
-            "and is not carried over. Throw it away, or put it on the sheet if it has a later date."
+    counted, labels = axes.summed(left, "site").values, past["item"].values
+    is_new = ~np.isin(labels, inputs["item"].values) & (counted > 0)
+    unlisted = known_products.with_corrections(labelled.isel(item=is_new), inputs)
+    # With periods, the run's own lots say how long each keeps.
+    lots = shelf.lots_left(labelled, counted * ("period" not in past.dims))
+    expired = shelf.without_expired(labelled, lots, inputs)
+    if expired.any():
+        log.log(
+            SAFETY,
+            f"What was left of {some_of(labels[expired > 0], 40)} is past its date, or too old to "
+            "be fresh, and is not carried over. Take it off the shelf.",
         )
-    held = labelled.isel(item=is_left & ~is_bad)
-    inputs = shelf.with_products_of(held, inputs)
-    _check_items(held, inputs)
+    good = (counted - expired).round(9)
+    inputs = known_products.with_what_was_known(labelled, inputs, set(labels[good > 0]))
+    is_kept = (good > 0) | (not axes.given(inputs))  # so that the run says what was thrown away
+    inputs = shelf.with_products_of(unlisted.isel(item=is_kept[is_new]), inputs)
+    _check_items(labelled.isel(item=(good > 0) & ~is_new), inputs)
+    part_good = np.divide(good, counted, out=np.zeros(len(good)), where=counted > 0)
     rows = _leftovers(past, left, inputs, *dates)
-    rows = rows[rows["item"].isin(held["item"].values)]
-    if "period" not in inputs.dims:
-        inputs = shelf.with_dates_of(held, inputs)
+    rows = rows.assign(
+        amount=(rows.amount * rows["item"].map(dict(zip(labels, part_good, strict=True)))).round(9)
+    )
+    rows = rows[rows.amount > 0]
+    by_item = dict(zip(labels, lots, strict=True))
+    if "period" in inputs.dims:
+        rows = _until_their_dates(rows, by_item, set(labels[~outlasts_date(labelled)]), dates[1])
+    else:
+        inputs = shelf.with_lots(
+            inputs, by_item, dict(zip(labels[expired > 0], expired[expired > 0], strict=True))
+        )
     when = f" after {past.period.values[-1]}" if "period" in past.dims else ""
     counts = f"{amount(rows.amount.sum())} of the {amount(float(left.sum()))} units"
     log.info(f"Carried over: {counts} that were left{when}.")
@@ -142,6 +161,24 @@ def _leftovers(
         waited = max(round((gap - then.since_first(then.days)[done - 1]) / then.interval), 1)
     rows = rows.assign(life=life, amount=rows.amount * (1 - rows.spoilage) ** waited)
     return rows[(rows.amount > 0) & (rows.life >= 1)]
+
+
+def _until_their_dates(
+    rows: pd.DataFrame, lots: dict[str, Lots], perishable: set[str], now: Dates | None
+) -> pd.DataFrame:
+    """A row for each dated lot, with a `life` that ends by its date."""
+    found = []
+    for row in rows.to_dict("records"):
+        own = lots[row["item"]] if now and row["item"] in perishable else {}
+        total = max(rows.amount[rows["item"] == row["item"]].sum(), sum(own.values()))
+        for date, part in own.items():
+            assert now is not None
+            life = now.count_by(now.since_first(np.array([date], "datetime64[D]")))[0]
+            found.append(
+                row | {"amount": row["amount"] * part / total, "life": min(life, row["life"])}
+            )
+        found.append(row | {"amount": row["amount"] * (1 - sum(own.values()) / total)})
+    return pd.DataFrame(found, columns=rows.columns).query("amount > 1e-9")
 
 
 def _restocked(inputs: xr.Dataset, rows: pd.DataFrame) -> xr.Dataset:

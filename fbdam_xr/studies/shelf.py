@@ -1,41 +1,66 @@
-"""What one hand-out left on the shelf, as products of the next one's inputs."""
+"""What one hand-out left on the shelf, as products and lots of the next one's inputs."""
 
 import datetime
-import logging
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.inputs import axes
-from fbdam_xr.allocation.inputs.labels import NOTES, attributes_of
-from fbdam_xr.allocation.inputs.people import column_of
-from fbdam_xr.allocation.inputs.products import SAFE_UNTIL, USE_BY
+from fbdam_xr.allocation.inputs import axes, lot_dates, products
+from fbdam_xr.allocation.inputs.dates import Dates
+from fbdam_xr.allocation.inputs.health import ALLOWANCES, load_of
+from fbdam_xr.allocation.inputs.labels import attributes_of, with_columns
+from fbdam_xr.allocation.inputs.lot_dates import Lots
+from fbdam_xr.allocation.inputs.suitability import not_meant_for, unsuitable
 from fbdam_xr.errors import InputError, some_of
-from fbdam_xr.files.text import squeezed
-
-log = logging.getLogger("fbdam_xr")
 
 
-def with_same_spelling(past: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
-    """A product that was typed again in other capitals or spacing is the same product."""
-    then, now = past.indexes["item"], inputs.indexes["item"]
-    new = {squeezed(label): label for label in now.difference(then)}
-    labels = [label if label in now else new.pop(squeezed(label), label) for label in then]
-    return past.assign_coords(item=np.array(labels, dtype=object))
+def lots_left(past: xr.Dataset, left: np.ndarray) -> list[Lots]:
+    """By item. The earliest dates went out first, and fresh food with none has its usual life."""
+    stock, counted = axes.total(past, past.stock).values, lot_dates.day_of(past)
+    found = []
+    for lots, amount, total, days in zip(
+        lot_dates.lots_of(past, stock), left, stock, lot_dates.usual_days(past), strict=True
+    ):
+        undated = max(total - sum(lots.values()), 0)
+        if np.isfinite(days):
+            date = (counted + datetime.timedelta(float(days))).isoformat()
+            lots = lots | {date: lots.get(date, 0) + undated}
+        else:
+            amount = max(amount - undated, 0)
+        kept = {}
+        for date in sorted(lots, reverse=True):
+            kept[date] = min(lots[date], amount)
+            amount -= kept[date]
+        found.append({date: part for date, part in kept.items() if part > 0})
+    return found
 
 
-def past_use_by(past: xr.Dataset, inputs: xr.Dataset) -> np.ndarray:
-    """By item of `past`. We cannot tell which of its lots was left, so the earliest counts."""
-    dates = column_of(past, "item", SAFE_UNTIL)
-    return (dates != "") & (dates < _day_of(inputs))
+def without_expired(past: xr.Dataset, lots: list[Lots], inputs: xr.Dataset) -> np.ndarray:
+    """Takes out of `lots` what may not go out on the next day, and gives those amounts."""
+    dates = Dates.of(inputs)
+    day = str(dates.days[0]) if dates else lot_dates.day_of(inputs).isoformat()
+    gone = np.zeros(len(lots))
+    for at in np.flatnonzero(~lot_dates.outlasts_date(past)):
+        gone[at] = sum(lots[at].pop(date) for date in list(lots[at]) if date < day)
+    return gone
 
 
 def with_products_of(held: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
-    """With no stock yet of each product in `held` that it lacks, as the earlier run had it."""
-    unlisted = held.indexes["item"].difference(inputs.indexes["item"], sort=False)
-    if unlisted.empty:
+    """With no stock yet of each product in `held`, none of which it lists."""
+    if (unlisted := held.indexes["item"]).empty:
         return inputs
+    of_notes = {allowance.limit for allowance in ALLOWANCES.values()}
+    limits = inputs.indexes.get("limit", pd.Index([]))
+    if len(limits) and limits.difference(held.indexes.get("limit", [])).isin(of_notes).all():
+        loads = [
+            held.limit_content.sel(limit=name).values
+            if name in held.indexes.get("limit", ())
+            else load_of(held, name)
+            for name in limits
+        ]
+        held = held.drop_dims("limit", errors="ignore").assign_coords(limit=limits)
+        held = held.assign(limit_content=(("item", "limit"), np.transpose(loads)))
     own = inputs.drop_vars([n for n, v in inputs.variables.items() if "item" not in v.dims])
     is_alike = all(
         name in held.data_vars
@@ -53,21 +78,20 @@ def with_products_of(held: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
         own = inputs = inputs.assign(pack_g=np.nan * inputs.cost)
     wider = inputs.reindex(item=inputs.indexes["item"].append(unlisted))
     added = wider.indexes["item"].isin(unlisted)
-    earlier = held.reset_coords(drop=True).sel(item=unlisted)
-    earlier = earlier.assign(stock=0 * earlier.stock, lower=0 * earlier.lower)
+    earlier = held.reset_coords(drop=True)
     earlier = earlier.reindex(
         {d: inputs.indexes[d] for d in earlier.dims if d != "item" and d in inputs.dims}
     )
-    # Without its tags at hand, a household whose notes are new might be allergic to it.
-    notes = column_of(inputs, "household", NOTES)
-    before = pd.Series(column_of(held, "household", NOTES), held.household.values)
-    is_known = before.reindex(inputs.household.values).to_numpy() == notes
-    takes_all = (notes == "") & (inputs.upper.values > 0).all(axis=0)
-    upper = np.where(is_known, earlier.upper.values, np.where(takes_all, np.inf, 0.0))
-    earlier = earlier.assign(upper=earlier.upper.copy(data=upper), lower=earlier.lower.fillna(0))
+    earlier = earlier.assign(
+        stock=0 * earlier.stock,
+        lower=xr.zeros_like(earlier.lower),
+        upper=earlier.upper.fillna(np.inf),
+    )
     for name in own.data_vars.keys() & earlier.data_vars.keys():
         wider[name].variable[{"item": added}] = earlier[name].variable
-    then, now = attributes_of(held.sel(item=unlisted), "item"), attributes_of(inputs, "item")
+    then, now = attributes_of(held, "item"), attributes_of(inputs, "item")
+    for column in (products.USE_BY, products.LOT_DATES, products.EXPIRED):
+        then.pop(column, None)
     for column, coord in (then | now).items():
         values = np.full(len(added), *(("", object) if coord.dtype == object else (np.nan, float)))
         for where, side in ((added, then), (~added, now)):
@@ -77,18 +101,23 @@ def with_products_of(held: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
     return wider
 
 
-def with_dates_of(held: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
-    """Each product's earliest date may be that of what was left."""
-    for column in (USE_BY, SAFE_UNTIL):
-        left = pd.Series(column_of(held, "item", column), held["item"].values)
-        if (left != "").any():
-            left = left.reindex(inputs["item"].values, fill_value="")
-            both = zip(left, column_of(inputs, "item", column), strict=True)
-            dates = np.array([min(filter(None, each), default="") for each in both], dtype=object)
-            inputs = inputs.assign_coords({column: ("item", dates, {"column": column})})
-            inputs = inputs.assign_attrs(date=_day_of(inputs))
-    return inputs
+def with_own_bounds_alone(past: xr.Dataset) -> xr.Dataset:
+    """Those that notes and audiences set are set again, for the households as they are now."""
+    is_ours = unsuitable(past) | not_meant_for(past)
+    return past.assign(upper=past.upper.copy(data=np.where(is_ours, np.inf, past.upper.values)))
 
 
-def _day_of(inputs: xr.Dataset) -> str:
-    return inputs.attrs.get("date") or datetime.date.today().isoformat()
+def with_lots(inputs: xr.Dataset, lots: dict[str, Lots], expired: dict[str, float]) -> xr.Dataset:
+    """The dates of what is carried, beside those of the new stock. Both are by item."""
+    if not any(lots.values()) and not expired:
+        return inputs
+    merged = lot_dates.lots_of(inputs, axes.total(inputs, inputs.stock).values)
+    gone = attributes_of(inputs, "item").get(products.EXPIRED)
+    amounts = []
+    for at, label in enumerate(inputs["item"].values):
+        for date, amount in lots.get(label, {}).items():
+            merged[at][date] = merged[at].get(date, 0) + amount
+        amounts.append(float(0 if gone is None else gone.values[at] or 0) + expired.get(label, 0))
+    texts = np.array([f"{amount:g}" if amount else "" for amount in amounts], dtype=object)
+    inputs = with_columns(inputs, "item", lot_dates.columns_for(merged) | {products.EXPIRED: texts})
+    return inputs.assign_attrs(date=lot_dates.day_of(inputs).isoformat())

@@ -1,7 +1,7 @@
 """What people call the labels of inputs and runs, and their further columns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 from fbdam_xr.allocation.inputs.schema import DIMS, VARIABLES
 from fbdam_xr.common.units import split_name
 
-NOTES = "notes"  # the households' column that a slip prints
+NOTES = "notes"  # the households' column with what was understood of their notes
 
 
 def coordinate_name(column: str, dim: str, taken: Iterable[str]) -> str:
@@ -29,6 +29,17 @@ def attributes_of(data: xr.Dataset, dim: str) -> dict[str, xr.DataArray]:
         for name, coord in data.coords.items()
         if coord.dims == (dim,) and name != dim and name not in VARIABLES
     }
+
+
+def with_columns(data: xr.Dataset, dim: str, columns: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """With those further columns of text set. One that is empty is not added."""
+    known, coords = attributes_of(data, dim), dict[Any, xr.Variable]()
+    for column, text in columns.items():
+        if column in known or any(text):
+            taken = [*map(str, data.variables), *coords]
+            name = known[column].name if column in known else coordinate_name(column, dim, taken)
+            coords[name] = xr.Variable(dim, np.asarray(text, dtype=object), {"column": column})
+    return data.assign_coords(coords)
 
 
 def units_of(data: xr.Dataset, dim: str) -> list[str]:

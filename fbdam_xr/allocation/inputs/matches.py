@@ -9,6 +9,9 @@ from fbdam_xr.allocation.inputs.labels import attributes_of, names_of
 from fbdam_xr.errors import quote, some_of
 
 MATCH, FOOD, FOOD_NAME, CONTAINS = "match", "matched_food", "matched_name", "contains"
+KIND = "kind_of_food"  # the catalogue's food, where the figures are a published table's
+CONTENTS_FROM, FREE_OF = "contents_from", "free_of"
+CORRECTIONS = "corrections"  # an attribute: JSON of the sheet of matches, for what is carried over
 WEIGHT_FROM, USUAL_PACK, NO_WEIGHT = "weight_from", "usual pack", "unknown"
 STATED, IN_NAME = "stated", "name"
 ANYTHING = "unknown"  # under `contains`
@@ -31,14 +34,14 @@ def about_products(inputs: xr.Dataset) -> Iterator[str]:
     remedy = "`check --matches FILE` writes a sheet to correct them in."
     if (unmatched := certainty == "none").any():
         yield (
-            "These products are not matched to a food, so they count for no nutrients, and until "
-            f"tagged they go to no household with an allergy or a diet: {named(unmatched)}. "
+            "These products are not matched to a food, so they count for no nutrients, and with no "
+            f"label they go to no household with an allergy or a diet: {named(unmatched)}. "
             f"{remedy}"
         )
-    if (unsure := (certainty == "unsure") & (recorded(inputs, CONTAINS) == ANYTHING)).any():
+    if (unsure := (certainty == "unsure") & (recorded(inputs, CONTENTS_FROM) == "unknown")).any():
         yield (
-            "These names have words that we do not know, so until checked or tagged they go to no "
-            f"household with an allergy or a diet: {named(unsure)}. {remedy}"
+            "We are not sure what these are, so with no label they are kept from households with "
+            f"an allergy or a diet: {named(unsure)}. {remedy}"
         )
     if (unweighed := weight == NO_WEIGHT).any():
         yield (

@@ -15,9 +15,10 @@ from fbdam_xr.nutrition import portions
 from fbdam_xr.nutrition.catalogue import Food, by_id
 
 ONLY_FOR, FIRST_FOR, PORTION, LOCATION = "only_for", "first_for", "portion", "location"
-USE_BY, SAFE_UNTIL = "earliest_date", "earliest_use_by"  # of any kind; and not a best-before date
+USE_BY, LOT_DATES = "earliest_date", "lot_dates"  # the second like `2027-01-31: 12; 2027-03-01: 4`
+EXPIRED = "expired"  # the amount that was left out of the stock
 PACKS_IN_CASE = "packs_in_case"
-COLUMNS = (ONLY_FOR, FIRST_FOR, PORTION, LOCATION, USE_BY, SAFE_UNTIL, PACKS_IN_CASE)
+COLUMNS = (ONLY_FOR, FIRST_FOR, PORTION, LOCATION, USE_BY, PACKS_IN_CASE)
 KCAL_A_DAY = 2000
 _COUNTED = re.compile(
     r"(single|pack|packet|tin|can|jar|bag|box|bottle|carton|pot|roll)(e?s)?|loaf|loaves"
@@ -28,6 +29,8 @@ _AS_STOCKED = ("", "unit", "units", "case", "cases")
 def foods_of(data: xr.Dataset) -> list[Food | None]:
     """By its match, or for an item with figures of its own by its `food` column or its id."""
     matched, certainty = (matches.recorded(data, c) for c in (matches.FOOD, matches.MATCH))
+    kinds = matches.recorded(data, matches.KIND)
+    matched = np.where(kinds == "", matched, kinds)
     each = zip(
         matched, certainty, column_of(data, "item", "food"), data["item"].values, strict=True
     )
@@ -111,10 +114,10 @@ def per_unit(data: xr.Dataset, nutrient: str) -> np.ndarray:
     return np.where(per_100_g == 0, 0.0, per_100_g * grams / 100)
 
 
-def days_left(data: xr.Dataset) -> np.ndarray:
-    """Until the earliest date of each item's lots, or NaN."""
+def days_left(data: xr.Dataset, day: str = "") -> np.ndarray:
+    """From that `day` or the inputs' own, until the earliest date of each item's lots, or NaN."""
     dates = pd.to_datetime(column_of(data, "item", USE_BY), errors="coerce", format="%Y-%m-%d")
-    today = pd.Timestamp(data.attrs.get("date") or pd.Timestamp.today().date())
+    today = pd.Timestamp(day or data.attrs.get("date") or pd.Timestamp.today().date())
     return (dates - today).days.to_numpy(float, na_value=np.nan)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import absorption, axes
 from fbdam_xr.allocation.inputs.labels import attributes_of
+from fbdam_xr.allocation.inputs.matches import CORRECTIONS
 from fbdam_xr.allocation.inputs.schema import (
     DIMS,
     FURTHER_VARIABLES,
@@ -28,7 +29,7 @@ from fbdam_xr.files.stacks import without_clashes
 from fbdam_xr.files.text import cleaned
 
 MOST = {"items": 5_000, "nutrients": 500, "households": 2_000_000}
-_KEPT_ATTRS = ("days", "intakes", "date", "currency", OWED_ELSEWHERE)
+_KEPT_ATTRS = ("days", "intakes", "date", "currency", OWED_ELSEWHERE, CORRECTIONS)
 
 
 def validated(data: xr.Dataset, source: str = "Dataset", *, copy: bool = True) -> xr.Dataset:

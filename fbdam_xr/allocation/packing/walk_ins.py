@@ -49,6 +49,7 @@ class WalkIns:
         self._is_special = (
             (data.claim.values > 0).mean(axis=1) < 0.2 if "claim" in data else worth < 0
         )
+        usual *= data.make_up.values[new] if "make_up" in data else 1
         # What nobody else could take has waited for them.
         self.usual = np.where(np.isnan(usual), step[:, None] * (claim[:, new] > 0), usual)
         self.most = np.where(claim[:, new] > 0, self._own.upper.values, 0.0)

@@ -33,8 +33,13 @@ class BasketRules(Section):
     )
     targeted: bool = Field(
         False,
-        description="Products that are only for, or first for, an age, a sex or a diet go to "
-        "those.",
+        description="A substitute goes first to the diet that depends on it, and infant formula is "
+        "never bought.",
+    )
+    make_up: bool = Field(
+        False,
+        description="Those whom an allergy, a diet or a kitchen keeps from some food get more of "
+        "the rest, until they have as much of their energy as the others.",
     )
     step_g: Annotated[Amount, Field(gt=0)] | None = Field(
         None, description="In rounded units, loose food goes out in steps of this many grams."

@@ -35,6 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "portions": 1,
             "even": True,
             "targeted": True,
+            "make_up": True,
             "step_g": 250,
             "near_date_days": 14,
         },
@@ -58,7 +59,7 @@ Floor = Literal["household", "nutrient", "pair"]
 Span = Annotated[Literal["period", "horizon"], AnyCase]
 
 RULE_SECTIONS = ("equity", "adequacy")
-NEWER_READING_KEYS = ("upper_limits", "foods", "matches", "roster")
+NEWER_READING_KEYS = ("upper_limits", "foods", "matches", "roster", "print_columns")
 
 
 class Roster(Section):
@@ -254,6 +255,11 @@ class Policy(ModelPolicy):
         description="A sheet of [corrected matches](products.md#correcting-matches). If absent, "
         "the one named `matches` in or beside the input.",
     )
+    print_columns: tuple[str, ...] = Field(
+        (),
+        description="Columns of the client list to [print on the slips](clients.md#privacy) as "
+        "they were typed. The run then holds them too.",
+    )
     roster: Roster = Roster()
     date: datetime.date | None = Field(
         None,
@@ -296,6 +302,11 @@ class Policy(ModelPolicy):
     @classmethod
     def _kind_alone(cls, value: Any) -> Any:
         return {"kind": value} if isinstance(value, str) else value
+
+    @field_validator("print_columns", mode="before")
+    @classmethod
+    def _one_or_many(cls, names: Any) -> Any:
+        return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
     @field_validator("parcels", mode="before")
     @classmethod

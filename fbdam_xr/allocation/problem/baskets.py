@@ -31,6 +31,7 @@ def with_baskets(
     rules = Baskets(
         rules=policy.baskets,
         claim=traits.claim.where(traits.upper > 0, 0.0),
+        make_up=traits.make_up,
         most=traits.most_portion.clip(max=traits.upper),
         step=figures.pack_step,
         purchase_step=figures.purchase_step,
@@ -106,14 +107,21 @@ def settled(
         upper=problem.upper.copy(data=upper[None, None]),
     )
     baskets = [plain_shares(problem, supply)] * (yardstick != "none")
+    made_up = np.minimum(_shares(problem, supply, _made_up(problem)), problem.baskets.most.values)
     if yardstick == "attainable":
-        baskets.append(_within_limits(problem, nearest, lower))
-    return _with_floors(bounded, baskets) if baskets else bounded
+        baskets.append(made_up := _within_limits(problem, nearest, lower))
+    return _with_floors(bounded, baskets, made_up) if baskets else bounded
 
 
-def _shares(problem: Problem, supply: np.ndarray) -> np.ndarray:
+def _made_up(problem: Problem) -> np.ndarray:
+    """The factor on each claim. What is shared evenly is no way to make anything up."""
     assert problem.baskets is not None
-    claim = problem.baskets.claim.values
+    return np.where(problem.baskets.even.values[:, None], 1.0, problem.baskets.make_up.values)
+
+
+def _shares(problem: Problem, supply: np.ndarray, factor: np.ndarray | float = 1.0) -> np.ndarray:
+    assert problem.baskets is not None
+    claim = problem.baskets.claim.values * factor
     total = claim @ problem.count.values
     return claim * np.divide(supply, total, out=np.zeros(len(total)), where=total > 0)[:, None]
 
@@ -123,7 +131,8 @@ def _caps(problem: Problem, supply: np.ndarray) -> np.ndarray:
     upper, times = flat(problem.upper), problem.baskets.rules.most_of_share
     if times is None:
         return upper
-    cap = rounded_up(times * _shares(problem, supply), problem.baskets.step.values[:, None])
+    most = times * _shares(problem, supply) * _made_up(problem)
+    cap = rounded_up(most, problem.baskets.step.values[:, None])
     return np.minimum(upper, np.maximum(cap, flat(problem.lower)))
 
 
@@ -150,9 +159,8 @@ def _nearest_shares(
     assert problem.baskets is not None
     count = problem.count.values
     total = np.maximum(supply, least @ count)
-    return (
-        water_fill(total, problem.baskets.claim.values * count, most * count, least * count) / count
-    )
+    claim = problem.baskets.claim.values * _made_up(problem)
+    return water_fill(total, claim * count, most * count, least * count) / count
 
 
 def _within_limits(problem: Problem, amounts: np.ndarray, lower: np.ndarray) -> np.ndarray:
@@ -164,8 +172,8 @@ def _within_limits(problem: Problem, amounts: np.ndarray, lower: np.ndarray) -> 
     return lower + (amounts - lower) * fits.min(axis=0).clip(0, 1)
 
 
-def _with_floors(problem: Problem, baskets: list[np.ndarray]) -> Problem:
-    """At the least that any of those `baskets` gives each household."""
+def _with_floors(problem: Problem, baskets: list[np.ndarray], made_up: np.ndarray) -> Problem:
+    """At the least that any of those `baskets` gives, or at the energy that is `made_up`."""
     own = problem.baskets
     assert own is not None
     rules, totals = own.rules, []
@@ -179,6 +187,9 @@ def _with_floors(problem: Problem, baskets: list[np.ndarray]) -> Problem:
         content = xr.concat([each for each, _ in totals], "total")
         parts = np.concatenate([np.full(each.sizes["total"], part) for each, part in totals])
         held = np.min([content.values.T @ basket for basket in baskets], axis=0)
+        if "energy" in content.indexes["total"]:
+            more = own.energy.values @ made_up * (own.make_up.values > 1)
+            held[0] = np.maximum(held[0], more)
         coords = {"total": content.indexes["total"], "household": problem.labels["household"]}
         amount = xr.DataArray(held * (parts[:, None] - ROOM), coords)
         own = replace(own, least_totals=Limits(axes.in_order(content), amount))

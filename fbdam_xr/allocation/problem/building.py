@@ -158,7 +158,7 @@ def _by_household(inputs: xr.Dataset, figures: xr.Dataset, policy: Policy) -> xr
     found = {"requirement": figures.requirement, "lower": lower, "upper": upper}
     found |= {
         name: figures[name]
-        for name in ("limit_amount", "attendance", "claim", "most_portion")
+        for name in ("limit_amount", "attendance", "claim", "most_portion", "make_up")
         if name in figures
     }
     if "site" in inputs.dims:

@@ -56,6 +56,7 @@ class Baskets:
 
     rules: BasketRules
     claim: xr.DataArray  # i, h
+    make_up: xr.DataArray  # h
     most: xr.DataArray  # i, h: that a plain share can be
     step: xr.DataArray  # i
     purchase_step: xr.DataArray  # i

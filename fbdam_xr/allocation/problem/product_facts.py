@@ -7,11 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes, products
+from fbdam_xr.allocation.inputs.audiences import audiences_of
+from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import column_of
-from fbdam_xr.allocation.inputs.schema import FOOD, claims
+from fbdam_xr.allocation.inputs.schema import FOOD
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.problem.audiences import Audiences
+from fbdam_xr.allocation.problem.claims import Claims, Shelf
 from fbdam_xr.common.fields import Field
 from fbdam_xr.common.units import GRAMS, unit_of
 from fbdam_xr.errors import InputError, quote, some_of
@@ -25,6 +27,7 @@ FACTS = {
         "item household", "what plain shares are in proportion to; 0 if it is not for them"
     ),
     "most_portion": Field("item household", "a sensible most for one hand-out", FOOD),
+    "make_up": Field("household", "factor on its claims, for the food that it cannot have"),
     "pack_step": Field("item", "it goes out in multiples of this; 0 for any amount", FOOD),
     "purchase_step": Field("item", "it is bought in multiples of this; 0 for any amount", FOOD),
     "shared_evenly": Field("item", "nobody gets a second while another has none (1)"),
@@ -35,9 +38,7 @@ FACTS = {
     "sodium_in_unit": Field("item", "sodium in one unit; NaN if not known", "mg"),
     "sugar_in_unit": Field("item", "sugar in one unit; NaN if not known", "g"),
 }
-EVERYONE = ("all", "any", "anyone", "everyone", "everybody", "none", "no", "-")
 PACKS_A_DAY, OTHER_GOODS_A_DAY = 1.0, 2 / 7  # for one person, where no weight says more
-HAND_OUTS_KEPT = 4  # of what is first for a diet, so many portions are kept for those on it
 NEAR_DATE_PORTIONS = 2
 
 
@@ -55,21 +56,30 @@ def with_facts(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     is_opened = (per_case > 1) & (policy.units == "rounded")
     bought_in, step = np.where(is_opened, 1.0, step), np.where(is_opened, 1 / per_case, step)
     each = _portions(inputs, policy, foods, kcal) * np.where(near, NEAR_DATE_PORTIONS, 1)
-    claim, most, is_special = _claims(inputs, policy, foods, each, near)
+    claims = Claims(inputs, Shelf(each, step, kcal, near))
+    if rules.targeted:
+        claims.give_substitutes_first()
     is_courtesy = ~inputs.content.values.any(axis=1) | [
         bool(f and portions.is_treat(f)) for f in foods
     ]
     shelves = products.shelves_of(inputs)
+    is_apart, cost = is_courtesy | claims.is_special, np.nan_to_num(inputs.cost.values)
+    spread = (
+        (policy.budget or 0.0)
+        / max(int(cost.astype(bool).sum()), 1)
+        / inputs.sizes.get("period", 1)
+    )
+    affordable = np.divide(spread, cost, out=np.zeros(len(cost)), where=cost > 0)
+    nothing = np.ones(inputs.sizes["household"])
     found = {
-        "claim": claim,
-        "most_portion": rounded_up(most, step[:, None]),
+        "claim": claims.claim,
+        "most_portion": rounded_up(claims.most, step[:, None]),
+        "make_up": claims.make_up(is_apart & rules.even, affordable) if rules.make_up else nothing,
         "pack_step": step,
         "purchase_step": bought_in,
-        "shared_evenly": (is_courtesy | is_special) & rules.even,
+        "shared_evenly": is_apart & rules.even,
         "may_buy": [not (rules.targeted and portions.is_formula(food)) for food in foods],
-        "basket_group": np.where(
-            (shelves == "") | is_special | is_courtesy, np.nan, pd.factorize(shelves)[0]
-        ),
+        "basket_group": np.where((shelves == "") | is_apart, np.nan, pd.factorize(shelves)[0]),
         "near_date": near,
         "energy_in_unit": kcal,
         "sodium_in_unit": products.per_unit(inputs, "sodium_mg"),
@@ -92,88 +102,34 @@ def about_products(data: xr.Dataset, policy: Policy) -> Iterator[str]:
     """`data` has the facts, if the policy has any rule on baskets."""
     rules, names = policy.baskets, np.array(names_of(data, "item"), dtype=object)
     keys = {
-        products.ONLY_FOR: ("targeted", rules.targeted),
         products.FIRST_FOR: ("targeted", rules.targeted),
         products.PORTION: ("portions", rules.portions),
-        products.USE_BY: ("near_date_days", rules.near_date_days is not None),
     }
     for column, (key, is_set) in keys.items():
         if not is_set and (column_of(data, "item", column) != "").any():
-            what = "dates have" if column == products.USE_BY else f"column {column} has"
-            yield f"The items' {what} no effect without baskets.{key}. Use --policy pantry."
+            yield f"The column {column} has no effect without baskets.{key}. Use --policy pantry."
     in_stock = axes.total(data, data.stock).values > 0
-    if (past := in_stock & (products.days_left(data) < 0)).any():
+    is_open = (data.upper.values > 0).any(axis=1)
+    dates = Dates.of(data)
+    last = "" if dates is None else str(dates.days[-1])
+    if (past := in_stock & is_open & (products.days_left(data, last) < 0)).any():
         yield (
-            f"Some of {some_of(names[past], 20)} is past its date, and is in the plan. Take off "
-            "the sheet whatever is past a use-by date, or give the day with --set date=YYYY-MM-DD."
+            f"Some of {some_of(names[past], 20)} is past its date. Such food keeps, so it is in "
+            "the plan. Check that the packs are sound."
         )
-    if not rules.targeted:
-        return
-    foods = products.foods_of(data)
-    if (formula := in_stock & [portions.is_formula(food) for food in foods]).any():
+    if (formula := in_stock & list(map(portions.is_formula, products.foods_of(data)))).any():
         yield (
             f"Infant formula ({some_of(names[formula])}) goes only to households with a child of "
-            "its "
-            "age, and is never bought. Ask each family if it uses that kind before you hand it out."
+            "its age. Ask each family if it uses that kind before you hand it out."
         )
-    if (idle := in_stock & ~data.claim.values.any(axis=1)).any():
-        whom = zip(names[idle], _audiences(data, foods)[0][idle], strict=True)
+    only = audiences_of(data)[0]
+    if (idle := in_stock & ~is_open & (only != "")).any():
+        whom = zip(names[idle], only[idle], strict=True)
         yield (
             "These stay on the shelf, as no household is known to be one that they are for: "
             f"{some_of([f'{quote(name)} ({text})' for name, text in whom], 20)}. Give the ages or "
             "a note in the client list, or write `all` for them in a column only_for."
         )
-
-
-def _audiences(inputs: xr.Dataset, foods: list[Food | None]) -> tuple[np.ndarray, np.ndarray]:
-    """Whom each item is only for, and first for. A column comes before the catalogue."""
-    texts = zip(names_of(inputs, "item"), column_of(inputs, "item", "tags"), strict=True)
-    usual = {
-        products.ONLY_FOR: list(map(portions.only_for, foods)),
-        products.FIRST_FOR: list(map(portions.first_for, foods, texts)),
-    }
-    only, first = (
-        np.array(
-            [
-                "" if own.casefold().strip(",; ") in EVERYONE else own.strip(",; ") or default
-                for own, default in zip(column_of(inputs, "item", column), defaults, strict=True)
-            ],
-            dtype=object,
-        )
-        for column, defaults in usual.items()
-    )
-    return only, first
-
-
-def _claims(
-    inputs: xr.Dataset, policy: Policy, foods: list[Food | None], each: np.ndarray, near: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The claims, the portions, and which items go to some households alone."""
-    weight = claims(inputs).values
-    members = inputs.get("members", claims(inputs) / weight[weight > 0].min()).values
-    claim, people = np.tile(weight, (len(foods), 1)), np.tile(members, (len(foods), 1))
-    is_special = np.zeros(len(foods), bool)
-    if policy.baskets.targeted:
-        only, first = _audiences(inputs, foods)
-        audiences = Audiences(inputs, members)
-        counts = {text: audiences.count(text) for text in {*only, *first} - {""}}
-        stock = axes.total(inputs, inputs.stock).values / inputs.sizes.get("period", 1)
-        for at in np.flatnonzero(only != ""):
-            claim[at] = people[at] = counts[only[at]]
-            is_special[at] = True
-        for at in np.flatnonzero(first != ""):
-            takes = (inputs.upper.values[at] > 0) & (claim[at] > 0)
-            if (depends := (counts[first[at]] > 0) & takes).any():
-                theirs = np.where(depends, each[at], 0.0) * people[at]
-                rest = claim[at] * (takes & ~depends)
-                if stock[at] > theirs.sum() * (1 if near[at] else HAND_OUTS_KEPT) and rest.any():
-                    # Never more for a person than those who depend on it get.
-                    spare = rest * (stock[at] - theirs.sum()) / rest.sum()
-                    claim[at] = theirs + np.minimum(spare, each[at] * people[at])
-                else:
-                    claim[at], is_special[at] = claim[at] * depends, True
-    most = np.where(people > 0, each[:, None], np.inf) * np.where(people > 0, people, 1)
-    return claim, np.where(claim > 0, most, 0.0), is_special
 
 
 def _portions(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fbdam_xr.allocation.inputs.health import CARRY
 from fbdam_xr.allocation.inputs.schema import VARIABLES
 from fbdam_xr.allocation.reading import weights
 from fbdam_xr.allocation.reading.intakes import Intakes
@@ -19,8 +20,6 @@ from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
 log = logging.getLogger("fbdam_xr")
-
-CARRY = "carry_kg"
 
 
 def read_carry(tables: dict[str, Table], households: Axis) -> np.ndarray:

@@ -1,12 +1,8 @@
-"""The least and the most of each item for each household: bounds, and what exclusions rule out."""
+"""The least and the most of each item for each household."""
 
 import numpy as np
 
-from fbdam_xr.allocation.reading.clients.exclusions import Exclusions, NoteColumn
 from fbdam_xr.allocation.reading.layout import BOUNDS
-from fbdam_xr.allocation.reading.stock.foods import Product
-from fbdam_xr.allocation.reading.stock.tags import Tags
-from fbdam_xr.errors import some_of
 from fbdam_xr.files import wide
 from fbdam_xr.files.tables import Table
 
@@ -15,8 +11,6 @@ def read_bounds(
     tables: dict[str, Table],
     items: wide.Axis,
     households: wide.Axis,
-    products: list[Product],
-    notes: list[NoteColumn],
 ) -> dict[str, np.ndarray]:
     """Where several tables bound one amount, the tightest holds."""
     axes, shape = (items, households), (len(items.labels), len(households.labels))
@@ -39,31 +33,4 @@ def read_bounds(
         if (table := tables.get(f"{name}_bounds")) is not None:
             for entries in wide.entries(table, axes, name):
                 bound[entries.positions] = tightest(bound[entries.positions], entries.values)
-    if notes and "item_id" in tables["items"]:
-        exclusions = Exclusions(Tags.of_table(tables["items"], products))
-        for column in notes:
-            _exclude(column.table, exclusions.ruled_out(column), axes, lower, upper)
     return {"lower": lower, "upper": upper}
-
-
-def _exclude(
-    table: Table,
-    ruled_out: np.ndarray,
-    axes: tuple[wide.Axis, wide.Axis],
-    lower: np.ndarray,
-    upper: np.ndarray,
-) -> None:
-    if "household_id" not in table or not upper.size:
-        return
-    household = table.matches("household_id", axes[1].labels)
-    ruled_out &= household >= 0
-    bounded = ruled_out & (lower[:, household] > 0)
-    table.report(
-        bounded.any(axis=0),
-        lambda at: (
-            "its exclusions rule out "
-            f"{some_of(axes[0].labels[bounded[:, at]])}, which has a lower bound. Remove one."
-        ),
-    )
-    item, row = np.nonzero(ruled_out)
-    upper[item, household[row]] = 0

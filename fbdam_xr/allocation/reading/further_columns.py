@@ -9,26 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.inputs import matches, people
+from fbdam_xr.allocation.inputs import contents, matches
 from fbdam_xr.allocation.inputs import products as product_columns
-from fbdam_xr.allocation.inputs.labels import NOTES, coordinate_name
-from fbdam_xr.allocation.inputs.products import PACKS_IN_CASE, SAFE_UNTIL, USE_BY
+from fbdam_xr.allocation.inputs.labels import coordinate_name
+from fbdam_xr.allocation.inputs.products import PACKS_IN_CASE
 from fbdam_xr.allocation.inputs.schema import DIMS
-from fbdam_xr.allocation.reading.clients.exclusions import (
-    NoteColumn,
-    diets_by_household,
-    notes_by_household,
-)
 from fbdam_xr.allocation.reading.layout import PER_100_G
 from fbdam_xr.allocation.reading.nutrients import Nutrients
+from fbdam_xr.allocation.reading.stock import products as stock_columns
+from fbdam_xr.allocation.reading.stock.dates import date_columns
 from fbdam_xr.allocation.reading.stock.foods import Product
-from fbdam_xr.allocation.reading.stock.lots import Lots
-from fbdam_xr.allocation.reading.stock.products import CATEGORIES, CODES, NAMES
-from fbdam_xr.allocation.reading.stock.tags import all_tags
 from fbdam_xr.errors import quote, some_of
 from fbdam_xr.files.numbers import CURRENCY
 from fbdam_xr.files.tables import Table
-from fbdam_xr.nutrition import diets
 
 log = logging.getLogger("fbdam_xr")
 
@@ -37,9 +30,6 @@ Columns = dict[str, np.ndarray]
 # Of a client list's further columns only these are kept, as any other may identify somebody.
 _PLACES = ("district", "area", "region", "ward", "borough", "county", "zone", "town", "city")
 _KEPT = (*_PLACES, "parcel")
-_DATED = re.compile(
-    r"(use_?by|best_?(before|by|if_used_by)|bb[de]?|sell_?by|exp(iry|ires|iration)?)(_(date|end))?"
-)
 
 
 def of_tables(tables: dict[str, Table], nutrients: np.ndarray | None) -> dict[str, Columns]:
@@ -54,49 +44,36 @@ def of_tables(tables: dict[str, Table], nutrients: np.ndarray | None) -> dict[st
 
 def with_products(columns: Columns, items: Table, products: list[Product]) -> Columns:
     """What was used for each product. Tables that `convert` wrote have these columns already."""
+    typed = {n: np.array([getattr(p, n) for p in products], dtype=object) for n in contents.TYPED}
+    columns = columns | {name: text for name, text in typed.items() if text.any()}
     if not any(product.certainty for product in products):
         return columns
-    rows = [_record(product) if product.certainty else {} for product in products]
+    rows = [record_of(product) if product.certainty else {} for product in products]
     names = dict.fromkeys(name for row in rows for name in row)
     record = {name: np.array([row.get(name, "") for row in rows], dtype=object) for name in names}
-    described = next((column for column in NAMES if column in columns), None)
+    described = next((column for column in stock_columns.NAMES if column in columns), None)
     if described and not any(re.search(r"[^\W\d]{4}", label) for label in items.text("item_id")):
         record["name"] = columns[described]  # the ids are codes
-    return columns | {name: values for name, values in record.items() if name not in columns}
+    # A user's own column `contains` has been read as allergens.
+    kept = {name for name in columns if name != matches.CONTAINS or matches.MATCH in columns}
+    return columns | {name: values for name, values in record.items() if name not in kept}
 
 
-def _record(product: Product) -> dict[str, str]:
-    is_weighed = bool(product.per_100_g)
-    is_case = product.packs_in_case > 1
-    return ({PACKS_IN_CASE: f"{product.packs_in_case:g}"} if is_case else {}) | {
+def record_of(product: Product) -> dict[str, str]:
+    record = {
         matches.FOOD: product.food_id,
         matches.FOOD_NAME: product.food_name,
         matches.MATCH: str(product.certainty),
-        matches.WEIGHT_FROM: product.weight_from or matches.NO_WEIGHT * is_weighed,
-        matches.CONTAINS: (
-            ", ".join(diets.in_short(all_tags(product)))
-            if product.contents_known
-            else matches.ANYTHING
-        ),
+        matches.WEIGHT_FROM: product.weight_from
+        or (matches.NO_WEIGHT if product.per_100_g else ""),
         "food_group": product.food.group if product.food else "",
     }
-
-
-def lot_dates(lots: Lots) -> dict[str, pd.Series]:
-    """Each lot's earliest date, and its use-by date. What is no date is pointed out."""
-    table, faults = lots.table, len(lots.table.problems.found)
-    columns = list(filter(_DATED.fullmatch, table.others))
-    dates = pd.DataFrame({c: pd.to_datetime(table.dates(c)) for c in columns})
-    for fault in table.problems.found[faults:]:  # this column used to be only a label
-        log.warning(f"{fault} Until then, that date is not used.")
-    del table.problems.found[faults:]
-    kinds = {USE_BY: columns, SAFE_UNTIL: [c for c in columns if c.startswith("use")]}
-    return {name: dates[own].min(axis=1) for name, own in kinds.items() if own}
-
-
-def earliest(lots: Lots, dates: pd.Series) -> np.ndarray:
-    """By item, as text."""
-    return dates.groupby(lots.item).min().dt.strftime("%Y-%m-%d").fillna("").to_numpy(object)
+    if product.packs_in_case > 1:
+        record[PACKS_IN_CASE] = f"{product.packs_in_case:g}"
+    if product.is_from_table:
+        record[matches.KIND] = product.food.id if product.food else "none"
+    guess = contents.record_of(product.guess)
+    return record | {name: text for name, text in guess.items() if text or name != matches.FREE_OF}
 
 
 def currency_of(items: Table) -> str:
@@ -107,9 +84,7 @@ def currency_of(items: Table) -> str:
     return found[0] if found else ""
 
 
-def with_clients(
-    columns: Columns, roster: Table | None, notes: list[NoteColumn], households: pd.Index
-) -> Columns:
+def with_places(columns: Columns, roster: Table | None, households: pd.Index) -> Columns:
     columns = dict(columns)
     for place in [place for place in _KEPT if roster and place in roster.others]:
         assert roster is not None
@@ -119,22 +94,10 @@ def with_clients(
         values = np.full(len(households), "", dtype=object)
         values[rows[said]] = roster.text(place)[said]
         columns.setdefault(place, values)
-    for column in notes:  # which the households' table has kept under its own name until now
-        if column.name and column.table is not roster and column.name != NOTES:
-            columns[column.name] = column.table.text(column.name)
-    if notes and (text := notes_by_household(notes, households)).any():
-        if (tags := diets_by_household(notes, households)).any():
-            columns[people.DIETS] = tags
-        others = columns.get(NOTES, np.full(len(text), "", dtype=object))
-        columns[NOTES] = np.array(
-            ["; ".join(filter(None, pair)) for pair in zip(text, others, strict=True)], dtype=object
-        )
     return columns
 
 
-def point_out_unused(
-    tables: dict[str, Table], nutrients: Nutrients, *, as_typed: bool, looks_up: bool
-) -> None:
+def point_out_unused(tables: dict[str, Table], nutrients: Nutrients, *, as_typed: bool) -> None:
     if roster := tables.get("roster"):
         roster.point_out_unread()
     items = tables["items"]
@@ -143,18 +106,24 @@ def point_out_unused(
         log.warning(f"{items.name}: {headings} is not read. Put it in {PER_100_G}.")
     firsts = [
         next((c for c in group if c in items), "")
-        for group in (NAMES, CATEGORIES, CODES * looks_up)
+        for group in (
+            stock_columns.NAMES,
+            stock_columns.CATEGORIES,
+            stock_columns.CODES,
+            stock_columns.INGREDIENTS,
+            stock_columns.TRACES,
+            (*stock_columns.ALLERGENS, "contains"),
+        )
     ]
     used = {
         "items": {
             "food",
             "tags",
-            "allergens",
             "unit",
             *firsts,
             *misplaced,
             *product_columns.COLUMNS,
-            *filter(_DATED.fullmatch, items.others),
+            *date_columns(items),
         },
         "households": {"name"},
     }

@@ -50,7 +50,13 @@ TABLES: dict[str, list[str]] = {
         "cost price | (unit|pack)(cost|price) (cost|price)(each|perunit|perpack)",
         "divisible",
     ],
-    MATCHES: ["product item", "food", "pack_weight", "tags", "checked", "suggested"],
+    MATCHES: [
+        "product item",
+        "food",
+        *("pack_weight", "tags", "allergens", "ingredients"),
+        "checked",
+        "suggested",
+    ],
     "nutrients": [_NUTRIENT, "daily_limit limit"],
     "households": [
         f"{_HOUSEHOLD} | {_FAMILY}",
@@ -92,8 +98,13 @@ _FACTORS, _STORAGE = (
     ["needs_factor", "donations_factor"],
     ["storage storage_capacity", "storage_kg"],
 )
+# Whatever a date on food is called, the kind of food decides what it means.
+DATED = (
+    "(date)?(useby|usebefore|best(before|by|ifusedby)|bb[de]?|sellby|good(until|till|thru)|"
+    "exp(iry|ires|iration|ire)?)(date|end|on|dt)?"
+)
 _KEEPING = [
-    "use_by best_before best_by expires expiry expiry_date expiration expiration_date",
+    "use_by best_before best_by expires expiry expiry_date expiration expiration_date | " + DATED,
     "shelf_life_days",
     "shelf_life_periods",
 ]

@@ -3,7 +3,6 @@
 It reads all that it can, so that one broken table does not hide the problems of another.
 """
 
-import datetime
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,10 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs.dates import DEFAULT_DAYS
-from fbdam_xr.allocation.inputs.matches import about_products
+from fbdam_xr.allocation.inputs.health import ALLOWANCES, CARRY
+from fbdam_xr.allocation.inputs.matches import CORRECTIONS, about_products
 from fbdam_xr.allocation.inputs.people import PEOPLE
-from fbdam_xr.allocation.inputs.products import SAFE_UNTIL
+from fbdam_xr.allocation.inputs.products import FIRST_FOR, ONLY_FOR
 from fbdam_xr.allocation.inputs.schema import VARIABLES
+from fbdam_xr.allocation.inputs.suitability import with_restrictions
 from fbdam_xr.allocation.inputs.validation import check_size, validated
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.reading import (
@@ -30,12 +31,18 @@ from fbdam_xr.allocation.reading import (
 )
 from fbdam_xr.allocation.reading.absorption import read_absorption
 from fbdam_xr.allocation.reading.calendar import Calendar
-from fbdam_xr.allocation.reading.clients.exclusions import note_columns
+from fbdam_xr.allocation.reading.clients.note_columns import (
+    NoteColumn,
+    note_columns,
+    printed_columns,
+)
+from fbdam_xr.allocation.reading.clients.notes import ClientNotes
 from fbdam_xr.allocation.reading.intakes import intake_table, require_units, upper_limit_table
 from fbdam_xr.allocation.reading.layout import EXTENSIONS, LIMITS, PER_100_G, PER_UNIT, columns_of
 from fbdam_xr.allocation.reading.needs import Needs
 from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
 from fbdam_xr.allocation.reading.stock.composition import Composition, read_composition
+from fbdam_xr.allocation.reading.stock.dates import LotDates
 from fbdam_xr.allocation.reading.stock.lots import read_lots
 from fbdam_xr.allocation.reading.stock.own_table import in_our_terms
 from fbdam_xr.errors import InputError, Problems, some_of
@@ -65,9 +72,10 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
         if name in tables and not len(tables[name]):
             del tables[name]
     with problems.gathering():
-        data = _Reader(tables, problems, policy, complete=complete).dataset()
+        reader = _Reader(tables, problems, policy, complete=complete)
+        data = reader.dataset()
     problems.raise_if_any()
-    data = validated(data, place, copy=False)
+    data = with_restrictions(validated(data, place, copy=False), place, reader.loads)
     for warning in about_products(data):
         log.warning(warning)
     return data
@@ -124,6 +132,7 @@ class _Reader:
         self.tables, self.problems, self.policy, self.complete = tables, problems, policy, complete
         self.values: dict[str, np.ndarray] = {}
         self.attrs: dict[str, float | str] = {}
+        self.loads: dict[str, np.ndarray] = {}
         self.as_typed = PER_UNIT not in tables
         if "items" in tables:
             self.lots = read_lots(
@@ -157,6 +166,7 @@ class _Reader:
             for table in own_lists
             for c in note_columns(table, as_typed=is_typed and self.as_typed)
         ]
+        printed = printed_columns(own_lists, self.policy, self.households.labels, self.problems)
         needs = self._read_needs(calendar)
         limits = basket_limits.read_nutrient_limits(
             tables, self.nutrients, self.households, needs, self.upper_limits, self._days
@@ -165,16 +175,16 @@ class _Reader:
             self.problems.raise_if_any()
         found = read_composition(tables, self.items, self.nutrients, self.policy)
         self.values["pack_g"] = found.pack_g
-        variables, coords = self._read_supplies(calendar)
-        self.values |= bounds.read_bounds(
-            tables, self.items, self.households, found.products, notes
-        )
+        dates = LotDates(self.lots, found.products, self.policy.date, calendar)
+        variables, coords = self._read_supplies(calendar, dates)
+        self.values |= bounds.read_bounds(tables, self.items, self.households)
+        said = self._read_notes(notes, found)
         needed = self._needed(needs, limits, found)
         variables |= read_absorption(tables, self.items, self.nutrients.axis, needed)
         rules = {
             name: (found.content[at], limits[at]) for at, name in enumerate(self.nutrients.labels)
         }
-        weight = {basket_limits.CARRY: (self.values["pack_g"] / 1000, carry)}
+        weight = {CARRY: (self.values["pack_g"] / 1000, carry)}
         limited = basket_limits.limit_variables(tables, weight | rules, found.without_figures)
         self.problems.raise_if_any()
 
@@ -199,45 +209,47 @@ class _Reader:
         columns["item"] = further_columns.with_products(
             columns["item"], tables["items"], found.products
         )
-        columns["household"] = further_columns.with_clients(
-            columns["household"], tables.get("roster"), notes, self.households.labels
+        private = {column.name for column in notes if column.is_private}
+        labels = {name: text for name, text in columns["household"].items() if name not in private}
+        columns["household"] = (
+            further_columns.with_places(labels, tables.get("roster"), self.households.labels)
+            | said
+            | printed
         )
         if needs.census is not None:
             columns["household"][PEOPLE] = needs.census.descriptions()
-        if calendar.periods is None and (dates := further_columns.lot_dates(self.lots)):
-            today = self.policy.date or datetime.date.today()
-            data.attrs["date"] = today.isoformat()
-            is_bad = np.zeros(len(self.lots.item), bool)
-            if SAFE_UNTIL in dates and self.policy.date:
-                is_bad = (dates[SAFE_UNTIL] < pd.Timestamp(today)).to_numpy() & (
-                    data.stock.ndim == 1
-                )
-                data = self._without_lots(data, is_bad)
-            for name, own in dates.items():
-                columns["item"][name] = further_columns.earliest(self.lots, own.mask(is_bad))
-        if self.policy.date:
-            data.attrs["date"] = self.policy.date.isoformat()
+        columns["item"] |= dates.columns(columns["item"])
+        if self.policy.date or dates.are_given:
+            data.attrs["date"] = (self.policy.date or dates.day).isoformat()
+        if found.corrections.entered:
+            data.attrs[CORRECTIONS] = found.corrections.to_json()
         if currency := further_columns.currency_of(tables["items"]):
             data.attrs["currency"] = currency
-        further_columns.point_out_unused(
-            tables, self.nutrients, as_typed=self.as_typed, looks_up=bool(self.policy.foods)
-        )
+        further_columns.point_out_unused(tables, self.nutrients, as_typed=self.as_typed)
         return data.assign(limited).assign_coords(
             further_columns.as_coordinates(columns, {*data.variables, *data.dims})
         )
 
-    def _without_lots(self, data: xr.Dataset, is_bad: np.ndarray) -> xr.Dataset:
-        counts = self.lots.table.numbers("stock", empty=0.0) * is_bad
-        if not counts.any():
-            return data
-        bad = np.bincount(self.lots.item, counts, data.sizes["item"])
-        log.warning(
-            f"{self.lots.table.name_rows(counts > 0)}: past the use-by date on "
-            f"{data.attrs['date']}, "
-            f"and left out of the stock: {some_of(data['item'].values[bad > 0], 40)}. Throw it "
-            "away."
+    def _read_notes(self, columns: list[NoteColumn], found: Composition) -> dict[str, np.ndarray]:
+        """What was understood of them. The items that they name are ruled out here."""
+        if not columns:
+            return {}
+        items, products = self.tables["items"], found.products
+        whom = np.concatenate([items.text(ONLY_FOR), items.text(FIRST_FOR)])
+        ids = zip(self.items.labels, (product.food_id for product in products), strict=True)
+        is_known = any(p.tags or p.allergens or p.ingredients or p.food for p in products)
+        notes = ClientNotes(
+            [product.tags for product in products],
+            whom,
+            list(ids),
+            any_tagged=is_known or self.as_typed or "contains" in items,
         )
-        return data.assign(stock=(data.stock - bad).clip(min=0))
+        said = notes.read(columns, self.households.labels, self.values["lower"])
+        self.values["upper"][notes.named_items] = 0
+        limits = (each.limit for each in ALLOWANCES.values() if each.limit != CARRY)
+        loads = {name: found.per_unit(name, self.nutrients) for name in limits}
+        self.loads = {name: load for name, load in loads.items() if not np.isnan(load).all()}
+        return said
 
     def _read_needs(self, calendar: Calendar) -> Needs:
         members = self.values.get("members")
@@ -254,12 +266,14 @@ class _Reader:
             )
         return needs
 
-    def _read_supplies(self, calendar: Calendar) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _read_supplies(
+        self, calendar: Calendar, dates: LotDates
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
         """The stock, with all that says when and where food is: variables, then coordinates."""
         tables, site_axis = self.tables, sites.site_axis(self.tables)
-        stock, lives = supplies.read_stock(tables, self.lots, self.items, calendar, site_axis)
+        stock, lives = supplies.read_stock(tables, dates, self.items, calendar, site_axis)
         variables, attrs = hand_outs.variables(tables, self.households)
-        variables |= supplies.read_keeping(tables["items"], calendar)
+        variables |= supplies.read_keeping(dates, calendar)
         variables |= sites.measured(tables, self.values["pack_g"]) | {"stock": stock}
         self.attrs |= attrs
         return variables, lives | hand_outs.coordinates(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from fbdam_xr.allocation.inputs.suitability import with_restrictions
 from fbdam_xr.allocation.inputs.validation import validated
 from fbdam_xr.allocation.policy.draft import PolicyDraft
 from fbdam_xr.allocation.policy.schema import NEWER_READING_KEYS, PANTRY, Policy
@@ -18,6 +19,8 @@ from fbdam_xr.files.sources import TableSource
 from fbdam_xr.files.yaml_files import Document, read_mapping
 
 log = logging.getLogger("fbdam_xr")
+
+_NOT_ABOUT_SHARING = ("model", "budget", "currency", "reserve", "seed", "solver")
 
 
 class AllocationOrigin(Origin):
@@ -51,7 +54,7 @@ class AllocationOrigin(Origin):
                 f"{self.name}: its needs are fixed already, so days, intakes and date cannot "
                 "change them. Solve the tables that have the roster."
             )
-        return inputs
+        return with_restrictions(inputs, self.name)
 
     def inputs(self, reading: Policy) -> xr.Dataset:
         if self.data is None and self.path is not None:
@@ -63,6 +66,16 @@ class AllocationOrigin(Origin):
         if reading.days and "days" not in inputs.attrs:
             log.warning("days has no effect, as the needs are given for the whole period.")
         return inputs
+
+    def fill_defaults(self, draft: Draft) -> None:
+        """A pantry's own sheets get baskets to hand out, unless a policy says how to share."""
+        if self.data is not None or self.tables.keys() & {layout.PER_UNIT, layout.PER_100_G}:
+            return
+        if draft.values.keys() <= {*draft.reading_keys, *_NOT_ABOUT_SHARING}:
+            draft.values["based_on"] = PANTRY
+        # Such sheets have products for a few, like nappies, which would break any equity cap.
+        if isinstance(equity := draft.values.setdefault("equity", {}), dict):
+            equity.setdefault("among", "eligible")
 
     def apply_profile(self, draft: Draft, profile: Location) -> None:
         reference_files.apply_solver(draft, reference_files.find_profile(Path(profile), self.path))
@@ -84,13 +97,14 @@ class AllocationOrigin(Origin):
         return PolicyDraft({})
 
     def preset(self, name: str) -> Draft:
-        draft = PolicyDraft(Policy.preset(name).model_dump())
+        Policy.preset(name)  # which refuses an unknown name
+        draft = PolicyDraft({"based_on": name})
         if name == PANTRY:  # it says how to share, and the inputs' own policy what can be spent
             with suppress(InputError):
                 own = self.own_policy(quietly=True).values
                 draft.values |= {key: own[key] for key in ("budget", "currency") if key in own}
                 if isinstance(own.get("periods"), dict):
-                    draft.values["periods"]["budget"] = own["periods"].get("budget")
+                    draft.values["periods"] = {"budget": own["periods"].get("budget")}
         return draft
 
     def policy_file(self, path: Path) -> Draft:

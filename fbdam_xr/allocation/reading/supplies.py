@@ -8,9 +8,9 @@ import numpy as np
 
 from fbdam_xr.allocation.reading.calendar import EVERY, Calendar, check_read
 from fbdam_xr.allocation.reading.sites import site_of_rows
-from fbdam_xr.allocation.reading.stock.lots import Lots
+from fbdam_xr.allocation.reading.stock.dates import LotDates, as_whole_dates
 from fbdam_xr.common.units import GRAMS, unit_of
-from fbdam_xr.errors import quote, some_of
+from fbdam_xr.errors import SAFETY, quote, some_of
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
@@ -20,14 +20,15 @@ _ABOUT_KEEPING = re.compile("shelf|exp(_|ir|$)|use_?by|best_?before|bbd?$|spoil"
 
 
 def read_stock(
-    tables: dict[str, Table], lots: Lots, items: Axis, calendar: Calendar, sites: Axis | None
+    tables: dict[str, Table], dates: LotDates, items: Axis, calendar: Calendar, sites: Axis | None
 ) -> tuple[tuple[list[str], np.ndarray], dict[str, Any]]:
     """The variable `stock`, and the coordinate `life` if any food has a date of its own."""
-    table, donations = tables["items"], tables.get("donations")
+    table, donations, lots = tables["items"], tables.get("donations"), dates.lots
     is_given = donations is not None or table.has("stock")
     opening = lots.table.numbers("stock", empty=None if donations is None and is_given else 0.0)
+    opening = dates.without_expired(opening)
     at_start = np.full(len(opening), EVERY), np.zeros(len(opening), int)
-    parts = [_arrivals(lots.table, table, lots.item, opening, at_start, calendar, sites)]
+    parts = [_arrivals(lots.table, dates, lots.item, opening, at_start, calendar, sites)]
     factor = calendar.factor(tables, "donations_factor")
     if donations is not None:
         donations = calendar.as_long(donations, "amount", blanks=False)
@@ -38,7 +39,7 @@ def read_stock(
             when = calendar.positions(donations, arriving=True)
             parts.append(
                 _arrivals(
-                    donations, table, item, donations.numbers("amount"), when, calendar, sites
+                    donations, dates, item, donations.numbers("amount"), when, calendar, sites
                 )
             )
             parts[-1][-1] *= factor[parts[-1][0], parts[-1][1]]
@@ -55,12 +56,13 @@ def read_stock(
     return (dims, stock if is_dated else stock[..., 0]), {"life": lives} if is_dated else {}
 
 
-def read_keeping(items: Table, calendar: Calendar) -> dict[str, Any]:
+def read_keeping(dates: LotDates, calendar: Calendar) -> dict[str, Any]:
     if calendar.periods is None:
         return {}
+    items = dates.lots.items
     spoilage = items.with_percentages("spoilage").numbers("spoilage", empty=0.0)
     items.report(spoilage > 1, lambda _: "spoilage is above 1. For 5%, write 0.05 or 5%.")
-    return {"shelf_life": ("item", _usual_life(items, calendar)), "spoilage": ("item", spoilage)}
+    return {"shelf_life": ("item", _usual_life(dates, calendar)), "spoilage": ("item", spoilage)}
 
 
 def _shelf_life(table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -77,6 +79,14 @@ def _shelf_life(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return periods, np.ceil(days).clip(min=1)
 
 
+def _life_of_items(dates: LotDates) -> tuple[np.ndarray, np.ndarray]:
+    """Where the items say nothing of it, fresh food has the usual life of its kind."""
+    items = dates.lots.items
+    periods, days = _shelf_life(items)
+    is_unsaid = (periods == np.inf) & (days == np.inf) & (items.text("spoilage") == "")
+    return periods, np.where(is_unsaid, dates.usual_days, days)
+
+
 def _lasts(days: np.ndarray, came: np.ndarray, period: np.ndarray, calendar: Calendar) -> Any:
     """For how many hand-outs, from `period` on, if it `came` that many days after the first."""
     if not np.isfinite(days).any():
@@ -87,9 +97,9 @@ def _lasts(days: np.ndarray, came: np.ndarray, period: np.ndarray, calendar: Cal
     return dates.count_by(start + days - 1) - period
 
 
-def _usual_life(items: Table, calendar: Calendar) -> np.ndarray:
+def _usual_life(dates: LotDates, calendar: Calendar) -> np.ndarray:
     """That of a purchase. Between uneven hand-outs, the least from any of them."""
-    periods, days = _shelf_life(items)
+    periods, days = _life_of_items(dates)
     starts = np.arange(calendar.shape[1])[:, None]
     lives = _lasts(days + 0 * starts, np.array(np.nan), starts, calendar)
     return np.minimum(periods, lives.min(axis=0))
@@ -97,7 +107,7 @@ def _usual_life(items: Table, calendar: Calendar) -> np.ndarray:
 
 def _arrivals(
     table: Table,
-    items: Table,
+    dates: LotDates,
     item: np.ndarray,
     amount: np.ndarray,
     when: tuple[np.ndarray, np.ndarray],
@@ -106,20 +116,21 @@ def _arrivals(
 ) -> list[np.ndarray]:
     """The scenario, period, site, item, life and amount of each."""
     site = np.zeros(len(table), int)
-    is_donated = table.name != items.name
+    is_donated = table.name != dates.lots.items.name
     if sites is not None or is_donated:
         site = site_of_rows(table, sites, amount > 0)
     row, scenario, period = calendar.cells(*when)
     life = np.full(len(row), np.inf)
     if calendar.periods is not None:
-        life = _life(table, items, row, item[row], period, calendar)
+        life = _life(table, dates, row, item[row], period, calendar)
     elif is_donated:
         calendar.elapsed(table, "use_by")  # which says that it needs periods
     if (expired := (life < 1) & (amount[row] > 0)).any():
         rows = some_of(np.unique(table.rows[row[expired]]))
-        log.warning(
+        log.log(
+            SAFETY,
             f"{table.name}, row {rows}: the food is past its date or its shelf life by the first "
-            "hand-out that it could reach, so it is left out."
+            "hand-out that it could reach, so it is left out.",
         )
     kept = (life >= 1) & (amount[row] > 0) & (site[row] >= 0) & (item[row] >= 0)
     return [values[kept] for values in (scenario, period, site[row], item[row], life, amount[row])]
@@ -127,7 +138,7 @@ def _arrivals(
 
 def _life(
     table: Table,
-    items: Table,
+    dates: LotDates,
     row: np.ndarray,
     item: np.ndarray,
     period: np.ndarray,
@@ -135,19 +146,21 @@ def _life(
 ) -> np.ndarray:
     """A row's own life comes before its item's. Infinity stands for the item's usual life."""
     nothing = np.full(len(table), np.nan)
-    is_donated = table.name != items.name
+    is_donated = table.name != dates.lots.items.name
     came = (calendar.elapsed(table, "date") if is_donated else nothing)[row]
 
-    def by_shelf_life(source: Table, at: np.ndarray) -> np.ndarray:
-        periods, days = _shelf_life(source)
-        return np.minimum(periods[at], _lasts(days[at], came, period, calendar))
+    def lasting(shelf_life: tuple[np.ndarray, np.ndarray], at: np.ndarray) -> np.ndarray:
+        return np.minimum(shelf_life[0][at], _lasts(shelf_life[1][at], came, period, calendar))
 
-    own = by_shelf_life(table, row) if is_donated else np.full(len(row), np.inf)
+    own = lasting(_shelf_life(table), row) if is_donated else np.full(len(row), np.inf)
+    as_whole_dates(table, "use_by")
     use_by = calendar.elapsed(table, "use_by")[row]
     if calendar.dates is not None:
-        own = np.minimum(own, calendar.dates.count_by(use_by) - period)
-    life = np.where(own < np.inf, own, by_shelf_life(items, item))
-    return np.where((own == np.inf) & (life == _usual_life(items, calendar)[item]), np.inf, life)
+        outlasts = dates.outlasts[item] & ~np.isnan(use_by)
+        dates.point_out(item[outlasts], use_by[outlasts])
+        own = np.minimum(own, calendar.dates.count_by(np.where(outlasts, np.nan, use_by)) - period)
+    life = np.where(own < np.inf, own, lasting(_life_of_items(dates), item))
+    return np.where((own == np.inf) & (life == _usual_life(dates, calendar)[item]), np.inf, life)
 
 
 def _check_units(donations: Table, items: Table, item: np.ndarray) -> None:

@@ -56,10 +56,11 @@ _NOTES = [
     "stock: type each product as it is on the pack, with its size, and how many you have. Give a "
     "price only for what you could buy more of.",
     "clients: one row for each household, with everybody's age. Under notes, write any allergy, "
-    "diet or lack of a cooker in your own words. Notes are printed on the household's slip.",
+    "diet or lack of a cooker in your own words. A slip says what was understood of a note, and "
+    "never its words.",
     "policy has the budget. For a few standard parcels, add a row parcels with 6.",
-    "check shows which food each product was taken for. Allergens are those of a typical product, "
-    "and are model-labelled: for a severe allergy, read the label.",
+    "check shows which food each product was taken for. A household with an allergy gets only "
+    "plain foods, and products whose label you type into a column ingredients or allergens.",
     "The food list is there to look at: changing it changes nothing. Its figures are from the USDA "
     "National Nutrient Database for Standard Reference, release 26.",
 ]
@@ -82,6 +83,8 @@ _RULES: dict[str, tuple[dict[str, Any], str]] = {
     ),
     "pack_weight": (_ANY, "If the weight used is wrong: such as 500 g, 1 l or 4 x 15 oz."),
     "tags": (_ANY, "What the label adds, such as nuts, or takes away, such as soy-free."),
+    "allergens": (_ANY, "All that the label says it contains or may contain, or none."),
+    "ingredients": (_ANY, "The label's whole list, with any `may contain`."),
     "checked": ({"validate": "list", "source": ["yes", "no"]}, "Yes if the row is right."),
 }
 

@@ -8,24 +8,23 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import matches, products
+from fbdam_xr.allocation.inputs.health import CARRY
 from fbdam_xr.allocation.inputs.labels import attributes_of
+from fbdam_xr.allocation.inputs.notes import vocabulary_of
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of, sizes_of
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.reading import basket_limits, further_columns
-from fbdam_xr.allocation.reading.clients.exclusions import Exclusions, note_columns
+from fbdam_xr.allocation.reading.clients.note_columns import note_columns, printed_columns
+from fbdam_xr.allocation.reading.clients.notes import ClientNotes
 from fbdam_xr.allocation.reading.clients.roster import take_census
 from fbdam_xr.allocation.reading.intakes import SHIPPED, Intakes, intake_table
 from fbdam_xr.allocation.reading.layout import columns_of
 from fbdam_xr.allocation.reading.nutrients import Nutrients
-from fbdam_xr.allocation.reading.stock.foods import Product
-from fbdam_xr.allocation.reading.stock.tags import Tags
 from fbdam_xr.common.units import split_name, unit_of
 from fbdam_xr.errors import InputError, Problems, some_of
 from fbdam_xr.files.sources import is_table_file, tables_in_file
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
-from fbdam_xr.nutrition import diets
-from fbdam_xr.nutrition.typed_tags import typed_tags
 
 log = logging.getLogger("fbdam_xr")
 
@@ -77,18 +76,14 @@ def read_walk_ins(path: Path, inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     )
     members = census.members()
     need = _needs(inputs, census.total(intakes) * products.days_of(inputs), members)
-    upper, exclusions = (
-        np.full((inputs.sizes["item"], len(labels)), np.inf),
-        _exclusions(inputs) if notes else None,
-    )
-    for column in notes:
-        assert exclusions is not None
-        item, row = np.nonzero(exclusions.ruled_out(column))
-        upper[item, rows[row]] = 0
+    upper = np.full((inputs.sizes["item"], len(labels)), np.inf)
+    ids = zip(inputs["item"].values, matches.recorded(inputs, matches.FOOD), strict=True)
+    said = ClientNotes(*vocabulary_of(inputs), list(ids), any_tagged=True)
+    columns = said.read(notes, labels, np.zeros(upper.shape))
+    upper[said.named_items] = 0
+    columns |= printed_columns([table], policy, labels, problems)
     problems.raise_if_any()
-    columns = further_columns.with_clients({}, table, notes, labels) | {
-        PEOPLE: census.descriptions()
-    }
+    columns |= further_columns.with_places({}, table, labels) | {PEOPLE: census.descriptions()}
     if "name" in table:
         table.known.add("name")
         columns["name"] = table.text("name")[np.unique(rows, return_index=True)[1]]
@@ -108,8 +103,8 @@ def read_walk_ins(path: Path, inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
             (inputs[name] / people.where(people > 0)).median("household").reset_coords(drop=True)
         )
         found[name] = usual.fillna(np.inf) * found.members
-    if basket_limits.CARRY in inputs.indexes.get("limit", ()):
-        found["limit_amount"].loc[basket_limits.CARRY] = carry
+    if CARRY in inputs.indexes.get("limit", ()):
+        found["limit_amount"].loc[CARRY] = carry
     elif np.isfinite(carry).any():
         log.warning(
             f"{table.name}: the run has no weights to carry, so those limits are not applied."
@@ -164,39 +159,3 @@ def _needs(inputs: xr.Dataset, derived: np.ndarray, members: np.ndarray) -> np.n
             "for each person."
         )
     return np.where(is_odd[:, None], usual, derived)
-
-
-def _exclusions(inputs: xr.Dataset) -> Exclusions:
-    """By what the run recorded of each product. One of which nothing is known may hold anything."""
-    recorded = matches.recorded(inputs, matches.CONTAINS)
-    typed = [
-        ", ".join(filter(None, pair))
-        for pair in zip(
-            column_of(inputs, "item", "tags"), column_of(inputs, "item", "allergens"), strict=True
-        )
-    ]
-    each = zip(
-        recorded,
-        typed,
-        matches.recorded(inputs, matches.MATCH),
-        products.foods_of(inputs),
-        strict=True,
-    )
-    found = []
-    for contains, tags, is_matched, food in each:
-        product = Product(
-            food,
-            food_id=food.id if food else "",
-            food_name=food.name_uk if food else "",
-            typed_tags=tags or "none",
-        )
-        if is_matched:
-            has, lacks = typed_tags(contains)
-            product.tags = diets.with_implied(has) - lacks
-            product.contents_known = contains != matches.ANYTHING
-        elif food and not tags:
-            product.tags = diets.contents(food) | diets.equipment(food)
-        else:
-            product.contents_known = bool(tags)
-        found.append(product)
-    return Exclusions(Tags(inputs["item"].values, found))

@@ -46,6 +46,7 @@ def breaches(
     part = (claim / together(claim)).fillna(0)
     supply = together(x) if has_stores else in_steps(run, run.stock) + run.purchase
     plain = (supply * part).clip(max=run.upper.clip(max=run.most_portion))
+    factor = xr.where(run.shared_evenly > 0, 1.0, run.get("make_up", 1.0))
     # A lower bound comes before a cap, and so does an own rule, which `planned` keeps.
     least = -in_steps(run, -(planned if "own_rule" in run.dims else run.lower))
     yield from at_most("only for", x.where(run.claim == 0), least, size)
@@ -56,7 +57,7 @@ def breaches(
     )
     if rules["most_of_share"] is not None:
         shared = (together(planned) + 1).clip(min=supply) if has_stores else supply
-        cap = -in_steps(run, -rules["most_of_share"] * shared * part)
+        cap = -in_steps(run, -rules["most_of_share"] * shared * part * factor)
         yield from at_most("baskets.most_of_share", x, cap.clip(min=least), size)
     yield from at_most(
         "never bought", labelled.purchase.reset_coords(drop=True).where(run.may_buy == 0), 0.0, 0.0
@@ -73,6 +74,12 @@ def breaches(
     )
     if not (has_stores or run.attrs.get("floors_lowered")):
         yield from _floors(run, planned, plain, rules, True, 0.0)
+        if rules.get("make_up") and rules["least_energy"]:
+            made_up = (supply * claim * factor / together(claim * factor)).fillna(0)
+            made_up = made_up.clip(max=run.upper.clip(max=run.most_portion))
+            energy, due = (xr.dot(run.energy_in_unit, a, dim="item") for a in (planned, made_up))
+            least_energy = (rules["least_energy"] * due).where(run.make_up > 1)
+            yield from at_most("baskets.make_up", least_energy, energy, 20 * due)
         yield from _groups(run, planned, plain, rules["least_of_group"] or 0.0)
 
 

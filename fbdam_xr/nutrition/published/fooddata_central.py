@@ -19,8 +19,8 @@ from fbdam_xr.nutrition.published.foods import Foods
 from fbdam_xr.nutrition.published.numbered import looked_up, numbered_measures
 
 FOODS, AMOUNTS, BRANDED = "food.csv", "food_nutrient.csv", "branded_food.csv"
-_BRANDING = ("gtin_upc", "brand_name", "brand_owner", "package_weight")
-_JSON_BRANDING = ("gtinUpc", "brandName", "brandOwner", "packageWeight")
+_BRANDING = ("gtin_upc", "brand_name", "brand_owner", "package_weight", "ingredients")
+_JSON_BRANDING = ("gtinUpc", "brandName", "brandOwner", "packageWeight", "ingredients")
 # The laboratory samples behind a Foundation food, each with a few of its figures.
 _SAMPLES = ["sample_food", "sub_sample_food", "market_acquisition", "agricultural_acquisition"]
 
@@ -88,15 +88,14 @@ def _amount(entry: Any) -> tuple[str, str | float] | None:
     return number, amount if isinstance(amount, float) and amount == amount else str(amount)
 
 
-def _with_brands(
-    foods: Foods, barcodes: np.ndarray, brands: np.ndarray, owners: np.ndarray, sizes: np.ndarray
-) -> Foods:
+def _with_brands(foods: Foods, *branding: np.ndarray) -> Foods:
     """A branded food goes by its barcode. Each new label is a new record, so take the last."""
-    ids = foods.text("code")
+    ids, (barcodes, brands, owners, sizes, ingredients) = foods.text("code"), branding
     texts = foods.texts | {
         "code": np.where(barcodes == "", ids, barcodes),
         "brand": np.where(brands == "", owners, brands),
         "pack_size": sizes,
+        "ingredients": ingredients,
     }
     order = np.argsort(pd.to_numeric(ids, errors="coerce"), kind="stable")
     kept = np.ones(len(ids), bool)

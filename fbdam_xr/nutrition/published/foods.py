@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fbdam_xr.errors import InputError, quote, some_of
+from fbdam_xr.nutrition.catalogue import RETINOL_EQUIVALENTS
 from fbdam_xr.nutrition.published.allergens import read_allergens
 from fbdam_xr.nutrition.published.components import NUTRIENTS
 from fbdam_xr.nutrition.published.measures import Measure, best_figures, with_energy
 
 log = logging.getLogger("fbdam_xr")
 
-TEXTS = ("code", "name", "brand", "pack_size", "allergens")
+TEXTS = ("code", "name", "brand", "pack_size", "allergens", "ingredients")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class FoodTable:
     pack_sizes: np.ndarray
     allergens: np.ndarray
     """Those declared, traces too, with `;` between. Empty does not mean that there are none."""
+    ingredients: np.ndarray
 
 
 @dataclass
@@ -53,8 +55,9 @@ def food_table(name: str, foods: Foods) -> FoodTable:
     names = np.array(list(map(_branded, foods.text("name"), foods.text("brand"))), dtype=object)
     measures, odd = _possible(foods.measures, np.where(names == "", codes, names))
     best = with_energy(best_figures(measures, len(foods)))
-    known = {key: best[key] for key in NUTRIENTS if not np.isnan(best[key]).all()}
-    if not known:
+    known = {key: best[key] for key in (*NUTRIENTS, RETINOL_EQUIVALENTS)}
+    known = {key: values for key, values in known.items() if not np.isnan(values).all()}
+    if not (known or foods.text("ingredients").any()):
         raise InputError(
             f"{name}: has no food with a figure for any nutrient. Check that it is the whole table."
         )
@@ -69,8 +72,9 @@ def food_table(name: str, foods: Foods) -> FoodTable:
         if len(cases):
             log.warning(f"{name}: {what} ({len(cases):,}): {some_of(cases, 3)}.")
     edible = np.full(len(foods), np.nan) if foods.edible is None else foods.edible
+    figures, sizes = pd.DataFrame(known, index=range(len(foods))), foods.text("pack_size")
     return FoodTable(
-        name, codes, names, pd.DataFrame(known), edible, foods.text("pack_size"), allergens
+        name, codes, names, figures, edible, sizes, allergens, foods.text("ingredients")
     )
 
 

@@ -29,7 +29,8 @@ class Header:
 
     @property
     def has_figures(self) -> bool:
-        return bool(self.nutrients or self.unit_columns or self.roles.keys() & {"edible", "refuse"})
+        described = self.roles.keys() & {"edible", "refuse", "ingredients"}
+        return bool(self.nutrients or self.unit_columns or described)
 
 
 def find_header(head: list[list[str]]) -> Header | None:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fbdam_xr.nutrition.catalogue import RETINOL_EQUIVALENTS
 from fbdam_xr.nutrition.published.components import COMPONENTS
 from fbdam_xr.nutrition.published.headings import ENERGY, LAST_RESORT
 
 _SALT_PER_SODIUM = 2.5
-_CAROTENE_PER_RETINOL = 12
+_CAROTENE_PER_RETINOL = {"vitamin_a_ug": 12, RETINOL_EQUIVALENTS: 6}
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,17 @@ def best_figures(measures: Iterable[Measure], foods: int) -> dict[str, np.ndarra
             fill(measure.component, measure.values)
     fill("fibre_g", best["nsp_g"])
     fill("sodium_mg", best["salt_g"] * 1000 / _SALT_PER_SODIUM)
-    parts = np.array([best["retinol_ug"], best["carotene_ug"] / _CAROTENE_PER_RETINOL])
-    total = np.nansum(parts, axis=0)
-    # That a carrot has no retinol says nothing of its vitamin A.
-    fill("vitamin_a_ug", np.where((total > 0) | ~np.isnan(parts).any(axis=0), total, np.nan))
+    activity, retinol = best["vitamin_a_ug"].copy(), best["retinol_ug"]
+    best[RETINOL_EQUIVALENTS] = 2 * activity - np.minimum(retinol, activity)
+    for name, per_retinol in _CAROTENE_PER_RETINOL.items():
+        parts = np.array([retinol, best["carotene_ug"] / per_retinol])
+        total = np.nansum(parts, axis=0)
+        # That a carrot has no retinol says nothing of its vitamin A.
+        fill(name, np.where((total > 0) | ~np.isnan(parts).any(axis=0), total, np.nan))
     for measure in ranked:
         if measure.rank >= LAST_RESORT:
             fill(measure.component, measure.values)
+    fill(RETINOL_EQUIVALENTS, best["vitamin_a_ug"])
     fill("carbohydrate_g", best["carbohydrate_by_difference_g"])
     return best
 

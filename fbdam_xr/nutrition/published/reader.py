@@ -104,7 +104,7 @@ def _read_sheets(path: Path, settings: ReadSettings) -> Foods:
         else:
             others.append(header)
             unread.append(title)
-    if not any(sheet.measures for sheet in sheets):
+    if not any(sheet.measures or sheet.text("ingredients").any() for sheet in sheets):
         raise InputError(f"{path.name}: {_why_not(others, bool(sheets))}")
     if unread:
         log.warning(

@@ -56,7 +56,7 @@ def read_sheet(preview: Preview, header: Header, settings: ReadSettings) -> Food
         for at, units in header.unit_columns.items()
     ]
     _point_out_doubts(grid.name, header)
-    texts = {role: first_filled(role) for role in ("name", "brand", "pack_size")}
+    texts = {role: first_filled(role) for role in ("name", "brand", "pack_size", "ingredients")}
     texts["name"] = _in_own_language(texts["name"], first_filled("language"), header, columns)
     texts["code"] = _codes(header, columns) if "code" in roles else first_filled("code")
     texts["allergens"] = first_filled("")

@@ -8,13 +8,14 @@ import numpy as np
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.reading.layout import MATCHES, PER_100_G, PER_UNIT
 from fbdam_xr.allocation.reading.nutrients import Nutrients
+from fbdam_xr.allocation.reading.stock.corrections import Corrections, read_corrections
 from fbdam_xr.allocation.reading.stock.foods import Product
 from fbdam_xr.allocation.reading.stock.products import read_products
 from fbdam_xr.common.units import factor, is_per_100_g, split_name
 from fbdam_xr.errors import quote
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
-from fbdam_xr.nutrition.catalogue import nutrient_ids
+from fbdam_xr.nutrition.catalogue import RETINOL_EQUIVALENTS, nutrient_ids
 from fbdam_xr.nutrition.lookup import FoodIndex
 from fbdam_xr.nutrition.published import read_food_table
 
@@ -29,6 +30,15 @@ class Composition:
     products: list[Product]
     pack_g: np.ndarray
     without_figures: np.ndarray  # the items that count as nothing: non-food, unmatched or unweighed
+    corrections: Corrections
+
+    def per_unit(self, name: str, nutrients: Nutrients) -> np.ndarray:
+        """Also of a nutrient that is not in the plan."""
+        figures = [p.per_100_g.get(name, np.nan) * p.edible * p.grams / 100 for p in self.products]
+        at = nutrients.find(name)
+        if at < 0 or not (scale := factor(nutrients.units[at], split_name(name)[1])):
+            return np.array(figures)
+        return self.content[at] * scale
 
 
 def read_composition(
@@ -38,11 +48,12 @@ def read_composition(
     per_unit, per_100_g, listed = _own_figures(tables, item_axis, nutrients)
     has_own = np.asarray(listed.any(axis=0))
     index = FoodIndex(read_food_table(Path(policy.foods), policy.read)) if policy.foods else None
+    corrections = read_corrections(tables.get(MATCHES))
     products = read_products(
-        items, tables.get(MATCHES), index, has_own, as_typed=PER_UNIT not in tables
+        items, tables.get(MATCHES), corrections, index, has_own, as_typed=PER_UNIT not in tables
     )
     grams = np.array([product.grams for product in products])
-    _add_foods(items, products, nutrients, per_100_g, listed)
+    _add_foods(items, products, nutrients, per_100_g, listed, policy.intakes or "")
     items.report(
         np.isnan(grams) & has_own & ~np.isnan(per_100_g).all(axis=0),
         lambda _: (
@@ -58,7 +69,7 @@ def read_composition(
     if not known.any():
         known[[at for name in nutrient_ids() if (at := nutrients.find(name)) >= 0]] = True
     content[np.ix_(known, nothing)] = 0.0
-    return Composition(content, products, grams, nothing)
+    return Composition(content, products, grams, nothing, corrections)
 
 
 def _own_figures(
@@ -96,12 +107,21 @@ def _is_by_weight(table: Table, *, default: bool) -> bool:
     return default or True in marked
 
 
+def figure_of(product: Product, name: str, intakes: str) -> float:
+    """In 100 g of its edible part, measured as those `intakes` measure the need."""
+    if name == "salt_g":
+        return product.per_100_g.get("sodium_mg", np.nan) * SALT_PER_SODIUM / 1000
+    is_efsa = name == "vitamin_a_ug" and intakes.lower() in ("efsa", "efsa.csv")
+    return product.per_100_g.get(RETINOL_EQUIVALENTS if is_efsa else name, np.nan)
+
+
 def _add_foods(
     items: Table,
     products: list[Product],
     nutrients: Nutrients,
     per_100_g: np.ndarray,
     listed: np.ndarray,
+    intakes: str,
 ) -> None:
     """Fill what the user's tables leave out. The result is per 100 g as bought."""
     own, edible = listed.any(axis=0), np.array([product.edible for product in products])
@@ -111,8 +131,7 @@ def _add_foods(
     for name in {*(name for product in products for name in product.per_100_g), "salt_g"}:
         if (at := nutrients.find(name)) < 0:
             continue
-        source, times = ("sodium_mg", SALT_PER_SODIUM / 1000) if name == "salt_g" else (name, 1.0)
-        figures = np.array([product.per_100_g.get(source, np.nan) for product in products]) * times
+        figures = np.array([figure_of(product, name, intakes) for product in products])
         # A gap in the user's own row means none, unless the item names our food.
         wanted = ~np.isnan(figures) & ~listed[at] & (is_named | ~own | ~listed[at].any())
         scale = factor(split_name(name)[1], nutrients.units[at])

@@ -2,15 +2,23 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fbdam_xr.errors import did_you_mean, quote
 from fbdam_xr.files.text import squeezed
-from fbdam_xr.nutrition import diets
-from fbdam_xr.nutrition.catalogue import FIRST_RELEASE, NON_FOOD, Food, by_id, catalogue
-from fbdam_xr.nutrition.lookup import FoodIndex
-from fbdam_xr.nutrition.matching import Certainty, Match, match, tags_of
+from fbdam_xr.nutrition.catalogue import (
+    FIRST_RELEASE,
+    NON_FOOD,
+    RETINOL_EQUIVALENTS,
+    Food,
+    by_id,
+    catalogue,
+)
+from fbdam_xr.nutrition.contents import Basis, Contents
+from fbdam_xr.nutrition.lookup import FoodIndex, is_barcode
+from fbdam_xr.nutrition.matching import Certainty, Match, as_named, match
 from fbdam_xr.nutrition.sizes import Size
+from fbdam_xr.nutrition.typed_tags import joined
 
 _NO_FOOD = ("none", "unknown", "nomatch")
 _CLEAR = (Certainty.SURE, Certainty.LIKELY)
@@ -18,7 +26,10 @@ _CLEAR = (Certainty.SURE, Certainty.LIKELY)
 
 @dataclass
 class Product:
-    """`certainty` is None for an item that only its own figures describe."""
+    """`certainty` is None for an item that only its own figures describe.
+
+    `guess` is what it holds by its name. `tags`, `allergens` and `ingredients` are as typed.
+    """
 
     food: Food | None = None
     certainty: Certainty | None = None
@@ -27,9 +38,10 @@ class Product:
     per_100_g: dict[str, float] = field(default_factory=dict)
     edible: float = 1.0
     edible_is_stated: bool = False
-    tags: set[str] = field(default_factory=set)
-    contents_known: bool = True
-    typed_tags: str = ""
+    guess: Contents = field(default_factory=Contents)
+    tags: str = ""
+    allergens: str = ""
+    ingredients: str = ""
     is_from_table: bool = False
     pack_size: str = ""  # as that table has it
     grams: float = math.nan
@@ -46,21 +58,43 @@ class Description:
     code: str
     category: str
     size: Size
+    unit: str = ""
+    is_american: bool = False
 
 
 def named(food: str, row: Description, index: FoodIndex | None) -> Product | None:
     """The food that the user names, by a code, an id or any of its names."""
     if squeezed(food) in _NO_FOOD:
-        return _from_catalogue(Match(), row.name)
+        return _from_catalogue(Match(), row)
     if squeezed(food) == squeezed(NON_FOOD):
-        return Product(certainty=Certainty.GIVEN, food_id=NON_FOOD, food_name="Not food")
+        guess = Contents(basis=Basis.NOT_FOOD)
+        return Product(None, Certainty.GIVEN, NON_FOOD, "Not food", guess=guess)
     if index and (at := index.exactly(food)) is not None:
-        return _from_table(index, at, match(row.name, row.size), Certainty.GIVEN)
+        return _from_table(index, at, row, match(row.name, row.size), Certainty.GIVEN)
     found = match(food, row.size)
-    if (ours := by_id(food) or (found.food if found.certainty in _CLEAR else None)) is None:
+    ours = by_id(food) or (found.food and found.certainty in _CLEAR and by_id(found.food.id))
+    if not ours:
         return None
-    tags = tags_of(ours, f"{row.name}, {food}")
-    return _from_catalogue(Match(ours, Certainty.GIVEN, tags), row.name)
+    return _from_catalogue(as_named(ours, f"{row.name}, {food.replace('_', ' ')}"), row)
+
+
+def confirmed(product: Product, row: Description) -> Product:
+    """A tick beside our match says that it is that kind of food, and nothing of its recipe."""
+    own = _by_name(row).contents(row.name, row.unit)
+    if own.is_certain or not product.guess.is_certain:
+        return product
+    basis = Basis.UNKNOWN if product.guess.basis == Basis.NOT_FOOD else Basis.TYPICAL
+    return replace(product, guess=replace(product.guess, basis=basis))
+
+
+def with_label_from(index: FoodIndex, row: Description, product: Product) -> Product:
+    """Only a barcode says that the table's label is this product's."""
+    given = product.certainty == Certainty.GIVEN
+    codes = filter(is_barcode, (row.code, row.label, product.food_id if given else ""))
+    if (at := next((at for c in codes if (at := index.exactly(c)) is not None), None)) is None:
+        return product
+    label = joined(product.ingredients, index.table.ingredients[at])
+    return replace(product, ingredients=label, allergens=_with_declared(product, index, at))
 
 
 def not_known(food: str, index: FoodIndex | None) -> str:
@@ -75,26 +109,27 @@ def not_known(food: str, index: FoodIndex | None) -> str:
 
 def matched(row: Description, index: FoodIndex | None) -> Product:
     found = _by_first_id(row) or _by_name(row)
-    return (index and _looked_up(index, row, found)) or _from_catalogue(found, row.name)
+    return (index and _looked_up(index, row, found)) or _from_catalogue(found, row)
 
 
-def beside_own_figures(row: Description, *, is_tagged: bool) -> Product:
-    """A match by name gives it tags, and never figures."""
+def beside_own_figures(row: Description) -> Product:
+    """A match by name gives it the weight of a piece, and never figures."""
     if found := _by_first_id(row):
-        return _from_catalogue(found, row.name)
+        return _from_catalogue(found, row)
     found = _by_name(row)
-    is_used = found.certainty in _CLEAR and not is_tagged
-    return Product(found.food, tags=found.tags) if is_used else Product()
+    return Product(found.food) if found.certainty in _CLEAR else Product()
 
 
 def _by_first_id(row: Description) -> Match | None:
     if (food := by_id(row.label)) is None or food.position >= FIRST_RELEASE:
         return None
-    return Match(food, Certainty.SURE, tags_of(food, row.name))
+    return replace(as_named(food, row.name), certainty=Certainty.SURE)
 
 
 def _by_name(row: Description) -> Match:
-    matches = (match(text, row.size, row.category) for text in dict.fromkeys([row.name, row.label]))
+    is_tinned = re.fullmatch("(?i)(can|tin)s?", row.unit)
+    category = f"{row.category} tinned" if is_tinned else row.category
+    matches = (match(text, row.size, category) for text in dict.fromkeys([row.name, row.label]))
     return next((each for each in matches if each.food), Match())
 
 
@@ -103,53 +138,64 @@ def _looked_up(index: FoodIndex, row: Description, found: Match) -> Product | No
         if (at := index.exactly(key)) is not None:
             # The table's own name says more than our match of the same words.
             has_own_name = key not in (index.table.names[at], row.name)
-            return _from_table(index, at, found if has_own_name else Match(), Certainty.SURE)
+            return _from_table(index, at, row, found if has_own_name else Match(), Certainty.SURE)
     if found.food and not found.food.is_food:
         return None
     if (at := index.nearest(row.name, found.food)) is None:
         return None
-    product = _from_table(index, at, found, Certainty.LIKELY)
+    product = _from_table(index, at, row, found, Certainty.LIKELY)
     if found.food and math.isnan(index.table.edible[at]):
         product.edible = found.food.edible
     return product
 
 
-def _from_table(index: FoodIndex, at: int, found: Match, certainty: Certainty) -> Product:
+def _from_table(
+    index: FoodIndex, at: int, row: Description, found: Match, certainty: Certainty
+) -> Product:
     """The catalogue's match fills the gaps in the table's figures, and says what it holds."""
     table = index.table
-    ours = found if _is_clear_food(found) else match(table.names[at])
-    ours = ours if _is_clear_food(ours) else Match()
-    declared = (tag.removesuffix("s") for tag in table.allergens[at].split(";") if tag)
-    return Product(
-        food=ours.food,
+    ours = found if _is_clear_food(found) else match(table.names[at] or row.name)
+    is_own_match = ours is found or row.name == table.names[at]
+    usual = _from_catalogue(ours if ours.food and ours.food.is_food else Match(), row)
+    product = replace(
+        usual,
         certainty=certainty,
         food_id=table.codes[at] or table.names[at],
         food_name=table.names[at],
-        per_100_g=(ours.food.per_100_g if ours.food and ours is found else {}) | index.figures(at),
+        per_100_g=usual.per_100_g if is_own_match and _is_clear_food(ours) else {},
         edible=1.0 if math.isnan(table.edible[at]) else table.edible[at],
-        tags=diets.as_typed(declared) | ours.tags,
-        contents_known=ours.food is not None,
         is_from_table=True,
         pack_size=table.pack_sizes[at],
     )
+    figures = index.figures(at)
+    if "vitamin_a_ug" in figures:
+        product.per_100_g = product.per_100_g | {RETINOL_EQUIVALENTS: figures["vitamin_a_ug"]}
+    product.per_100_g = product.per_100_g | figures
+    product.allergens = _with_declared(product, index, at)
+    return product
+
+
+def _with_declared(product: Product, index: FoodIndex, at: int) -> str:
+    """A table's list may be incomplete, so it only adds."""
+    declared = index.table.allergens[at].replace(";", ", ").replace("_", " ")
+    return joined(product.allergens, declared and f"may contain {declared}")
 
 
 def _is_clear_food(found: Match) -> bool:
     return found.food is not None and found.food.is_food and found.certainty in _CLEAR
 
 
-def _from_catalogue(found: Match, text: str) -> Product:
+def _from_catalogue(found: Match, row: Description) -> Product:
+    guess = found.contents(row.name, row.unit)
     if (food := found.food) is None:
-        return Product(certainty=Certainty.NONE, contents_known=False)
-    is_american = re.search(r"\d ?(oz|lbs?|gal|ct)\b", text, re.IGNORECASE)
+        return Product(certainty=Certainty.NONE, guess=guess)
+    is_fortified = row.is_american or re.search("(?i)(?<!un)(fortified|enriched)", row.name)
     return Product(
         food=food,
         certainty=found.certainty,
         food_id=food.id,
-        food_name=food.name_us if is_american else food.name_uk,
-        per_100_g=food.per_100_g,
+        food_name=food.name_us if row.is_american else food.name_uk,
+        per_100_g=food.per_100_g if is_fortified else food.unfortified,
         edible=food.edible,
-        tags=found.tags,
-        # No food is named like these, and no diet should keep them from a family.
-        contents_known=found.certainty != Certainty.UNSURE or food.group in ("nappies", "sanitary"),
+        guess=guess,
     )

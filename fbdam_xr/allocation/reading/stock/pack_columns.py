@@ -46,6 +46,7 @@ class PackColumns:
     def __init__(self, items: Table, *, as_typed: bool) -> None:
         self.items, self.units = items, items.text("unit")
         self.column, per_case = self._find_columns(as_typed)
+        self.typed = items.text(self.column or "") + f" {items.headings.get(self.column or '', '')}"
         by_unit = [self._unit_size(unit, as_typed) for unit in self.units]
         self.by_weight = np.array([unit_of(unit) in GRAMS for unit in self.units], dtype=bool)
         items.report(

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,7 @@ import numpy as np
 from fbdam_xr.allocation.inputs.matches import IN_NAME, STATED, USUAL_PACK
 from fbdam_xr.allocation.reading import weights
 from fbdam_xr.allocation.reading.stock import foods
-from fbdam_xr.allocation.reading.stock.corrections import (
-    Correction,
-    key_of_product,
-    read_corrections,
-)
+from fbdam_xr.allocation.reading.stock.corrections import Correction, Corrections
 from fbdam_xr.allocation.reading.stock.foods import Description, Product
 from fbdam_xr.allocation.reading.stock.pack_columns import PackColumns
 from fbdam_xr.common.units import split_name
@@ -21,8 +18,9 @@ from fbdam_xr.errors import quote, some_of
 from fbdam_xr.files.tables import Table
 from fbdam_xr.nutrition.lookup import FoodIndex
 from fbdam_xr.nutrition.packs import distance, weigh
-from fbdam_xr.nutrition.sizes import Size, split_size
-from fbdam_xr.nutrition.typed_tags import mentioned_tags
+from fbdam_xr.nutrition.sizes import US_PINT_ML, Size, split_size
+from fbdam_xr.nutrition.typed_tags import joined, mentioned_traces, misspelling
+from fbdam_xr.nutrition.words import is_american
 from fbdam_xr.printing import counted
 
 log = logging.getLogger("fbdam_xr")
@@ -39,36 +37,59 @@ NAMES = (
 CODES = ("code", "barcode", "upc", "ean", "gtin", "food_code", "fdc_id", "ndb_no")
 CATEGORIES = ("category", "type", "department", "section", "storage", "food_group")
 NOTES = ("notes", "note", "comments", "comment")
+INGREDIENTS = (
+    "ingredients",
+    "ingredient",
+    "ingredient_list",
+    "ingredients_list",
+    "ingredients_text",
+)
+ALLERGENS = ("allergens", "allergen", "allergen_info", "allergen_information", "allergy_advice")
+TRACES = ("may_contain", "traces")
 CASE_PACKS, CASE_G = 6, 2000  # with fewer or less it is a multipack, which a household takes whole
+_UPC = re.compile(r"0?\d{12}|[1-9]\d{10}")  # a spreadsheet may have dropped a 0
 
 
 def read_products(
     items: Table,
     sheet: Table | None,
+    corrections: Corrections,
     index: FoodIndex | None,
     has_figures: np.ndarray,
     *,
     as_typed: bool,
 ) -> list[Product]:
     """Names are matched only in tables `as_typed`. `has_figures` marks items with their own."""
-    return _Products(items, sheet, index, as_typed).read(has_figures)
+    return _Products(items, sheet, corrections, index, as_typed).read(has_figures)
+
+
+def corrected_food(
+    correction: Correction, described: Description, index: FoodIndex | None
+) -> Product | None:
+    product = foods.named(correction.food or "none", described, index)
+    is_only_ticked = correction.food == correction.suggested
+    return foods.confirmed(product, described) if product and is_only_ticked else product
 
 
 class _Products:
     def __init__(
-        self, items: Table, sheet: Table | None, index: FoodIndex | None, as_typed: bool
+        self,
+        items: Table,
+        sheet: Table | None,
+        corrections: Corrections,
+        index: FoodIndex | None,
+        as_typed: bool,
     ) -> None:
         self.items, self.sheet, self.index, self.as_typed = items, sheet, index, as_typed
-        self.corrections = read_corrections(sheet)
+        self.corrections = corrections
         self.packs = PackColumns(items, as_typed=as_typed)
         self.labels, self.foods = items.text("item_id"), items.text("food")
         self.names, self.categories = self._first_of(NAMES), self._first_of(CATEGORIES)
         self.notes = self._first_of(NOTES if as_typed else ())
-        self.codes = self._first_of(CODES if index else ())
-        self.tags = [
-            ",".join(filter(None, c))
-            for c in zip(items.text("tags"), items.text("allergens"), strict=True)
-        ]
+        self.codes, self.tags = self._first_of(CODES), items.text("tags")
+        self.ingredients, self.traces = self._first_of(INGREDIENTS), self._first_of(TRACES)
+        # Tables that `convert` wrote have our own column `contains`.
+        self.allergens = self._first_of((*ALLERGENS, "contains") if as_typed else ALLERGENS)
         self.faults = np.full(len(items), "", dtype=object)
         self.sheet_faults = np.full(len(sheet) if sheet else 0, "", dtype=object)
 
@@ -84,6 +105,9 @@ class _Products:
                 f"{counted(len(products), 'product')}. "
                 "`check` shows what each was taken for."
             )
+        self.items.refuse_near_misses("tags", "allergens", "ingredients")
+        hints = np.array(list(map(misspelling, self.tags)), dtype=object)
+        self.items.report(hints != "", lambda at: hints[at])
         self.items.report(self.faults != "", lambda at: self.faults[at])
         if self.sheet:
             self.sheet.report(self.sheet_faults != "", lambda at: self.sheet_faults[at])
@@ -94,21 +118,26 @@ class _Products:
     def _product(self, row: int, has_figures: bool) -> Product:
         label = self.labels[row]
         name = self.names[row] or label
-        correction = self.corrections.get(key_of_product(label)) or self.corrections.get(
-            key_of_product(name)
-        )
+        correction = self.corrections.find(label, name)
         in_name = next(
             (s for text in (name, label) if (s := split_size(text)[0]).is_stated),
             split_size(name)[0],
         )
         corrected = correction.size if correction else Size()
         size = self.packs.size(row, in_name, corrected)
-        tags = ",".join(filter(None, [self.tags[row], correction.tags if correction else ""]))
-        described = Description(label, name, self.codes[row], self.categories[row], size)
-        product = self._identified(row, described, correction, has_figures, is_tagged=bool(tags))
-        product.typed_tags = tags
-        product.contents_known |= bool(tags)
-        product.tags = product.tags | mentioned_tags(self.notes[row])
+        unit = self.packs.units[row]
+        is_us = is_american(f"{label} {name} {unit} {self.packs.typed[row]}") or bool(
+            _UPC.fullmatch(self.codes[row])
+        )
+        if is_us and size.unit == "pint":
+            size = replace(size, amount=size.amount * US_PINT_ML, unit="ml")
+        described = Description(
+            label, name, self.codes[row], self.categories[row], size, unit, is_us
+        )
+        product = self._identified(row, described, correction, has_figures)
+        product = self._with_label(row, product, correction)
+        if self.index:
+            product = foods.with_label_from(self.index, described, product)
         if product.pack_size and not in_name.is_stated:
             size = self.packs.size(row, split_size(product.pack_size)[0], corrected)
         is_stated = corrected.is_stated or self.packs.sizes[row].is_stated
@@ -126,27 +155,32 @@ class _Products:
             product.edible = size.drained_g / size.amount
         return product
 
+    def _with_label(self, row: int, product: Product, correction: Correction | None) -> Product:
+        traces = self.traces[row] and f"may contain {self.traces[row]}"
+        added = product.allergens, traces, mentioned_traces(self.notes[row])
+        own = correction or Product()
+        return replace(
+            product,
+            tags=joined(self.tags[row], own.tags),
+            allergens=joined(self.allergens[row], own.allergens, *added),
+            ingredients=joined(self.ingredients[row], own.ingredients),
+        )
+
     def _identified(
-        self,
-        row: int,
-        described: Description,
-        correction: Correction | None,
-        has_figures: bool,
-        *,
-        is_tagged: bool,
+        self, row: int, described: Description, correction: Correction | None, has_figures: bool
     ) -> Product:
         if food := self.foods[row]:
             if (product := foods.named(food, described, self.index)) is None and not has_figures:
                 self.faults[row] = foods.not_known(food, self.index)
             return product or Product()
         if correction and correction.names_food:
-            if (product := foods.named(correction.food or "none", described, self.index)) is None:
+            if (product := corrected_food(correction, described, self.index)) is None:
                 self.sheet_faults[correction.row] = foods.not_known(correction.food, self.index)
             return product or Product()
         if not self.as_typed:
             return Product()
         if has_figures:
-            return foods.beside_own_figures(described, is_tagged=is_tagged)
+            return foods.beside_own_figures(described)
         return foods.matched(described, self.index)
 
     def _apply_edible_parts(self, products: list[Product]) -> None:

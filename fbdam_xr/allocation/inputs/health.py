@@ -1,0 +1,75 @@
+"""The limits that a note on somebody's health puts on a basket."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fbdam_xr.allocation.inputs import products
+from fbdam_xr.allocation.inputs.people import people_of
+from fbdam_xr.nutrition.restrictions import Restrictions
+
+CARRY = "carry_kg"
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """For the person whom the note is about, and for each of the others. See docs/clients.md."""
+
+    limit: str
+    own: float
+    others: float
+    is_daily: bool = True
+
+
+ALLOWANCES = {
+    "sugar": Allowance("sugar_g", 50, 90),
+    "sodium": Allowance("sodium_mg", 1500, 2300),
+    "weight": Allowance(CARRY, 8, 15, is_daily=False),
+}
+
+
+def with_limits(
+    inputs: xr.Dataset,
+    codes: np.ndarray,
+    notes: Sequence[Restrictions],
+    loads: Mapping[str, np.ndarray],
+) -> xr.Dataset:
+    """`loads` has what one unit of each item adds, where the tables knew it better than we do."""
+    people = people_of(inputs).values
+    for name, allowance in ALLOWANCES.items():
+        if not (applies := np.array([name in note.limits for note in notes])[codes]).any():
+            continue
+        for_all = np.array([note.limits_for_all for note in notes])[codes]
+        own = np.where(for_all, people, people.clip(max=1))
+        most = allowance.own * own + allowance.others * (people - own)
+        most = most * (products.days_of(inputs) if allowance.is_daily else 1)
+        load = loads.get(allowance.limit)
+        load = load_of(inputs, allowance.limit) if load is None else load
+        inputs = _with_limit(inputs, allowance.limit, load, np.where(applies, most, np.inf))
+    return inputs
+
+
+def load_of(data: xr.Dataset, limit: str) -> np.ndarray:
+    """What one unit of each item adds to that limit."""
+    load = products.grams_of(data) / 1000 if limit == CARRY else products.per_unit(data, limit)
+    return np.nan_to_num(load)
+
+
+def _with_limit(inputs: xr.Dataset, name: str, load: np.ndarray, most: np.ndarray) -> xr.Dataset:
+    known = list(inputs.indexes.get("limit", ()))
+    contents = {each: inputs.limit_content.sel(limit=each).values for each in known}
+    amounts = {each: inputs.limit_amount.sel(limit=each).values for each in known}
+    contents.setdefault(name, np.nan_to_num(load))
+    amounts[name] = np.minimum(most, amounts.get(name, np.inf))
+    order = known if name in known else sorted(contents)
+    return (
+        inputs.drop_dims("limit", errors="ignore")
+        .assign_coords(limit=pd.Index(order, dtype=object))
+        .assign(
+            limit_content=(("item", "limit"), np.transpose([contents[each] for each in order])),
+            limit_amount=(("limit", "household"), np.array([amounts[each] for each in order])),
+        )
+    )
