@@ -31,6 +31,10 @@ _STATEMENTS = (Kind.DIET, Kind.CONDITION, Kind.LIMIT, Kind.LACKS, Kind.TOPIC)
 _BANS = (Stance.ALLERGY, Stance.AVOID, Stance.DISLIKE)
 # `Nuts, except almonds` must not let walnuts through, so only these words make an exception.
 _EXCEPTIONS = {"peanut", "cheese", "yogurt", "yoghurt", "chicken", "beef", "lamb", "fish", "pollo"}
+# The last words of plain foods' names that are no food.
+_FORMS = {"bag", "breast", "cob", "cocktail", "fillet", "green", "juice", "kernel", "leg", "mince"}
+_FORMS |= {"oil", "paste", "puree", "root", "sauce", "shoot", "steak", "syrup", "water", "white"}
+_FURTHER_FOODS = {"berry", "coconut", "olive", "sunflower", "cinnamon", "yeast"}
 
 
 @dataclass
@@ -111,9 +115,7 @@ def _single_foods() -> set[str]:
         text for food in catalogue().values() if food.plain for text in (food.name_us, food.name_uk)
     )
     words = {plain_words(text)[-1] for text in texts}
-    return (
-        words | labels.families() | {"berry", "coconut", "olive", "sunflower", "cinnamon", "yeast"}
-    )
+    return (words - _FORMS) | labels.families() | _FURTHER_FOODS
 
 
 class _Reading:
@@ -303,7 +305,7 @@ class _Reading:
             foods &= diets.ALLERGENS
         if not _is_staple(clause):
             self._add(note.avoided, foods & diets.USUAL, self._person(at))
-        if foods or not clause.has(Kind.UNKNOWN, Kind.TOPIC):
+        if foods or not clause.has(Kind.UNKNOWN, Kind.TOPIC, Kind.REQUEST):
             note.doubtful.append(clause.text)
 
     def _require_an_allergen(self) -> None:

@@ -53,8 +53,13 @@ class KnownNames:
             other
             for key, _, _ in near
             for other in self._by_words[key]
-            if match(other).food in (match(name).food, None) and not _differ_in_food(key, words)
+            if _group(other) in (_group(name), None) and not _differ_in_food(key, words)
         ]
+
+
+def _group(name: str) -> str | None:
+    food = match(name).food
+    return food.group if food else None
 
 
 def _differ_in_food(first: str, second: str) -> bool:

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr import api, models
-from fbdam_xr.allocation.inputs import axes
+from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import attributes_of, units_of
 from fbdam_xr.allocation.inputs.lot_dates import Lots, outlasts_date
-from fbdam_xr.allocation.inputs.schema import OWED_ELSEWHERE
+from fbdam_xr.allocation.inputs.people import column_of
+from fbdam_xr.allocation.inputs.schema import NO_OWN_BOUNDS, OWED_ELSEWHERE
 from fbdam_xr.allocation.results.hand_outs import still_owed
 from fbdam_xr.allocation.results.pooling import by_label
 from fbdam_xr.common.datasets import has_plan
@@ -57,6 +58,8 @@ def carry_over(
     inputs = without_clashes(inputs, ["owed"]).assign(owed=("household", mine))
     inputs.attrs.pop(OWED_ELSEWHERE, None)
     inputs.attrs |= {OWED_ELSEWHERE: json.dumps(owed)} if owed else {}
+    if NO_OWN_BOUNDS in inputs.attrs:  # so a label that was read before can open a product up
+        inputs = shelf.with_own_bounds_alone(inputs)
     if not leftovers:
         return api.load(known_products.with_what_was_known(labelled, inputs, set()))
     left = (
@@ -80,14 +83,16 @@ def carry_over(
     inputs = shelf.with_products_of(unlisted.isel(item=is_kept[is_new]), inputs)
     _check_items(labelled.isel(item=(good > 0) & ~is_new), inputs)
     part_good = np.divide(good, counted, out=np.zeros(len(good)), where=counted > 0)
-    rows = _leftovers(past, left, inputs, *dates)
+    is_perishable = ~outlasts_date(labelled)
+    is_dated = is_perishable & (column_of(labelled, "item", products.USE_BY) != "")
+    rows = _leftovers(past, left, inputs, is_dated & bool(dates[1]), *dates)
     rows = rows.assign(
         amount=(rows.amount * rows["item"].map(dict(zip(labels, part_good, strict=True)))).round(9)
     )
     rows = rows[rows.amount > 0]
     by_item = dict(zip(labels, lots, strict=True))
     if "period" in inputs.dims:
-        rows = _until_their_dates(rows, by_item, set(labels[~outlasts_date(labelled)]), dates[1])
+        rows = _until_their_dates(rows, by_item, set(labels[is_perishable]), dates[1])
     else:
         inputs = shelf.with_lots(
             inputs, by_item, dict(zip(labels[expired > 0], expired[expired > 0], strict=True))
@@ -143,14 +148,23 @@ def _check_items(held: xr.Dataset, inputs: xr.Dataset) -> None:
 
 
 def _leftovers(
-    past: xr.Dataset, left: xr.DataArray, inputs: xr.Dataset, then: Dates | None, now: Dates | None
+    past: xr.Dataset,
+    left: xr.DataArray,
+    inputs: xr.Dataset,
+    is_dated: np.ndarray,
+    then: Dates | None,
+    now: Dates | None,
 ) -> pd.DataFrame:
-    """A row for each `site`, `item` and `life`, with the `amount` that is still good."""
+    """A row for each `site`, `item` and `life`, with the `amount` that is still good.
+
+    An item that `is_dated` keeps until the dates on its packs, whatever is usual for its kind.
+    """
     if "period" in past.dims:
         left, last, keeping = past.stored_by_lot.isel(period=-1, drop=True), past.last_period, past
     else:  # it arrived one period ago
         keeping = inputs.reset_coords(drop=True).reindex(item=past.indexes["item"])
         last = keeping.data_vars.get("shelf_life", xr.DataArray(np.inf))
+        last = last.where(~xr.DataArray(is_dated, dims="item"), np.inf)
     figures = {"amount": left, "last": last, "spoilage": keeping.data_vars.get("spoilage", 0)}
     rows = xr.Dataset(figures).to_dataframe().reset_index().query("amount > 0")
     done, waited = past.sizes.get("period", 1), 1

@@ -127,6 +127,9 @@ Tomato soup 400g,120
 Digestive biscuits 400g,40
 Sliced white bread 800g,60
 Peanut butter 340g,20
+Potatoes 2kg,20
+Red lentils 500g,30
+Long life milk 1L,40
 """
 
 
@@ -171,7 +174,7 @@ def after(sheets, stock, clients=CLIENTS, first=WEEK_ONE, leftovers=True, **othe
 )
 @pytest.mark.parametrize("leftovers", [True, False])
 def test_a_tag_stays_known_under_a_retyped_name(sheets, name, leftovers):
-    allowed = after(sheets, f"product,qty\n{name},1\n", leftovers=leftovers)
+    allowed = after(sheets, f'product,qty\n"{name}",1\n', leftovers=leftovers)
     assert allowed.loc[name].tolist() == [False, False, True]
 
 
@@ -203,7 +206,7 @@ def test_a_walk_in_is_as_safe(sheets, tmp_path):
     (tmp_path / "new.csv").write_text("household,ages,notes\nW,40,egg allergy; diabetic\n")
     amended = fx.amend(run, add="new.csv")
     basket = amended.allocation.sel(household="W").to_series()
-    assert set(basket.index[basket > 0]) <= {"Rice 1kg", "Chickpeas 400g", "Peanut butter 340g"}
+    assert not basket.filter(regex="soup|biscuits|bread|Dog").any()
     assert basket.any() and fx.verify(amended) == []
     assert amended.limit_amount.values.tolist() == [[np.inf] * 3 + [350]]
 

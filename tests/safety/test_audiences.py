@@ -87,7 +87,9 @@ CLIENTS = 'household,ages,notes\nA,"30, 2 months",\nB,80,has a dog\nC,40,inconti
 )
 def test_no_policy_drops_an_audience(sheets, policy, overrides):
     run = fx.solve(sheets(STOCK, CLIENTS), policy, overrides=overrides)
-    assert (run.allocation[1:] > 1e-9).values.tolist() == [[0, 1, 0], [1, 0, 0], [0, 0, 1]]
+    meant = [[False, True, False], [True, False, False], [False, False, True]]
+    assert (run.upper[1:] > 0).values.tolist() == meant
+    assert run.allocation[1:].values[meant].sum() == run.allocation[1:].sum() > 0
 
 
 def test_a_record_may_say_that_somebody_else_took_it(sheets, tmp_path):

@@ -21,7 +21,7 @@ def test_childrens_sodium(one, age, most):
 
 @pytest.mark.parametrize(
     ("product", "activity", "equivalents"),
-    [("Carrots 100g", 835 * 0.89, 2 * 835 * 0.89), ("Butter 100g", 684, 671 + 2 * 13)],
+    [("Fresh carrots 100g", 835 * 0.89, 2 * 835 * 0.89), ("Butter 100g", 684, 671 + 2 * 13)],
 )
 def test_efsa_counts_carotene_twice_as_much(one, product, activity, equivalents):
     found = [

@@ -12,6 +12,7 @@ DIMS = ("item", "nutrient", "household")
 FOOD = "item units"
 LABELLED, NUMBERED = (*axes.AXES, "route"), ("life", "point")
 OWED_ELSEWHERE = "owed_elsewhere"  # an attribute: JSON of what those who are not listed are owed
+NO_OWN_BOUNDS = "no_own_bounds"  # an attribute: each upper bound comes from who may have what
 SITE_COLUMNS = {"household_site": "household", "route_from": "route", "route_to": "route"}
 VARIABLES = {
     "stock": Field("scenario? period? site? item life?", "donated stock", FOOD),

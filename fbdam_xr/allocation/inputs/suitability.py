@@ -13,6 +13,7 @@ from fbdam_xr.allocation.inputs.health import with_limits
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.notes import notes_of, own_tags, with_understood_notes
 from fbdam_xr.allocation.inputs.people import column_of
+from fbdam_xr.allocation.inputs.schema import NO_OWN_BOUNDS
 from fbdam_xr.allocation.inputs.validation import validated
 from fbdam_xr.errors import Problems, quote, some_of
 from fbdam_xr.nutrition import diets, labels
@@ -47,6 +48,8 @@ def with_restrictions(
     # A lower bound of the user's says that it is for that household after all.
     barred = banned | not_meant_for(inputs) | lot_dates.is_unsafe(inputs)[:, None]
     if barred.any():
+        if np.isinf(inputs.upper.values).all():
+            inputs = inputs.assign_attrs({NO_OWN_BOUNDS: 1})
         upper = np.where(barred, inputs.lower.values, inputs.upper.values)
         inputs = inputs.assign(upper=inputs.upper.copy(data=upper))
     limited = with_limits(inputs, codes, notes, loads or {})

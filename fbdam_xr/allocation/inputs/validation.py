@@ -14,6 +14,7 @@ from fbdam_xr.allocation.inputs.schema import (
     DIMS,
     FURTHER_VARIABLES,
     LABELLED,
+    NO_OWN_BOUNDS,
     NUMBERED,
     OWED_ELSEWHERE,
     SITE_COLUMNS,
@@ -29,7 +30,7 @@ from fbdam_xr.files.stacks import without_clashes
 from fbdam_xr.files.text import cleaned
 
 MOST = {"items": 5_000, "nutrients": 500, "households": 2_000_000}
-_KEPT_ATTRS = ("days", "intakes", "date", "currency", OWED_ELSEWHERE, CORRECTIONS)
+_KEPT_ATTRS = ("days", "intakes", "date", "currency", OWED_ELSEWHERE, CORRECTIONS, NO_OWN_BOUNDS)
 
 
 def validated(data: xr.Dataset, source: str = "Dataset", *, copy: bool = True) -> xr.Dataset:
