@@ -77,7 +77,7 @@ def carry_over(
             f"What was left of {some_of(labels[expired > 0], 40)} is past its date, or too old to "
             "be fresh, and is not carried over. Take it off the shelf.",
         )
-    good = (counted - expired).round(9)
+    good = np.where(np.isclose(counted, expired), 0, counted - expired)
     inputs = known_products.with_what_was_known(labelled, inputs, set(labels[good > 0]))
     is_kept = (good > 0) | (not axes.given(inputs))  # so that the run says what was thrown away
     inputs = shelf.with_products_of(unlisted.isel(item=is_kept[is_new]), inputs)
@@ -86,9 +86,8 @@ def carry_over(
     is_perishable = ~outlasts_date(labelled)
     is_dated = is_perishable & (column_of(labelled, "item", products.USE_BY) != "")
     rows = _leftovers(past, left, inputs, is_dated & bool(dates[1]), *dates)
-    rows = rows.assign(
-        amount=(rows.amount * rows["item"].map(dict(zip(labels, part_good, strict=True)))).round(9)
-    )
+    part_by_item = dict(zip(labels, part_good, strict=True))
+    rows = rows.assign(amount=(rows.amount * rows["item"].map(part_by_item)).round(12))
     rows = rows[rows.amount > 0]
     by_item = dict(zip(labels, lots, strict=True))
     if "period" in inputs.dims:

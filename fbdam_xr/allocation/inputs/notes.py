@@ -77,6 +77,8 @@ def columns_for(notes: list[Note], codes: np.ndarray) -> dict[str, np.ndarray]:
 
 def with_understood_notes(data: xr.Dataset) -> xr.Dataset:
     """A Dataset of the user's own, or a run from before format 3, has the notes as typed."""
+    if "household" not in data.dims:
+        return data
     columns, typed = attributes_of(data, "household"), column_of(data, "household", NOTES)
     private = []
     for heading in columns.keys() - {NOTES, DIETS, PRINTED}:
