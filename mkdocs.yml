@@ -79,4 +79,5 @@ nav:
       - files.md
       - api.md
       - glossary.md
+      - changelog.md
       - developing.md

@@ -128,8 +128,9 @@ def claimed_free_of(words: Iterable[str]) -> set[str]:
 
 
 def changes_recipe(food: Food, words: Iterable[str]) -> bool:
-    """Gluten-free pasta is made of something else, and gluten-free rice is not."""
-    return any(_CLAIMS[word][0] & contents(food) for word in words if word in _CLAIMS)
+    """Gluten-free pasta is made of something else, and lactose-free milk is not."""
+    claims = _CLAIMS.keys() & set(words) - {"lactosefree"}
+    return any(_CLAIMS[claim][0] & contents(food) for claim in claims)
 
 
 def with_claims(tags: set[str], words: Iterable[str], group: str) -> set[str]:

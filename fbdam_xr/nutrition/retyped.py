@@ -64,4 +64,8 @@ def _group(name: str) -> str | None:
 
 def _differ_in_food(first: str, second: str) -> bool:
     """`Soup` is not `peanut soup`."""
-    return bool((set(first.split()) ^ set(second.split())) & names().food_words)
+    return bool((_without_makers(first) ^ _without_makers(second)) & names().food_words)
+
+
+def _without_makers(key: str) -> set[str]:
+    return {word for word in key.split() if not names().makers_in((word,))}

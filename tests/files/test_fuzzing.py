@@ -66,7 +66,7 @@ PARSERS = {
     "size": (split_size, SIZES),
     "product": (product, f"{SIZES}|Heinz |beans |eggs |in |with |free |cat |milk |tin "),
     "note": (
-        NoteReader((), lambda _: False).read,
+        NoteReader().read,
         "no |nut |allergy |only |except |anything |;|or ",
     ),
 }

@@ -142,7 +142,7 @@ def test_it_is_made_up_to_them_and_the_labels_to_read_are_named(sheets):
     folder = sheets(SHELF, ["egg allergy", "coeliac", *[""] * 18])
     run, without = fx.solve(folder), fx.solve(folder, overrides={"baskets.make_up": False})
     assert energy(without)[:2].max() < 0.85 * energy(without)[2:].mean()
-    assert energy(run)[:2].min() > 0.85 * energy(run)[2:].mean()
+    assert energy(run)[:2].min() > 0.95 * min(energy(run)[2:].mean(), 1)
     assert run.worst_loss < 0.005 and fx.verify(run) == []
     assert "could then have each: Sliced white bread 800g (1)" in one_line(fx.show(run))
     forged = without.assign(make_up=run.make_up).assign_attrs(policy=run.policy)

@@ -179,13 +179,13 @@ def week(folder, date, stock, clients="A,30,\nB,40,nut allergy\nC,50,\n"):
 
 def test_leftovers_keep_their_dates_and_exclusions_and_need_no_row(caplog):
     stock = (
-        "Chicken drumsticks 1kg,3,2027-01-08\nPeanut butter 340g,9,\nBaked beans 415g,3,\n"
+        "Chicken drumsticks 1kg,9,2027-01-08\nPeanut butter 340g,9,\nBaked beans 415g,3,\n"
         "Yoghurt 500g,4,2027-01-02\nYoghurt 500g,3,2027-01-20\nCarrots,3 kg,\n"
     )
     sheets, options = week("one", "2027-01-05", stock)
     result = cli("solve", sheets, "-o", "one.nc", *options)
     assert fx.open_run("one.nc").stock.sel(item="Yoghurt 500g") == 3
-    assert "past the use-by date" in one_line(result.stderr)
+    assert "past its date" in one_line(result.stderr)
     record = "household,collected,product,amount\nA,no,,\nC,,Carrots,250 g\nB,yes,,\n"
     done = fx.amend("one.nc", handed_out=table(record), output="done.nc")
     assert done.allocation.sel(item="Carrots", household="C") == 0.25
@@ -195,9 +195,9 @@ def test_leftovers_keep_their_dates_and_exclusions_and_need_no_row(caplog):
     sheets, options = week("two", "2027-01-12", "baked beans 415G,8,\nRice 1kg,4,\n", clients)
     result = cli("solve", sheets, "-o", "two.nc", "--after", "done.nc", *options)
     assert result.exit_code == 0, result.stderr
-    assert "Chicken drumsticks 1kg is past its use-by date" in one_line(result.stderr)
+    assert "Chicken drumsticks 1kg is past its date" in one_line(result.stderr)
     run = fx.open_run("two.nc")
-    assert fx.verify(run) == [] and "Chicken drumsticks 1kg" not in run["item"].values
+    assert fx.verify(run) == [] and run.stock.sel(item="Chicken drumsticks 1kg") == 0
     assert run.stock.sel(item="baked beans 415G") == 8 + done.leftover.sel(item="Baked beans 415g")
     butter = run.sel(item="Peanut butter 340g")
     assert (butter.allocation > 0).values.tolist() == [True, False, False, True]

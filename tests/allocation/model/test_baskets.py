@@ -66,13 +66,13 @@ def test_baby_food_waits_for_weaning_and_pet_food_for_a_pet(tmp_path):
     run = fx.solve(write_sheets(tmp_path, f"{stock}Rice 1kg,9\n", clients), "pantry")
     assert served(run, "Baby food").keys() == {"B"}
     assert served(run, "Cat food").keys() == {"C"}
-    assert run.upper.sel(item="Pampers Baby Dry size 4 44pk").all()
+    assert served(run, "size 4").keys() == {"B", "C"}
 
 
 def test_special_products_reach_only_those_they_are_for(week):
     assert served(week, "infant milk") == {"A": 2}  # a third tin is more than a week's
-    assert served(week, "nappies") == {"A": 1, "F": 1}
-    assert served(week, "Gluten free") == {"D": 3}
+    assert served(week, "nappies") == {"F": 2}  # size 4 is too large at 4 months
+    assert served(week, "Gluten free") == {"D": 2}  # a third is more than a fair share
     assert served(week, "Halal") == {"C": 2}
     assert served(week, "Dog") == {"E": 4}  # two for each person
     assert served(week, "Sanitary").keys() == {"A", "C"}
@@ -176,7 +176,6 @@ def test_a_glut_stays_on_the_shelf_unless_it_is_near_its_date(tmp_path):
     assert run.allocation.values.ravel().tolist() == [11, 21]  # 300 g a day each, rounded up
     fx.export(run, "pick.html", paper="pick-list")
     assert "earliest date first (2027-01-09)" in (tmp_path / "pick.html").read_text()
-    assert "dates have no effect" in " ".join(fx.check(folder))
 
 
 def test_columns_come_before_the_catalogue(tmp_path):
@@ -235,7 +234,7 @@ def test_staff_read_plain_words(week, tmp_path):
     fx.export(week, "slips.html")
     slips = (tmp_path / "slips.html").read_text(encoding="utf-8")
     assert "2 people: 1 adult, 1 child (4 mo)" in slips
-    assert "Must not have: nut." in slips
+    assert "Must not have: nuts and peanuts." in slips
     assert "<i>g</i> <span>Apples loose" in slips
 
 

@@ -171,13 +171,13 @@ def ruled_out(inputs):
 @pytest.mark.parametrize(
     ("heading", "cell", "items"),
     [
-        ("Notes", "coeliac", "Spaghetti Pot Zorblax"),
+        ("Notes", "coeliac", "Spaghetti Sliced Pot Zorblax"),
         ("Comments", "no cooker", "Rice Spaghetti Pot"),
         ("Dietary / notes", "kettle only", "Rice Spaghetti"),
         ("Special dietary needs", "diabetic", ""),
         ("Notes", "no rice", "Rice"),
-        ("Food allergies", "peanuts", "Peanut Zorblax"),
-        ("Peanut allergy?", "Y", "Peanut Zorblax"),
+        ("Food allergies", "peanuts", "Sliced Peanut Pot Zorblax"),
+        ("Peanut allergy?", "Y", "Sliced Peanut Pot Zorblax"),
         ("Vegan", "no", ""),
         ("Has cooker", "no", "Rice Spaghetti Pot"),
         ("Cooking facilities", "kettle", "Rice Spaghetti"),
@@ -195,20 +195,19 @@ def test_lactose_free_milk_is_still_milk(load):
     assert "Lactose" in ruled_out(load(roster.format("milk allergy"), stock=SHELF))
 
 
-def test_a_note_that_is_not_understood_is_warned_of_and_printed(load, caplog, tmp_path):
-    inputs = load("household,age,notes,allergies\nA,30,<b>ring first</b>,egg\nB,30,,none\n")
+def test_a_note_that_is_not_understood_is_warned_of_and_printed_on_request(load, caplog, tmp_path):
+    roster = "household,age,notes,allergies\nA,30,<b>ring first</b>,egg\nB,30,,none\n"
+    assert load(roster).notes.values.tolist() == ["egg allergy", ""]
     assert '"<b>ring first</b>"' in caplog.text
-    assert inputs.notes.values.tolist() == ["Allergy: egg; <b>ring first</b>", ""]
-    fx.export(fx.solve(inputs), "slips.html")
-    page = one_line((tmp_path / "slips.html").read_text())
-    assert "Allergy: egg; &lt;b&gt;ring first" in page
+    fx.export(fx.solve(load(roster, {"print_columns": "notes"})), "slips.html")
+    assert "&lt;b&gt;ring first" in (tmp_path / "slips.html").read_text()
 
 
 def test_an_unknown_allergy_is_an_error_that_a_tag_cures(load):
-    roster = "household,age,notes\nA,30,allergic to kiwi\n"
-    with pytest.raises(fx.InputError, match='row 2: the allergy "allergic to kiwi" is not und'):
+    roster = "household,age,notes\nA,30,allergic to quuxo\n"
+    with pytest.raises(fx.InputError, match='row 2: the allergy "allergic to quuxo" is not und'):
         load(roster)
-    stock = "item,stock,tags\nrice,1,\nFruit cocktail 410g,1,kiwi\n"
+    stock = "item,stock,tags\nrice,1,\nFruit cocktail 410g,1,quuxo\n"
     assert ruled_out(load(roster, stock=stock)) == "Fruit"
 
 
@@ -250,9 +249,9 @@ def test_visits_whose_order_cannot_be_told(load):
 )
 def test_an_allergen_in_other_words(load, heading, cell):
     roster = f"household,age,{heading}\nA,30,{cell}\n"
-    assert ruled_out(load(roster, stock=SHELF)) == "Peanut Zorblax"
+    assert ruled_out(load(roster, stock=SHELF)) == "Sliced Peanut Pot Zorblax"
 
 
-def test_a_note_that_is_half_understood_says_what_it_did(load, caplog):
+def test_only_a_note_that_is_not_understood_is_quoted(load, caplog):
     load("household,age,notes\nA,30,little one can't have dairy\nB,30,ring first\n")
-    assert "(rules out dairy)" in caplog.text and '"ring first" (rules out nothing)' in caplog.text
+    assert "(taken for no restriction)" in caplog.text and "little one" not in caplog.text

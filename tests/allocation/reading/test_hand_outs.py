@@ -156,7 +156,7 @@ def test_a_network_in_kilograms(tmp_path):
         ({"periods": WEEKS, "visits": "household,w1,ww2\nH1,x,x\n"}, 'column "ww2": is not in'),
         ({"periods": WEEKS, "visits": "household,period,absent\nH1,w2,yes\n"}, "a column comes"),
         ({"periods": WEEKS, "items": "item_id,stock,Spoilage %\noats,1,1\nfish,1,\n"}, "like 5%"),
-        ({"periods": WEEKS, "donations": "item,amount,week,Exp date\nfish,5,w1,1\n"}, "not clear"),
+        ({"periods": WEEKS, "donations": "item,amount,week,Exp date\nfish,5,w1,1\n"}, "not a date"),
         ({"periods": WEEKS, "donations": "item,amount,week,unit\nfish,5,w1,g\n"}, "own unit"),
         (
             {"periods": WEEKS, "donations": "item,qty,week,date\nfish,5,w1,20270315\n"},

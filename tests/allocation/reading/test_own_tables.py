@@ -62,7 +62,7 @@ def test_upper_limits_add_up_and_leave_out_those_for_supplements(load):
     roster = 'household,ages\nA,"35, 2, 3 months"\nB,3 months\n'
     inputs = load(roster, {"upper_limits": "us-dri"})
     limits = inputs.limit_amount.to_pandas()
-    assert limits.A.sodium_mg == 2 * (2300 + 1500) and limits.B.sodium_mg == float("inf")
+    assert limits.A.sodium_mg == 2 * (2300 + 1200) and limits.B.sodium_mg == float("inf")
     assert limits.A.zinc_mg == 2 * (40 + 7 + 4)
     assert not {"magnesium_mg", "folate_ug", "vitamin_a_ug"} & set(limits.index)
     assert inputs.sizes["nutrient"] == 12

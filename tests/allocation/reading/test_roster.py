@@ -80,7 +80,7 @@ def test_a_day_and_month_that_cannot_be_told(load):
         ("household,birth_date\nA,13/01/12\n", "a year of four digits"),
         ("household,adults,chidren\nA,1,2\n", 'column "chidren": is not `age` or a group'),
         ("household,age,birth_date\nA,3,1980-01-01\n", "the birth date gives 46"),
-        ("household,age,exclusions\nA,30,no prok\n", 'Did you mean "pork"?'),
+        ("household,age,exclusions\nA,30,no quuxo\n", "is not understood"),
     ],
 )
 def test_a_bad_roster_is_explained(load, roster, message):
@@ -204,15 +204,15 @@ def test_a_bare_word_that_could_mean_only_is_refused(load):
         )
 
 
-def test_what_is_not_read_or_not_tagged_is_pointed_out(load, caplog):
-    load(
+def test_what_is_not_read_is_pointed_out_and_what_is_not_tagged_is_withheld(load, caplog):
+    inputs = load(
         "household,age,first name,expecting,exclusions\nA,30,x,yes,no pork\n",
         stock="item,stock,pack_g,iron_mg\nham,1,200,3\nzorblax,1,200,1\n",
         composition="item,Energy (kJ),Energy (kcal)\nzorblax,1255,300\n",
     )
     assert "these columns are not read: first name, expecting." in caplog.text
     assert "iron_mg is not read" in caplog.text
-    assert "every diet gets them: zorblax" in caplog.text
+    assert inputs.upper.sel(item="zorblax") == 0
 
 
 def test_limits_from_the_roster_and_from_a_table_of_limits_alone(load):
@@ -241,7 +241,7 @@ def test_a_misspelt_tag_does_not_let_an_item_through(load):
 
 
 def test_an_exclusion_that_breaks_a_cap_is_explained_and_the_remedy_works(load):
-    inputs = load(DIETS, {"equity": {"basis": "share", "pair": 0.3}})
+    inputs = load(DIETS, {"equity": {"basis": "share", "pair": 0.3, "among": "all"}})
     assert "equity.among=eligible" in fx.check(inputs)[0]
     assert "Exclusions make equity.pair impossible" in fx.solve(inputs).conflicts
     run = fx.solve(inputs, overrides={"equity.among": "eligible"})

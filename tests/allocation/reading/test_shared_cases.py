@@ -90,15 +90,15 @@ def test_a_workbook_as_a_pantry_typed_it():
         ),
         "vegetarian": (["baked beans", "Veg soup", "Eggs"], ["Tuna", "Chicken noodle", "Halal"]),
         "vegan": (["Oat drink", "Chickpeas"], ["Custard 4", "Eggs", "Mac &", "cream of tomato"]),
-        "coeliac": (["Gluten free", "Long grain"], ["Penne", "Weetabix", "Corn Flakes", "bread"]),
+        "no gluten": (["Gluten free", "Long grain"], ["Penne", "Weetabix", "Corn Flakes", "bread"]),
         "nut allergy": (["Long grain"], ["Peanut"]),
         "egg allergy": (["Long grain"], ["Eggs", "Chicken noodle"]),
         "lactose intolerant": (["Oat drink"], ["semi", "Marvel", "rice pudding"]),
         "no pork": (["corned", "Halal"], ["Spam", "Hot dogs"]),
-        "doesn't like fish": (["Spam"], ["Tuna", "Sardines", "salmon"]),
+        "dislikes fish": (["Spam"], ["Tuna", "Sardines", "salmon"]),
         "no cooker": (["Weetabix"], ["Pot Noodle", "Penne", "Fray"]),
         "kettle only": (["Pot Noodle", "Smash"], ["Penne", "Fray"]),
-        "diabetic": (["sugar", "jam"], []),
+        "low sugar": (["sugar", "jam"], []),
     }
     for note, (may, may_not) in suits.items():
         upper = run.upper.isel(household=list(run.notes.values).index(note))

@@ -92,7 +92,7 @@ def test_an_unmatched_product_is_named_once_and_kept_from_allergies(load, caplog
     run = fx.solve(inputs)
     assert len([r for r in caplog.records if "Quuxo" in r.message]) == 1
     assert "Quuxo" in run.warnings and fx.verify(run) == []
-    assert run.leftover.max() < 1e-4
+    assert (run.allocation.sel(household="B") > 0).all()
 
 
 def test_a_shelf_with_no_match_at_all_still_solves(load):

@@ -10,11 +10,15 @@ from tests.support import PANTRY, ROOT, random_inputs, random_policy, with_limit
 
 @pytest.fixture
 def stop_after(monkeypatch):
-    """As Ctrl-C does, after so many iterations."""
+    """As one Ctrl-C does, after so many iterations."""
 
     def arrange(iterations):
+        stopped = []
+
         def report(control, detail=""):
-            control.interrupted |= detail.startswith(f"iteration {iterations},")
+            if control not in stopped and detail.startswith(f"iteration {iterations},"):
+                control.interrupted = True
+                stopped.append(control)
 
         monkeypatch.setattr(Control, "report", report)
 
