@@ -204,7 +204,7 @@ def test_leftovers_keep_their_dates_and_exclusions_and_need_no_row(caplog):
     assert butter.content.values == pytest.approx(
         done.content.sel(item="Peanut butter 340g").values
     )
-    assert run.earliest_use_by.sel(item="Yoghurt 500g") == "2027-01-20"
+    assert run.earliest_date.sel(item="Yoghurt 500g") == "2027-01-20"
     stale = cli("check", sheets, "--after", "one.nc", *options)
     assert "one.nc was amended by done.nc" in one_line(stale.stderr)
 

@@ -4,7 +4,6 @@ import pytest
 import xarray as xr
 
 import fbdam_xr as fx
-from tests.support import one_line
 
 
 @pytest.fixture
