@@ -76,6 +76,7 @@ nav:
       - commands.md
       - policy.md
       - inputs.md
+      - columns.md
       - files.md
       - api.md
       - glossary.md

@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from wrapt import when_imported
 
-from fbdam_xr.errors import InputError
+from fbdam_xr.errors import InputError, Problem
 from fbdam_xr.version import __version__
 
 if TYPE_CHECKING:
     from fbdam_xr import ambiguity, fairness
-    from fbdam_xr.api import build_model, check, convert, init, load, open_run, save, solve, verify
+    from fbdam_xr.api.runs import open_run, verify
+    from fbdam_xr.api.saving import save
+    from fbdam_xr.api.solving import build_model, check, load, solve
+    from fbdam_xr.api.templates import convert, init
     from fbdam_xr.models import Policy
     from fbdam_xr.reporting.archive import open_runs
     from fbdam_xr.reporting.comparison import compare
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Policy",
+    "Problem",
     "__version__",
     "ambiguity",
     "amend",
@@ -62,6 +66,10 @@ __all__ = [
 ]
 
 _HOMES = {
+    **dict.fromkeys(("open_run", "verify"), "api.runs"),
+    **dict.fromkeys(("build_model", "check", "load", "solve"), "api.solving"),
+    **dict.fromkeys(("convert", "init"), "api.templates"),
+    "save": "api.saving",
     "Policy": "models",
     "amend": "studies.amendments",
     "apply_prices": "studies.supplies",
@@ -89,7 +97,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'fbdam_xr' has no attribute {name!r}")
-    return getattr(import_module(f"fbdam_xr.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"fbdam_xr.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """`data.fbdam`, on a run, a sweep or a folder of runs."""
 
+import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
+from fbdam_xr.api.runs import open_results, open_run
 from fbdam_xr.common.datasets import has_plan
-from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.errors import InputError, Problem, Severity, did_you_mean, quote
 from fbdam_xr.files import stacks
 from fbdam_xr.reporting import summary, tidy, views
 from fbdam_xr.reporting.hand_outs import Shown
@@ -23,6 +25,13 @@ PLOTS = ("households", "nutrients", "coverage", "deviation", "items", "frontier"
 class Accessor:
     def __init__(self, data: xr.Dataset) -> None:
         self._data = data
+
+    @property
+    def warnings(self) -> list[Problem]:
+        """Those of the call that returned this Dataset. Of a stored run, those that it holds."""
+        stored = json.loads(self._data.attrs.get("warnings", "[]"))
+        own = self._data.encoding.get("warnings", [])
+        return [*own, *(Problem(text, Severity.WARNING) for text in stored if text not in own)]
 
     def indicators(self) -> pd.Series | pd.DataFrame:
         """A Series for one run. For many, a row for each, with its status and objective."""
@@ -83,11 +92,11 @@ class Accessor:
         getattr(charts, kind)(data, ax)
 
     def _planned(self) -> xr.Dataset:
-        if not has_plan(run := api.open_run(self._data)):
+        if not has_plan(run := open_run(self._data)):
             raise InputError(f"The run is {run.attrs['status']}, so it has no plan to plot.")
         return run
 
     def _many(self) -> xr.Dataset:
         if not stacks.is_stack(self._data):
             raise InputError("This needs many runs. Use `fx.sweep` or `fx.open_runs`.")
-        return api.open_results(self._data)
+        return open_results(self._data)

@@ -1,24 +1,102 @@
-"""Bad input, reported all at once, each problem with its place, cause and remedy."""
+"""Problems with the input, as values: errors all at once, and warnings as they are found."""
 
 import difflib
+import logging
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
+from enum import StrEnum
+from typing import Any, Self
 
 MOST_OF_ONE_KIND = 25
 SAFETY = 35  # the level at which to log what can hurt somebody, just above a warning
 
+_QUOTED = r'"[^"]*"'
+_PLACE = re.compile(
+    r"(?P<table>(?:[^:,]+\.[a-zA-Z]\w{1,3}|[^\s:,]+)(?:, sheet [^:]+?)?)"
+    r"(?:, (?:rows?|line) (?P<rows>\d+(?:, \d+)*)[^:]*?)?"
+    r'(?:, column "(?P<column>.*?)")?: '
+)
+_SENTENCE = re.compile(rf"(?:{_QUOTED}|.)*?(?:[.?](?= [A-Z`])|$)", re.DOTALL)
+
+
+class Severity(StrEnum):
+    WARNING = "warning"
+    SAFETY = "safety"  # a warning of what can hurt somebody
+    QUESTION = "question"  # it stops the run until it is answered
+    ERROR = "error"
+
+
+class Problem(str):
+    """A message, `stock.csv, row 5: cause. Remedy.`, with its parts as attributes.
+
+    `table`, `row` and `column` are None where it is not about one, and `rows` has all its rows.
+    A question also has some `cells`, and the `answer` that we suggest, as overrides.
+    """
+
+    table: str | None
+    rows: tuple[int, ...]
+    column: str | None
+    cause: str
+    remedy: str
+    severity: Severity
+    cells: tuple[str, ...] = ()
+    answer: Mapping[str, Any] | None = None
+
+    def __new__(cls, text: str, severity: Severity = Severity.ERROR, **parts: Any) -> Self:
+        problem = super().__new__(cls, text)
+        place = _PLACE.match(text)
+        found = place.groupdict() if place else dict.fromkeys(_PLACE.groupindex)
+        rows = tuple(map(int, found["rows"].split(", "))) if found["rows"] else ()
+        message = text[place.end() if place else 0 :]
+        cause = next(_SENTENCE.finditer(message))[0]
+        sentences = {"cause": cause, "remedy": message[len(cause) :].strip()}
+        vars(problem).update(found | sentences, rows=rows, severity=severity)
+        vars(problem).update(getattr(text, "__dict__", {}) | parts)
+        return problem
+
+    @property
+    def row(self) -> int | None:
+        return self.rows[0] if self.rows else None
+
 
 class InputError(ValueError):
-    """The inputs, the policy or a path cannot be used. `problems` has one message for each."""
+    """The inputs, the policy or a path cannot be used. `problems` has a `Problem` for each."""
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
-        self.problems = list(problems)
+        self.problems = list(map(Problem, problems))
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+_collectors: ContextVar[tuple[list[Problem], ...]] = ContextVar("collectors", default=())
+
+
+def warn(text: str, severity: Severity = Severity.WARNING) -> None:
+    """To the logger `fbdam_xr`, and to the calls that are under way in this thread."""
+    level = SAFETY if severity is Severity.SAFETY else logging.WARNING
+    logging.getLogger("fbdam_xr").log(level, text, stacklevel=2)
+    noted(text, severity)
+
+
+def noted(text: str, severity: Severity) -> None:
+    for found in _collectors.get():
+        if text not in found:
+            found.append(Problem(text, severity))
+
+
+@contextmanager
+def collecting() -> Iterator[list[Problem]]:
+    """The warnings from inside the block."""
+    found: list[Problem] = []
+    token = _collectors.set((*_collectors.get(), found))
+    try:
+        yield found
+    finally:
+        _collectors.reset(token)
 
 
 class Problems:
@@ -27,8 +105,8 @@ class Problems:
     def __init__(self) -> None:
         self.found: list[str] = []
 
-    def add(self, place: str, message: str) -> None:
-        self.found.append(f"{place}: {message}")
+    def add(self, place: str, message: str, **parts: Any) -> None:
+        self.found.append(Problem(f"{place}: {message}", **parts))
 
     def add_each(self, place: str, cases: Any, describe: Callable[[Any], str]) -> None:
         """One problem for each case, up to a screenful. `describe` gives the whole message."""

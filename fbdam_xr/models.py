@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib import import_module
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,6 @@ from fbdam_xr.common.sources import YAML, Location, Origin, PolicySource, Source
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.fairness.pareto import efficient
 from fbdam_xr.files import netcdf
-from fbdam_xr.files.sources import titles_in
 from fbdam_xr.files.text import squeezed
 
 # A table that only this model has, in each of its spellings.
@@ -97,7 +97,7 @@ class _Glance(Origin):
 
 def _stated(source: Source, policy: PolicySource | None) -> str | None:
     """By the policy, or else by the input. What cannot be read is reported by the real reading."""
-    if not isinstance(source, xr.Dataset) and Path(source).suffix.lower() in YAML:
+    if isinstance(source, str | PathLike) and Path(source).suffix.lower() in YAML:
         return None
     with suppress(InputError):
         origin = _Glance(source)
@@ -107,8 +107,8 @@ def _stated(source: Source, policy: PolicySource | None) -> str | None:
             with suppress(InputError):
                 if isinstance(name := draft().values.get("model"), str):
                     return name
-        if origin.data is not None or origin.path is None:
-            return None if origin.data is None else origin.data.attrs.get("model")
-        titles = set(map(squeezed, titles_in(origin.path)))
+        if origin.data is not None:
+            return origin.data.attrs.get("model")
+        titles = {squeezed(table.title) for table in origin.unused}
         return next((name for name, own in NAMES.items() if titles & set(own)), None)
     return None

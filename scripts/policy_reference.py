@@ -1,4 +1,4 @@
-"""Rewrite the tables of keys, presets and capabilities in docs/ from the code."""
+"""Rewrite the tables of keys, columns, presets and capabilities in docs/ from the code."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from fbdam_xr.allocation.policy.schema import PRESETS, Policy
+from fbdam_xr.allocation.reading.layout import all_columns
 from fbdam_xr.allocation.solving.capabilities import TABLE, Feature
 from fbdam_xr.prepositioning import policy as prepositioning
 from fbdam_xr.supply_chain import policy as supply_chain
@@ -15,7 +16,7 @@ from fbdam_xr.supply_chain import policy as supply_chain
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SCHEMAS = {DOCS / "policy.md": Policy, DOCS / "supply-chain.md": supply_chain.Policy}
 SCHEMAS[DOCS / "prepositioning.md"] = prepositioning.Policy
-SCHEMAS[DOCS / "model.md"] = Policy
+SCHEMAS[DOCS / "model.md"] = SCHEMAS[DOCS / "columns.md"] = Policy
 SHARED = ("ambiguity", "solver", "read")  # the allocation's page has them
 
 
@@ -42,6 +43,21 @@ def preset_rows() -> Iterator[str]:
         yield f"| `{name}` | {', '.join(keys) or 'no rules'} |"
 
 
+def column_rows(*wanted: str) -> Iterator[str]:
+    """Of those tables, or with none named, of all that a pantry's two lists leave out."""
+    yield f"| column | {'' if wanted else 'in | '}also | type | if absent | meaning |"
+    yield "|---" * (5 if wanted else 6) + "|"
+    for places, spec in all_columns():
+        tables = list(dict.fromkeys(place.partition("+")[0] for place in places))
+        others = [table for table in tables if table not in ("items", "roster", "households")]
+        if spec.type != "ours" and (set(wanted) & set(tables) if wanted else others):
+            spelt = ", ".join(f"`{word}`" for word in spec.spellings[:4])
+            kind = f"{spec.type}, {spec.unit}" if spec.unit else spec.type
+            where = [] if wanted else [", ".join(others)]
+            cells = [f"`{spec.name}`", *where, spelt, kind, spec.default, spec.description]
+            yield f"| {' | '.join(cells)} |"
+
+
 def capability_rows() -> Iterator[str]:
     for subject in dict.fromkeys(row.subject for row in TABLE):
         beyond = [feature for row in TABLE if row.subject is subject for feature in row.cannot_take]
@@ -63,6 +79,9 @@ def updated(path: Path) -> str:
     tables = {
         "capabilities": ["| this | cannot take |", "|---|---|", *capability_rows()],
         "keys": ["| key | default | meaning |", "|---|---|---|", *key_rows(SCHEMAS[path])],
+        "stock": list(column_rows("items")),
+        "clients": list(column_rows("roster")),
+        "other columns": list(column_rows()),
         "presets": ["| preset | keys |", "|---|---|", *preset_rows()],
     }
     for name, rows in tables.items():

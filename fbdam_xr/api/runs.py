@@ -8,6 +8,7 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.allocation.inputs.axes import HAND_OUT, among
+from fbdam_xr.arguments import argument
 from fbdam_xr.breaches import Breach
 from fbdam_xr.common.sources import Source
 from fbdam_xr.errors import InputError
@@ -36,15 +37,16 @@ def one_run(data: xr.Dataset, at: Mapping[str, Any], name: str) -> xr.Dataset:
         keys = " or ".join(among(data, *HAND_OUT)) if models.is_allocation(data) else ""
         remedy = f"Only show, export and report can choose its {keys}." if keys else ""
         raise InputError(
-            f"--at: {name} is one run and not a sweep. {remedy or 'Leave the option out.'}"
+            f"{argument('at')}: {name} is one run and not a sweep. "
+            f"{remedy or 'Leave the option out.'}"
         )
     return data
 
 
 def open_results(source: Source) -> xr.Dataset:
     """A run, or many in one Dataset."""
-    if isinstance(source, xr.Dataset):
-        data = source
+    if isinstance(source, Mapping):
+        data = source if isinstance(source, xr.Dataset) else xr.Dataset()
     else:  # tables are not a run, and not a damaged one either
         path = Path(source)
         data = netcdf.read(path) if not path.is_file() or netcdf.is_netcdf(path) else xr.Dataset()
@@ -74,7 +76,7 @@ def run_and_part(source: Source, at: Mapping[str, Any] | None) -> tuple[xr.Datas
 
 
 def name_of(source: Source) -> str:
-    return "Dataset" if isinstance(source, xr.Dataset) else str(source)
+    return type(source).__name__ if isinstance(source, Mapping) else str(source)
 
 
 def verify(run: Source) -> list[Breach]:

@@ -8,7 +8,9 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.api.saving import check_output, save_or_rescue
+from fbdam_xr.common.solving import with_warnings
 from fbdam_xr.common.sources import Location, PolicySource, Source
+from fbdam_xr.errors import Problem, Severity, collecting
 
 if TYPE_CHECKING:
     import linopy
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from fbdam_xr.common.own_rules_model import RuleFunction
 
 
+@with_warnings
 def load(
     source: Source,
     policy: PolicySource | None = None,
@@ -26,7 +29,8 @@ def load(
     """The validated inputs in `source`, with their policy as JSON in `attrs["policy"]`.
 
     `source` is a folder of tables, a workbook, a NetCDF file of inputs, an earlier run, a scenario
-    of the reference tool, or a Dataset.
+    of the reference tool, a Dataset, or DataFrames by name, like `{"stock": a, "clients": b}`.
+    The call's warnings are in `.fbdam.warnings`.
 
     Its own policy applies unless `policy` gives another: a `Policy`,
     a mapping, a file or the name of a preset. Then come the solver settings of `profile`, and last
@@ -41,10 +45,14 @@ def check(
     *,
     overrides: Mapping[str, Any] | None = None,
     profile: Location | None = None,
-) -> list[str]:
+) -> list[Problem]:
     """Validate as `load` does, and return the warnings that a solve would begin with."""
-    inputs, final = models.read(source, policy, overrides, profile)
-    return models.of(inputs).check(inputs, final)
+    with collecting() as found:
+        inputs, final = models.read(source, policy, overrides, profile)
+    return [
+        *(Problem(text, Severity.WARNING) for text in models.of(inputs).check(inputs, final)),
+        *found,
+    ]
 
 
 def build_model(
@@ -62,6 +70,7 @@ def build_model(
     return models.of(inputs).build_model(inputs, final)
 
 
+@with_warnings
 def solve(
     source: Source,
     policy: PolicySource | None = None,

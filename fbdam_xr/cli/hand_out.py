@@ -26,13 +26,13 @@ def amend(
     run: Path, output: Path, assignments: tuple[str, ...], as_json: bool, **changes: Any
 ) -> None:
     """Make a new run with the day's changes. No other basket changes, and nor does RUN.nc."""
-    from fbdam_xr import api
+    from fbdam_xr.api.saving import check_output, save_or_rescue
     from fbdam_xr.reporting import summary
 
     with reporting():
-        api.check_output(output, "run", run, changes["add"], changes["handed_out"])
+        check_output(output, "run", run, changes["add"], changes["handed_out"])
         amended = fx.amend(run, overrides=options.overrides(assignments), **changes)
-        output = api.save_or_rescue(amended, output)
+        output = save_or_rescue(amended, output)
     if as_json:
         click.echo(summary.as_json(amended, str(output)))
     else:

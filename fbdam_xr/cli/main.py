@@ -1,18 +1,20 @@
 """The commands: each parses, calls the Python interface and prints."""
 
 import json
-import logging
 import sys
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 import fbdam_xr as fx
+from fbdam_xr.arguments import spelling
 from fbdam_xr.cli import hand_out, options, start_up, studies
 from fbdam_xr.cli.options import BAD_INPUT, BREACH, EXIT_STATUS, PATH, STOPPED
-from fbdam_xr.cli.terminal import highlighted, reporting, spell_out_what_does_not_fit
+from fbdam_xr.cli.terminal import as_text, highlighted, reporting, spell_out_what_does_not_fit
+from fbdam_xr.errors import warn
 
 
 class _Commands(click.Group):
@@ -23,14 +25,11 @@ class _Commands(click.Group):
         return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
+        ctx.call_on_close(partial(spelling.reset, spelling.set(options.as_flag)))
         try:
             return super().invoke(ctx)
         except fx.InputError as error:
-            many = len(error.problems) > 1
-            click.echo(
-                f"Error: {len(error.problems)} problems\n{error}" if many else f"Error: {error}",
-                err=True,
-            )
+            click.echo(as_text(error.problems), err=True)
             ctx.exit(BAD_INPUT)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
@@ -87,7 +86,7 @@ def solve(
     INPUT is a folder of tables, a workbook, a NetCDF file of inputs, an earlier run, or a scenario
     file of the reference tool.
     """
-    from fbdam_xr import api
+    from fbdam_xr.api.saving import check_output, save_or_rescue
     from fbdam_xr.reporting import summary
 
     if (earlier["stock_from"] is None) != (earlier["node"] is None):
@@ -96,13 +95,13 @@ def solve(
     output = output or _new_run_path(source)
     with reporting(progress=True, verbose=verbose):
         overrides = options.overrides(assignments)
-        api.check_output(output, "run", source, policy, earlier["stock_from"], earlier["after"])
+        check_output(output, "run", source, policy, earlier["stock_from"], earlier["after"])
         if earlier["stock_from"] or earlier["after"]:
             inputs = fx.load(source, policy, overrides=overrides, profile=profile)
             run = fx.solve(_from_earlier_runs(inputs, **earlier))
         else:
             run = fx.solve(source, policy, overrides=overrides, profile=profile)
-        output = api.save_or_rescue(run, output)
+        output = save_or_rescue(run, output)
     if as_json:
         click.echo(summary.as_json(run, str(output)))
     else:
@@ -154,16 +153,18 @@ def check(
     from fbdam_xr import models
     from fbdam_xr.allocation.reading.sheets import is_found_by_itself
     from fbdam_xr.printing import paragraph
-    from fbdam_xr.reporting import matches, safety
+    from fbdam_xr.reporting import matches, safety, understood
     from fbdam_xr.reporting.sentences import sizes
 
     with reporting():
         inputs = fx.load(source, policy, overrides=options.overrides(assignments), profile=profile)
         inputs = options.after_run(inputs, **earlier)
         for warning in fx.check(inputs):
-            logging.getLogger("fbdam_xr").warning(warning)
+            warn(warning)
         if sheet is not None:
             fx.matches(inputs, output=sheet)
+    if models.is_allocation(inputs):
+        click.echo(f"{understood.totals(inputs)}\n")
     if models.is_allocation(inputs) and (text := matches.as_text(inputs)):
         click.echo("\n\n".join([text, *map(paragraph, safety.about_labels(inputs))]) + "\n")
     click.echo(f"{source} is valid: {sizes(inputs)}.")
@@ -194,9 +195,9 @@ def convert(source: Path, target: Path, assignments: tuple[str, ...]) -> None:
 @click.argument("run", metavar="RUN.nc", type=PATH)
 def verify(run: Path) -> None:
     """Recompute every rule and figure of a run, or of each run in a sweep."""
-    from fbdam_xr import api
+    from fbdam_xr.api.runs import run_or_many
 
-    data = api.run_or_many(run)
+    data = run_or_many(run)
     if breaches := fx.verify(data):
         click.echo("\n".join([f"{run} fails verification.", *(f"- {b}" for b in breaches)]))
         sys.exit(BREACH)
@@ -225,11 +226,11 @@ def verify(run: Path) -> None:
 @options.at_option
 def show(run: Path, at: dict[str, str], **labels: tuple[str, ...]) -> None:
     """Summarise a run or a sweep, or one slice of a run."""
-    from fbdam_xr import api
+    from fbdam_xr.api.runs import one_run, run_and_part
     from fbdam_xr.files import stacks
 
-    sliced, (data, part) = any(labels.values()), api.run_and_part(run, at)
-    data = api.one_run(data, {}, str(run)) if sliced or part else data
+    sliced, (data, part) = any(labels.values()), run_and_part(run, at)
+    data = one_run(data, {}, str(run)) if sliced or part else data
     click.echo(highlighted(text := fx.show(data, at=part, **labels)))
     warnings = (
         stacks.warnings(data) if stacks.is_stack(data) else json.loads(data.attrs["warnings"])

@@ -1,5 +1,6 @@
 """What several commands share: their options, and their exit status."""
 
+import shlex
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from fbdam_xr.errors import InputError, Problems, quote
 
 BREACH, BAD_INPUT, INFEASIBLE, STOPPED = 1, 2, 3, 4
 EXIT_STATUS = {"rejected": BREACH, "infeasible": INFEASIBLE, "stopped": STOPPED, "failed": STOPPED}
+_FLAGS = {"overrides": "--set", "carry_over": "--after", "with_stock_from": "--stock-from"}
+_FLAGS |= {"fx.matches": "check --matches"}
 PATH = click.Path(path_type=Path)
 
 set_option = click.option(
@@ -71,8 +74,6 @@ def after_run(inputs: Any, after: Path | None, at: dict[str, str], leftovers: bo
 
 
 def overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
-    from fbdam_xr.common.drafts import parse_assignment
-
     problems = Problems()
     found: dict[str, Any] = {}
     for assignment in assignments:
@@ -82,6 +83,34 @@ def overrides(assignments: tuple[str, ...]) -> dict[str, Any]:
             found[key] = value
     problems.raise_if_any()
     return found
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE`, where the value is YAML."""
+    from fbdam_xr.files.yaml_files import Document
+
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip() or not value.strip():
+        raise InputError(
+            f"--set {quote(text)}: is not KEY=VALUE. Write it like equity.item=0.3, "
+            "or equity.item=null to remove a rule."
+        )
+    return key.strip(), Document(value, f"--set {key}").value
+
+
+def as_flag(name: str, value: Any) -> str:
+    """How the messages of the Python interface name an argument on the command line."""
+    flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
+    if value is False:
+        return flag.replace("--", "--no-")
+    if isinstance(value, dict):
+        return " ".join(f"{flag} {shlex.quote(f'{k}={_as_yaml(v)}')}" for k, v in value.items())
+    return flag if value is None else f"{flag} {value}"
+
+
+def _as_yaml(value: Any) -> str:
+    is_mapping = isinstance(value, dict)
+    return f"{{{', '.join(f'{k}: {v}' for k, v in value.items())}}}" if is_mapping else str(value)
 
 
 def pairs(option: str, texts: Iterable[str], example: str) -> dict[str, str]:

@@ -43,7 +43,7 @@ def sweep(
 
     After a kill or Ctrl-C, the same command solves only what is left.
     """
-    from fbdam_xr import api
+    from fbdam_xr.api.saving import check_output
     from fbdam_xr.reporting import sweep_summary
 
     earlier = {name: settings.pop(name) for name in ("after", "at", "leftovers")}
@@ -62,7 +62,7 @@ def sweep(
             overrides = options.overrides(assignments)
             given: Any = source
             if earlier["after"]:
-                api.check_output(output, "sweep", source, earlier["after"])
+                check_output(output, "sweep", source, earlier["after"])
                 given = options.after_run(fx.load(source, policy, overrides=overrides), **earlier)
                 policy, overrides = None, {}
             data = fx.sweep(given, policy, overrides=overrides, output=output, **settings)

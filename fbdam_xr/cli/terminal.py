@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from fbdam_xr.errors import SAFETY
+from fbdam_xr.errors import SAFETY, Problem, Severity
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -44,6 +44,20 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
     text = error.object[error.start : error.end]
     return "".join(_SPELLED_OUT.get(each) or plain(each) for each in text), error.end
+
+
+def as_text(problems: list[Problem]) -> str:
+    errors = [problem for problem in problems if problem.severity is not Severity.QUESTION]
+    lines = (
+        [f"Error: {len(errors)} problems", *errors]
+        if len(errors) > 1
+        else [f"Error: {e}" for e in errors]
+    )
+    questions = [problem for problem in problems if problem not in errors]
+    lines += [f"Question: {question}" for question in questions]
+    if questions:
+        lines.append("Each answer can also stand in the policy, so that it is given only once.")
+    return "\n".join(lines)
 
 
 def highlighted(text: str) -> str:

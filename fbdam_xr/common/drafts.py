@@ -8,11 +8,12 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
 from fbdam_xr.common.reading import policy_frame
-from fbdam_xr.errors import InputError, Problems, quote
+from fbdam_xr.errors import InputError, Problems
 from fbdam_xr.files.sources import is_table_file
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.yaml_files import Document
@@ -68,6 +69,12 @@ class Draft:
         return draft
 
     @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        draft = cls(dict(values))
+        draft._find_files(Path())
+        return draft
+
+    @classmethod
     def from_json(cls, text: Any, source: str) -> Self:
         try:
             return cls(dict(json.loads(text)), f"the policy in {source}")
@@ -99,6 +106,8 @@ class Draft:
     def split_key(cls, key: str) -> KeyPath:
         """The last label of a mapping, and a solver's option, may have dots of their own."""
         words = tuple(key.split("."))
+        if words[0] == "columns":  # a heading
+            return tuple(key.split(".", 1))
         depths = (len(k) + len(dims) for k, dims in cls.by_label.items() if words[: len(k)] == k)
         return tuple(key.split(".", next(depths, 3) - 1))
 
@@ -114,7 +123,8 @@ class Draft:
         """These keys describe the tables, so they outlive a change of policy."""
         unset = self.schema().model_dump()
         for key, value in other.for_reading().model_dump(exclude_defaults=True).items():
-            if self.values.get(key) in (None, unset[key]):
+            own = self.values.get(key)
+            if not isinstance(own, pd.DataFrame) and own in (None, unset[key]):
                 self.values[key] = value
         self.files |= other.files
 
@@ -169,14 +179,3 @@ class Draft:
             if is_table_file(Path(name)) or key not in self.may_be_words:
                 self.values[key] = str(folder / name)
                 self.files.add((folder / name).resolve())
-
-
-def parse_assignment(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, where the value is YAML."""
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip() or not value.strip():
-        raise InputError(
-            f"--set {quote(text)}: is not KEY=VALUE. Write it like equity.item=0.3, "
-            "or equity.item=null to remove a rule."
-        )
-    return key.strip(), Document(value, f"--set {key}").value

@@ -1,7 +1,6 @@
 """Own rules in linopy: from the user's function to coefficients, and from those into a model."""
 
 import inspect
-import logging
 import re
 import traceback
 import warnings
@@ -16,10 +15,8 @@ import xarray as xr
 from linopy import LinopySemanticsWarning
 
 from fbdam_xr.common.own_rules import RULE, Arrays, OwnRules, tables_of, with_tables
-from fbdam_xr.errors import InputError, did_you_mean, listed, quote, some_of
+from fbdam_xr.errors import InputError, did_you_mean, listed, quote, some_of, warn
 from fbdam_xr.solvers.declared_cones import cones_of
-
-log = logging.getLogger("fbdam_xr")
 
 RuleFunction = Callable[[linopy.Model, xr.Dataset], Any]
 
@@ -43,12 +40,12 @@ def with_rules_of(function: RuleFunction, inputs: xr.Dataset, variables: Arrays)
     _check_only_constraints(m, variables)
     found = [_tables(m, name, constraint) for name, constraint in m.constraints.items()]
     if not (found := [(rows, terms) for rows, terms in found if len(rows)]):
-        log.warning("rules: the function added no rule. Add each with m.add_constraints(...).")
+        warn("rules: the function added no rule. Add each with m.add_constraints(...).")
         return inputs
     if RULE in inputs.dims:
         rows, terms = tables_of(inputs)
         if len(replaced := rows[rows.name.isin(list(m.constraints))]):
-            log.warning("These stored rules are replaced: %s.", some_of(replaced.name.unique()))
+            warn(f"These stored rules are replaced: {some_of(replaced.name.unique())}.")
         found.insert(0, (rows.drop(replaced.index), terms[~terms.rule.isin(replaced.index)]))
     rows, terms = (pd.concat(tables) for tables in zip(*found, strict=True))
     if not rows.index.is_unique:

@@ -1,20 +1,38 @@
 """Steps that every model's reader takes with its tables."""
 
 import json
+import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import PlainValidator, ValidationInfo
 
-from fbdam_xr.errors import Problems
+from fbdam_xr.errors import Problems, quote
 from fbdam_xr.files.settings import ReadSettings
-from fbdam_xr.files.sources import TableSource
+from fbdam_xr.files.sources import TableSource, tables_in
 from fbdam_xr.files.tables import Table
 
 Axes = Mapping[str, tuple[pd.Index, str]]
 """For each column of labels: the labels that it may hold, and the table that defines them."""
+
+
+def _name_or_table(value: Any, info: ValidationInfo) -> str | TableSource:
+    if isinstance(value, pd.DataFrame):
+        return tables_in(value, str(info.field_name))[0]
+    if not isinstance(value, str | os.PathLike | TableSource):
+        raise ValueError(f"{quote(value)} is not a table. Name a file.")
+    return value if isinstance(value, TableSource) else str(value)
+
+
+TableName = Annotated[Any, PlainValidator(_name_or_table)]
+"""In a policy: the name of a file, or a DataFrame."""
+
+
+def table_named(name: str | TableSource, key: str) -> TableSource:
+    return name if isinstance(name, TableSource) else tables_in(name, f"policy: {key}")[0]
 
 
 def open_tables(

@@ -1,15 +1,15 @@
 """One linopy model to the solver that suits it, and the verdict on what came back."""
 
 import json
-import logging
 import math
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 import xarray as xr
 
 from fbdam_xr.breaches import PROVABLE_GAP, Breach
-from fbdam_xr.errors import InputError, listed
+from fbdam_xr.errors import InputError, Severity, collecting, listed, noted, warn
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.options import check_no_files, weakening
 from fbdam_xr.solvers.outcome import Outcome, Status, consistent_bound, relative_gap
@@ -19,7 +19,7 @@ from fbdam_xr.version import __version__
 if TYPE_CHECKING:
     import linopy
 
-log = logging.getLogger("fbdam_xr")
+P = ParamSpec("P")
 
 
 class Warnings(list[str]):
@@ -27,18 +27,33 @@ class Warnings(list[str]):
 
     def add(self, messages: Iterable[str]) -> None:
         for message in dict.fromkeys(messages):
-            log.warning(message)
+            warn(message)
             self.append(message)
 
     def lead_with(self, messages: Iterable[str]) -> None:
         """For those that the summary opens with, so they are not said here too."""
-        self[:0] = messages
+        self[:0] = messages = list(messages)
+        for message in messages:
+            noted(message, Severity.SAFETY)
 
     def into(self, run: xr.Dataset, breaches: list[Breach]) -> xr.Dataset:
         """A run with `breaches` is rejected."""
         self.add(f"The solver's plan failed verification. {breach}" for breach in breaches)
         status = "rejected" if breaches else run.attrs["status"]
         return run.assign_attrs(status=status, warnings=json.dumps(self))
+
+
+def with_warnings(call: Callable[P, xr.Dataset]) -> Callable[P, xr.Dataset]:
+    """The result carries the call's own warnings. They may quote a note, so they are not stored."""
+
+    @wraps(call)
+    def collected(*arguments: P.args, **options: P.kwargs) -> xr.Dataset:
+        with collecting() as found:
+            data = call(*arguments, **options).copy()
+        data.encoding = data.encoding | {"warnings": found}
+        return data
+
+    return collected
 
 
 def verdict(

@@ -8,14 +8,15 @@ from typing import Any, ClassVar
 
 import xarray as xr
 
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.drafts import Draft, ModelPolicy
 from fbdam_xr.errors import InputError, Problems, quote
 from fbdam_xr.files import netcdf, stacks, workbooks
-from fbdam_xr.files.sources import TableSource, find_tables, point_out_unused
+from fbdam_xr.files.sources import TableSource, Tabular, find_tables, point_out_unused
 from fbdam_xr.files.yaml_files import read_mapping
 
 Location = str | os.PathLike[str]
-Source = Location | xr.Dataset
+Source = Location | xr.Dataset | Mapping[str, Tabular]
 PolicySource = ModelPolicy | Location | Mapping[str, Any]
 
 YAML = (".yaml", ".yml")
@@ -37,6 +38,14 @@ class Origin:
             is_point = stacks.is_stack(source) and "status" in source and not source["status"].ndim
             self.data, self.name = stacks.as_run(source) if is_point else source, "Dataset"
             return
+        if isinstance(source, Mapping):
+            self.name = "tables"
+            frames = {str(title): table for title, table in source.items()}
+            self.tables, self.unused = find_tables(frames, {*self.table_names, "policy"})
+            return
+        if not isinstance(source, str | os.PathLike):
+            remedy = 'Give each table by its name, like {"stock": frame, "clients": frame}.'
+            raise InputError(f"A {type(source).__name__} is not an input. {remedy}")
         path = self.path = Path(source)
         self.name = str(path)
         if not path.exists():
@@ -70,7 +79,9 @@ class Origin:
         """For a model whose defaults depend on the kind of input."""
 
     def apply_profile(self, draft: Draft, profile: Location) -> None:
-        raise InputError("--profile: is for the allocation model alone. Set the solver's keys.")
+        raise InputError(
+            f"{argument('profile')}: is for the allocation model alone. Set the solver's keys."
+        )
 
     def read(
         self,
@@ -91,7 +102,7 @@ class Origin:
             if profile is not None:
                 self.apply_profile(draft, profile)
         for key, value in (overrides or {}).items():
-            draft.override(key, value, f"--set {key}")
+            draft.override(key, value, f"{argument('overrides')} {key}")
         self.unused = [table for table in self.unused if table.path.resolve() not in draft.files]
         with problems.gathering():
             inputs = self.inputs(draft.for_reading())
@@ -116,17 +127,18 @@ class Origin:
     def own_policy(self, *, quietly: bool = False) -> Draft:
         if self.data is not None:
             return self.draft.from_json(self.data.attrs.get("policy", "{}"), self.name)
-        assert self.path is not None
         names = [f"policy{suffix}" for suffix in YAML]
         files = (
-            sorted(p for p in self.path.iterdir() if p.name.lower() in names) if self.folder else []
+            sorted(p for p in self.folder.iterdir() if p.name.lower() in names)
+            if self.folder
+            else []
         )
         table = self.tables.get("policy")
         if len(found := [file.name for file in files] + ([table.place] if table else [])) > 1:
             raise InputError(f"{self.path}: {found[0]} and {found[1]} are both policies. Keep one.")
         if table is not None:
             rows = table.read(Problems(), ["key", "value"])
-            return self.draft.from_table(rows, self.folder or self.path.parent)
+            return self.draft.from_table(rows, self.folder or Path(self.name).parent)
         return self.named_policy(files[0]) if files else self.no_policy(quietly=quietly)
 
     def no_policy(self, *, quietly: bool) -> Draft:
@@ -136,7 +148,7 @@ class Origin:
         if isinstance(policy, ModelPolicy):
             return self.draft(policy.model_dump())
         if isinstance(policy, Mapping):
-            return self.draft(dict(policy))
+            return self.draft.from_mapping(policy)
         path = Path(policy)
         if not path.is_file():
             return self.preset(str(policy))

@@ -1,14 +1,20 @@
 """The cells of a file or a sheet, before anything is known of their meaning."""
 
+import datetime
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fbdam_xr.files.text import cleaned
 
+HEAD_ROWS = 60  # enough to find the header in
 # Stands for a formula with no stored value. No text can hold it.
 UNSTORED = "\0formula"
 
@@ -16,16 +22,15 @@ Merged = tuple[int, int, int]
 """Cells merged downward, from 0: the first row, the row after the last, and the column."""
 
 
-@dataclass
 class Column:
-    """Each distinct cell once, as long tables repeat theirs, and for each row which one it has."""
+    """Each distinct cell once, as long tables repeat theirs, and for each row which one it has.
 
-    codes: np.ndarray
-    cells: np.ndarray
-    stored: np.ndarray
-    """The number that the cell is already known to hold, or NaN."""
-    readings: np.ndarray | None = None
-    """For speed: each cell's number with a decimal point and with a comma, where both are known."""
+    `stored` has the number that a cell is already known to hold, or NaN. Its text may be left
+    empty, and is then made when it is asked for.
+    """
+
+    def __init__(self, codes: np.ndarray, cells: np.ndarray, stored: np.ndarray) -> None:
+        self.codes, self._cells, self.stored = codes, cells, stored
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Column":
@@ -34,21 +39,54 @@ class Column:
         stored = np.full(len(distinct), np.nan)
         if pd.api.types.infer_dtype(distinct) != "string":
             numeric = np.array([not isinstance(cell, str) for cell in distinct], dtype=bool)
-            stored[numeric] = distinct[numeric]
-            distinct[numeric] = [number_text(value) for value in stored[numeric].tolist()]
+            stored[numeric], distinct[numeric] = distinct[numeric], ""
         return cls(codes, cleaned(distinct), stored)
+
+    @classmethod
+    def of_numbers(cls, values: np.ndarray) -> "Column":
+        """They seldom repeat, so they are not worth counting."""
+        return cls(
+            np.arange(len(values)),
+            np.repeat(np.array([""], object), len(values)),
+            values.astype(float),
+        )
+
+    @classmethod
+    def joined(cls, columns: Sequence["Column"]) -> "Column":
+        """One below the other."""
+        starts = np.cumsum([0, *(len(column.stored) for column in columns)])
+        parts = ((c.codes + at, c._cells, c.stored) for c, at in zip(columns, starts, strict=False))
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        if len(unwritten := np.flatnonzero(~np.isnan(self.stored))):
+            self._cells[unwritten] = [self._text(code) for code in unwritten.tolist()]
+        return self._cells
+
+    def _text(self, code: int) -> str:
+        is_unwritten = not self._cells[code] and not math.isnan(self.stored[code])
+        return number_text(float(self.stored[code])) if is_unwritten else self._cells[code]
+
+    @property
+    def typed(self) -> np.ndarray:
+        """The distinct cells that are not stored numbers."""
+        return self._cells[np.isnan(self.stored)]
 
     @property
     def text(self) -> np.ndarray:
         return self.cells[self.codes]
 
+    @property
+    def values(self) -> np.ndarray:
+        """By row, with the stored numbers still numbers."""
+        return np.where(np.isnan(self.stored), self._cells, self.stored)[self.codes]
+
     @cached_property
     def blank(self) -> np.ndarray:
         """By distinct cell."""
         blank = np.isnan(self.stored)
-        if self.readings is not None:
-            blank &= np.isnan(self.readings[:, 0])
-        blank[blank] = self.cells[blank] == ""
+        blank[blank] = ~self._cells[blank].astype(bool)
         return blank
 
     @cached_property
@@ -56,21 +94,32 @@ class Column:
         """By row."""
         return ~self.blank[self.codes] if self.blank.any() else np.ones(len(self.codes), bool)
 
+    @cached_property
+    def is_distinct(self) -> bool:
+        """Whether no two rows have the same cell."""
+        return np.bincount(self.codes).max(initial=0) < 2
+
     def at(self, row: int) -> str:
-        return self.cells[self.codes[row]]
+        return self._text(self.codes[row])
+
+    def mapped(self, change: Callable[[str], str]) -> "Column":
+        """With each typed cell changed."""
+        cells = self._cells.copy()
+        cells[np.isnan(self.stored)] = [change(cell) for cell in self.typed]
+        return Column(self.codes, cells, self.stored)
+
+    def take(self, rows: np.ndarray) -> "Column":
+        """It keeps all the distinct cells."""
+        return Column(self.codes[rows], self._cells.copy(), self.stored)
 
     def rows(self, which: np.ndarray) -> "Column":
-        unbroken = len(which) and which[-1] - which[0] == len(which) - 1
-        codes = self.codes[which[0] : which[-1] + 1] if unbroken else self.codes[which]
-        used = np.zeros(len(self.cells), dtype=bool)
+        """With only the distinct cells that are still used."""
+        codes, used = self.codes[which], np.zeros(len(self.stored), dtype=bool)
         used[codes] = True
-        # Usually only the heading goes, which came first, so no row needs looking up.
         first = len(used) - np.count_nonzero(used)
-        is_tail = used[first:].all()
-        kept = slice(first, None) if is_tail else used
-        codes = codes - first if is_tail else (np.cumsum(used) - 1)[codes]
-        readings = None if self.readings is None else self.readings[kept]
-        return Column(codes, self.cells[kept].copy(), self.stored[kept], readings)
+        if used[first:].all():  # usually only the heading goes, which came first
+            return Column(codes - first, self._cells[first:], self.stored[first:])
+        return Column((np.cumsum(used) - 1)[codes], self._cells[used], self.stored[used])
 
 
 @dataclass
@@ -98,6 +147,45 @@ class Preview:
     name: str
     head: list[list[str]]
     read: Callable[[Sequence[int]], Grid]
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Preview":
+        height = len(grid.columns[0].codes) if grid.columns else 0
+        columns = [*grid.columns, Column.of(np.full(height, "", object))]
+
+        def read(chosen: Sequence[int]) -> Grid:
+            return replace(grid, columns=[columns[min(at, len(columns) - 1)] for at in chosen])
+
+        rows = range(min(height, HEAD_ROWS))
+        return cls(grid.name, [[c.at(row) for c in grid.columns] for row in rows], read)
+
+
+def cell_of(value: Any) -> str | float:
+    """A value of a workbook or a DataFrame, as text or a float."""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if not isinstance(value, str) and pd.isna(value) is True:
+        return ""
+    if isinstance(value, Real | Decimal):
+        return (
+            str(value)
+            if isinstance(value, Integral) and abs(float(value)) >= 1e15
+            else float(value)
+        )
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return str(value.date())
+    is_list = isinstance(value, list | tuple | np.ndarray)
+    return ", ".join(map(str, value)) if is_list else str(value)
+
+
+def grid_of(frame: pd.DataFrame, name: str) -> Grid:
+    """Its rows are numbered as in a sheet, where the header is row 1. A named index is a column."""
+    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
+    columns = [[heading, *values.tolist()] for heading, values in frame.items()]
+    cells = (
+        np.array([c if type(c) is str else cell_of(c) for c in own], object) for own in columns
+    )
+    return Grid(name, list(map(Column.of, cells)), point_by_default=True)
 
 
 def number_text(value: float) -> str:

@@ -4,7 +4,6 @@ import hashlib
 import io
 import itertools
 import json
-import logging
 import math
 import os
 from collections.abc import Iterable, Iterator
@@ -16,11 +15,9 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.errors import InputError, quote
+from fbdam_xr.errors import InputError, quote, warn
 from fbdam_xr.files.atomic import NameTakenError, check_name, check_writable, new_file, replacing
 from fbdam_xr.files.settings import MOST_ARRAY_VALUES, MOST_NETCDF_VALUES, check_limit
-
-log = logging.getLogger("fbdam_xr")
 
 FORMAT_VERSION = 3  # a file of an earlier version is one of this version as it stands
 ON_WINDOWS = os.name == "nt"
@@ -114,7 +111,7 @@ def write(data: xr.Dataset, path: Path) -> Path:
             _write(data, saved, replace=False)
             break
     if saved != path:
-        log.warning(f"{path} holds a run that must not be lost, so the new one is {saved}.")
+        warn(f"{path} holds a run that must not be lost, so the new one is {saved}.")
     return saved
 
 

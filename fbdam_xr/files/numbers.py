@@ -26,8 +26,6 @@ _READINGS = {
 _SPELLINGS = str.maketrans("−’٫٬٠١٢٣٤٥٦٧٨٩", "-'.,0123456789")
 # Digits with at most one mark, which cannot be a thousands separator.
 _UNGROUPED = re.compile(r"(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]+(?:([.,])[0-9]+)?")
-MANY = 100
-_ONLY_PLAIN = re.compile(r"[0-9.\n]*")
 
 
 @dataclass
@@ -58,18 +56,9 @@ class Readings:
 def read_numbers(column: Column) -> Readings:
     typed = np.isnan(column.stored) & ~column.blank
     point, comma = column.stored.copy(), column.stored.copy()
-    if column.readings is not None:
-        known = ~np.isnan(column.readings[:, 0])
-        point[known], comma[known] = column.readings[known].T
-        typed &= ~known
-    cells, currencies = column.cells[typed], set()
-    if (plain := _plain_numbers(cells)) is not None:
-        point[typed], comma[typed] = plain
-    else:
-        parsed = [read_number(cell) for cell in cells]
-        point[typed], comma[typed] = ([entry[at] for entry in parsed] for at in (0, 1))
-        currencies = {entry[2] for entry in parsed} - {""}
-    return Readings(point, comma, currencies)
+    parsed = [read_number(cell) for cell in column.typed if cell]
+    point[typed], comma[typed] = ([entry[at] for entry in parsed] for at in (0, 1))
+    return Readings(point, comma, {entry[2] for entry in parsed} - {""})
 
 
 def read_number(text: str) -> tuple[float, float, str]:
@@ -92,25 +81,3 @@ def read_number(text: str) -> tuple[float, float, str]:
         return float(sign + re.sub(f"[^0-9{character}]", "", digits).replace(",", ".") + exponent)
 
     return value(POINT, "."), value(COMMA, ","), match[2] or match[6] or ""
-
-
-def _plain_numbers(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """What `read_number` gives, more quickly, for a large column of digits and points."""
-    if len(cells) < MANY or not _ONLY_PLAIN.fullmatch("\n".join(cells.tolist())):
-        return None
-    try:
-        values = cells.astype(float)
-    except ValueError:
-        return None
-    text = cells.astype(np.dtypes.StringDType())
-    dot = np.strings.find(text, ".")
-    is_grouped = (dot >= 1) & (dot <= 3) & (np.strings.str_len(text) == dot + 4)
-    is_grouped &= ~np.strings.startswith(text, "0")
-    return values, with_decimal_comma(values, dot >= 0, is_grouped)
-
-
-def with_decimal_comma(
-    values: np.ndarray, has_point: np.ndarray, is_grouped: np.ndarray
-) -> np.ndarray:
-    """`values` were read with a decimal point. `is_grouped` marks those like `1.250`."""
-    return np.where(is_grouped, (1000 * values).round(), np.where(has_point, np.nan, values))

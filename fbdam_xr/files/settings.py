@@ -10,6 +10,7 @@ from fbdam_xr.schema import AnyCase, Section
 
 MOST_TABLE_BYTES = 2**30  # of a text file, and of a workbook once unpacked
 MOST_TABLE_CELLS = 100_000_000
+MOST_SHEET_CELLS = 25_000_000  # each costs more memory than one of a text file
 MOST_COLUMNS = 16_384
 MOST_YAML_BYTES = 2**24
 MOST_ARRAY_VALUES = 100_000_000

@@ -1,45 +1,68 @@
 """One reader for every table: a text file or a sheet, alone, in a workbook or in a folder."""
 
-import logging
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
+from typing import TypeAlias
 
-from fbdam_xr.errors import InputError, Problems, did_you_mean, printable
+import pandas as pd
+
+from fbdam_xr.errors import InputError, Problems, did_you_mean, printable, warn
 from fbdam_xr.files import workbooks
 from fbdam_xr.files.delimited import read_delimited
-from fbdam_xr.files.grid import Grid
+from fbdam_xr.files.grid import Grid, grid_of
 from fbdam_xr.files.headings import Headings, Names, spellings
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.structure import find_table
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 
-log = logging.getLogger("fbdam_xr")
-
 TEXT_ENDINGS = (".csv", ".tsv", ".tab", ".txt")
 _FOR_PEOPLE = ("readme", "foodlist")  # sheets that we write to be looked at
 
+Tabular: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-@dataclass
+
 class TableSource:
     """A table that has been found and not yet read. `title` is its file's or its sheet's name."""
 
-    title: str
-    place: str
-    _grid: Callable[[ReadSettings, Callable[[str], bool]], Grid]
-    path: Path = field(default_factory=Path)
+    def __init__(
+        self,
+        title: str,
+        place: str,
+        grid: Callable[[ReadSettings, Headings], Grid],
+        path: Path = Path(),
+    ) -> None:
+        self.title, self.place, self.grid, self.path = title, place, grid, path
+
+    def titled(self, title: str) -> "TableSource":
+        return TableSource(title, self.place, self.grid, self.path)
 
     def read(
-        self, problems: Problems, columns: Names = (), settings: ReadSettings | None = None
+        self,
+        problems: Problems,
+        columns: Names = (),
+        settings: ReadSettings | None = None,
+        answers: Mapping[str, str] | None = None,
     ) -> Table:
-        settings, headings = settings or ReadSettings(), Headings(columns)
-        grid = self._grid(settings, lambda cell: headings.name_of(cell) is not None)
-        return find_table(grid, headings, settings, problems)
+        """`answers` say what some headings mean."""
+        settings, headings = settings or ReadSettings(), Headings(columns, answers)
+        return find_table(self.grid(settings, headings), headings, settings, problems)
 
 
 def is_table_file(path: Path) -> bool:
     return path.suffix.lower() in TEXT_ENDINGS + workbooks.ENDINGS
+
+
+def tables_in(source: Tabular, name: str) -> list[TableSource]:
+    """A DataFrame, or the sheets of a file. `name` is that of the argument."""
+    if isinstance(source, pd.DataFrame):
+        return [TableSource(name, name, lambda *_: grid_of(source, name))]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{name}: is a {type(source).__name__}. Give a DataFrame or a path.")
+    if not Path(source).is_file() or not is_table_file(Path(source)):
+        raise InputError(f"{name}: {source} is not a table. Name a .csv file or a workbook.")
+    return tables_in_file(Path(source))
 
 
 def tables_in_file(path: Path) -> list[TableSource]:
@@ -57,8 +80,10 @@ def tables_in_file(path: Path) -> list[TableSource]:
     ]
 
 
-def find_tables(path: Path, names: Names) -> tuple[dict[str, TableSource], list[TableSource]]:
-    """The tables of these names in a workbook or a folder, and then all the others."""
+def find_tables(
+    path: Path | Mapping[str, Tabular], names: Iterable[str]
+) -> tuple[dict[str, TableSource], list[TableSource]]:
+    """The tables of these names in a workbook, a folder or a mapping, and then all the others."""
     known, problems = spellings(names), Problems()
     found: dict[str, TableSource] = {}
     unused = []
@@ -66,9 +91,8 @@ def find_tables(path: Path, names: Names) -> tuple[dict[str, TableSource], list[
         if (name := known.get(squeezed(source.title))) is None:
             unused.append(source)
         elif name in found:
-            problems.add(
-                str(path), f"{found[name].place} and {source.place} are both {name}. Keep one."
-            )
+            both = f"{found[name].place} and {source.place} are both {name}."
+            problems.add(str(path) if isinstance(path, Path) else "tables", f"{both} Keep one.")
         else:
             found[name] = source
     problems.raise_if_any()
@@ -80,19 +104,16 @@ def point_out_unused(sources: Collection[TableSource], absent: Collection[str]) 
     hints = {source.place: did_you_mean(source.title, absent, "", 0.8) for source in sources}
     for place, hint in hints.items():
         if hint:
-            log.warning(f"{place} is not read, as no table has that name. {hint}")
+            warn(f"{place} is not read, as no table has that name. {hint}")
     if others := [place for place, hint in hints.items() if not hint]:
-        log.warning(f"These are not read, as no table has their name: {'; '.join(others)}.")
+        warn(f"These are not read, as no table has their name: {'; '.join(others)}.")
 
 
-def titles_in(path: Path) -> list[str]:
-    """The names of a workbook's sheets, or of a folder's files."""
-    if path.is_dir():
-        return [file.stem for file in path.iterdir() if is_table_file(file)]
-    return [source.title for source in tables_in_file(path)]
-
-
-def _candidates(path: Path, known: Mapping[str, str], problems: Problems) -> list[TableSource]:
+def _candidates(
+    path: Path | Mapping[str, Tabular], known: Mapping[str, str], problems: Problems
+) -> list[TableSource]:
+    if isinstance(path, Mapping):
+        return [tables_in(table, title)[0].titled(title) for title, table in path.items()]
     if not path.is_dir():
         return tables_in_file(path)
     try:  # hidden files and the locks of open workbooks are not tables
@@ -115,11 +136,11 @@ def _candidates(path: Path, known: Mapping[str, str], problems: Problems) -> lis
             sheets = tables_in_file(file)
             own = [sheet for sheet in sheets if squeezed(sheet.title) in known]
             if file in named and not own:
-                sheets[0] = replace(sheets[0], title=file.stem)
+                sheets[0] = sheets[0].titled(file.stem)
             sources += sheets
     return sources
 
 
 def _first_sheet(file: Path) -> TableSource:
     """The workbook is opened only if it is read."""
-    return TableSource(file.stem, file.name, lambda *how: tables_in_file(file)[0]._grid(*how), file)
+    return TableSource(file.stem, file.name, lambda *how: tables_in_file(file)[0].grid(*how), file)

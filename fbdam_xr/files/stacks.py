@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.schema import to_fraction
 from fbdam_xr.version import __version__
@@ -134,7 +135,7 @@ def check_no_selection(data: xr.Dataset, source: str) -> None:
         raise InputError(
             f"{source}: is a selection along {dims[0]}, and its figures are about the whole. Pass "
             "the whole. For a part of an allocation, use .fbdam.by(), .fbdam.frame() or "
-            "`show --household`."
+            "show a household."
         )
 
 
@@ -174,7 +175,7 @@ def points(data: xr.Dataset) -> Iterator[xr.Dataset]:
 
 
 def value_text(value: Any) -> str:
-    """A label along a varied dimension, as `--at` and `--set` take it."""
+    """A label along a varied dimension, as `at` and `overrides` take it."""
     if isinstance(value, str):
         return value
     return "null" if math.isnan(value) else f"{value:.12g}"
@@ -211,10 +212,10 @@ def position(
     for key, value in at.items():
         if key not in dims:
             remedy = did_you_mean(key, keys.values(), f"It varies {some_of(list(keys.values()))}.")
-            raise InputError(f"--at {key}: {source} does not vary it. {remedy}")
+            raise InputError(f"{argument('at')} {key}: {source} does not vary it. {remedy}")
         found[dims[key]] = _place(data.indexes[dims[key]], key, value)
     if (still_open := [dim for dim in keys if dim not in found]) and not in_part:
-        example = " ".join(f"--at {keys[d]}={value_text(data.indexes[d][0])}" for d in still_open)
+        example = argument("at", {keys[d]: value_text(data.indexes[d][0]) for d in still_open})
         raise InputError(
             f"{source}: holds {data['status'].size:,} runs. Choose one, such as with {example}, "
             "or in Python with .sel() on what fx.open_runs gives."
@@ -231,7 +232,8 @@ def _place(labels: pd.Index, key: str, value: Any) -> int:
         if text in texts:
             return texts.index(text)
     raise InputError(
-        f"--at {key}: there is no run at {quote(value)}. Choose from {some_of(texts, 12)}."
+        f"{argument('at')} {key}: there is no run at {quote(value)}. Choose from "
+        f"{some_of(texts, 12)}."
     )
 
 
@@ -242,7 +244,8 @@ def as_run(point: xr.Dataset) -> xr.Dataset:
         raise InputError(f"{point_name(point)}: {' '.join(json.loads(facts['warnings']))}")
     if not point.attrs.get("plans", 1):
         raise InputError(
-            "The sweep was made with --no-plans. For a plan, solve with its values as --set."
+            f"The sweep was made with {argument('plans', False)}. For a plan, solve with its "
+            f"values as {argument('overrides')}."
         )
     facts = json.loads(facts.pop("provenance")) | facts
     names = [*facts.pop("variables"), *json.loads(point.attrs["common"])]

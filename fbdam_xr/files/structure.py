@@ -1,20 +1,17 @@
 """Find the table in a grid: its header, and its rows without titles, tags or a total."""
 
-import logging
 import re
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from fbdam_xr.errors import InputError, Problems, quote, some_of
+from fbdam_xr.errors import InputError, Problems, quote, some_of, warn
 from fbdam_xr.files.grid import UNSTORED, Column, Grid
 from fbdam_xr.files.headings import Headings
 from fbdam_xr.files.numbers import read_number, read_numbers
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.tables import Table
-
-log = logging.getLogger("fbdam_xr")
+from fbdam_xr.files.text import key_of
 
 ROWS_TO_SEARCH = 40
 _TOTAL = (
@@ -44,16 +41,20 @@ def find_table(grid: Grid, headings: Headings, settings: ReadSettings, problems:
     if len(rows) and _is_total(grid, rows, settings):
         rows = rows[:-1]
     rows = _without_subtotals(grid, rows, settings)
-    table = Table(grid.name, rows + grid.first_row, problems, settings, grid.point_by_default)
-    table.known = set(headings.values())
-    names = headings.names(list(map(_plain, head[at])))
-    for position, (heading, name) in enumerate(zip(head[at], names, strict=True)):
-        column = _with_merged_numbers(grid, position, rows, name, heading).rows(rows)
+    numbers = rows + grid.first_row
+    table = Table(grid.name, numbers, problems, settings, grid.point_by_default, headings)
+    table.known = {name for name, spec in headings.specs.items() if not spec.kept}
+    header = list(map(_plain, head[at]))
+    columns = [column.rows(rows) for column in grid.columns]
+    for position, (name, meaning) in headings.resolve(header, columns).items():
+        heading, column = header[position], columns[position]
+        if grid.merged_numbers:
+            column = _with_merged_numbers(grid, position, rows, name, heading).rows(rows)
         if heading or column.filled.any():
             if not grid.plain:
                 _report_faults(table, heading, column)
                 column = _unescaped(column)
-            _add_column(table, _plain(heading), name, column)
+            _add_column(table, heading, name, meaning, column)
     return table
 
 
@@ -65,9 +66,9 @@ def _with_merged_numbers(grid: Grid, at: int, rows: np.ndarray, name: str, headi
         codes = column.codes.copy()
         for top, end in spans:
             codes[top:end] = codes[top]
-        return replace(column, codes=codes)
+        return Column(codes, column.cells, column.stored)
     if spans:
-        log.warning(
+        warn(
             f"{grid.name}, row {some_of([top + grid.first_row for top, _ in spans])}: "
             f"{quote(heading)} has a number in merged cells, which counts for their first row "
             "only. If it is for each, unmerge them and fill them in."
@@ -139,7 +140,7 @@ def _without_sums(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> np.nd
             is_sum[at], start = True, at + 1
     if is_sum[:-1].any():
         numbers = some_of(rows[is_sum] + grid.first_row, 10)
-        log.warning(f"{grid.name}: these rows add up the ones above, and are left out: {numbers}.")
+        warn(f"{grid.name}: these rows add up the ones above, and are left out: {numbers}.")
     return rows[~is_sum]
 
 
@@ -181,14 +182,12 @@ def _plain(cell: str) -> str:
 
 
 def _unescaped(column: Column) -> Column:
-    joined = "\n" + "\n".join(column.cells.tolist())
-    if "\n'" in joined or '\n="' in joined:
-        return replace(column, cells=np.array(list(map(_plain, column.cells)), dtype=object))
-    return column
+    joined = "\n" + "\n".join(column.typed.tolist())
+    return column.mapped(_plain) if "\n'" in joined or '\n="' in joined else column
 
 
 def _report_faults(table: Table, heading: str, column: Column) -> None:
-    cells = set(column.cells.tolist())
+    cells = set(column.typed.tolist())
     if UNSTORED in cells or heading == UNSTORED:
         message = (
             "a formula has no stored value. Open the file in a spreadsheet and save it again, or "
@@ -204,7 +203,7 @@ def _report_faults(table: Table, heading: str, column: Column) -> None:
         )
 
 
-def _add_column(table: Table, heading: str, name: str, column: Column) -> None:
+def _add_column(table: Table, heading: str, name: str, meaning: str, column: Column) -> None:
     if not heading and table.columns:
         table.report(
             column.filled,
@@ -214,8 +213,12 @@ def _add_column(table: Table, heading: str, name: str, column: Column) -> None:
             ),
         )
         return
-    if name in table.columns and name not in table.known and heading not in table.headings.values():
+    if heading in table.headings.values() or (name in table and name == meaning):
+        raise InputError(
+            f"{table.name}: two columns are named {quote(meaning or key_of(heading))}. Rename one."
+        )
+    if name in table:
         name = f"{name}_{len(table.columns) + 1}"  # as labels in a wide table, the two differ
-    if name in table.columns:
-        raise InputError(f"{table.name}: two columns are named {quote(name)}. Rename one.")
     table.columns[name], table.headings[name] = column, heading
+    if meaning:
+        table.claim(name, meaning, kept=bool(table.layout.specs[meaning].kept))

@@ -1,7 +1,6 @@
 """A table of cells, and the checks that turn its columns into labels, numbers and dates."""
 
 import datetime
-import logging
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,21 +8,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.errors import Problems, did_you_mean, listed, quote, some_of
+from fbdam_xr.arguments import setting
+from fbdam_xr.errors import Problems, did_you_mean, listed, quote, some_of, warn
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.grid import UNSTORED, Column
+from fbdam_xr.files.headings import ColumnSpec, Headings
 from fbdam_xr.files.labels import find_labels
 from fbdam_xr.files.numbers import POINT, Readings, read_numbers
 from fbdam_xr.files.settings import ReadSettings
-
-log = logging.getLogger("fbdam_xr")
 
 _YES = {"yes", "y", "true", "1", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"}
 _NO = {"no", "n", "false", "0", "", "-", "nein", "non", "falsch", "faux"}
 _NO_COST = {"n/a", "na", "n.a.", "-", "–", "—", "none"}
 _NO_BOUND = {"inf", "infinity", "∞"}
 _MOST_CAUSES, _ROWS_TO_LIST, _ROWS_TO_COMPARE = 5, 10, 200
-_NUMBER_AND_UNIT = re.compile(r"([\d.,' ]*\d) ?([^\W\d]{2,}|[gl])\.?")
+_NUMBER_AND_UNIT = re.compile(r"^([\d.,' ]*\d) ?([^\W\d]{2,}|[gl])\.?$")
 
 
 @dataclass
@@ -35,10 +34,15 @@ class Table:
     problems: Problems
     settings: ReadSettings
     point_by_default: bool
+    layout: Headings
     columns: dict[str, Column] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
     known: set[str] = field(default_factory=set)
     """The columns that the caller expects. Only their numbers say what the decimal mark is."""
+    meanings: dict[str, str] = field(default_factory=dict)
+    """What each column that we understand holds."""
+    scopes: dict[str, str] = field(default_factory=dict)
+    """What goes before a heading in the policy key `columns`, where that must name the table."""
     percentages: bool = False
     _readings: dict[str, Readings] = field(default_factory=dict)
 
@@ -52,20 +56,47 @@ class Table:
     def others(self) -> list[str]:
         return [name for name in self.columns if name not in self.known]
 
+    @property
+    def unread(self) -> list[str]:
+        """The columns with data that nothing accounts for."""
+        return [c for c in self.others if c not in self.meanings and self.columns[c].filled.any()]
+
+    def claim(self, column: str, meaning: str, *, kept: bool = False) -> None:
+        """One that is `kept` stays among the `others`, which become labels."""
+        self.meanings[column] = meaning
+        if not kept:
+            self.known.add(column)
+
+    def of(self, meaning: str) -> list[str]:
+        return [column for column in self.columns if self.meanings.get(column) == meaning]
+
+    def wording(self, column: str) -> str:
+        """Its heading, or what the policy says that it means."""
+        return self.layout.wording(self.headings[column])
+
+    def read(self, name: str) -> np.ndarray:
+        """By the type and the default in its row of the layout. Of several, the first."""
+        spec, column = self.layout.specs[name], next(iter(self.of(name)), name)
+        if spec.type == "number":
+            is_required = spec.default == "required"
+            return self.numbers(column, empty=None if is_required else float(spec.default or "nan"))
+        return self.flags(column) if spec.type == "flag" else self.text(column)
+
     def point_out_unread(self, besides: Collection[str] = ()) -> None:
-        unread = [c for c in self.others if c not in besides and self.columns[c].filled.any()]
-        if unread:
+        if unread := [column for column in self.unread if column not in besides]:
             headings = some_of([self.headings[column] for column in unread], 50)
-            log.warning(f"{self.name}: these columns are not read: {headings}.")
+            warn(f"{self.name}: these columns are not read: {headings}.")
 
     def place(self, position: int) -> str:
         return f"{self.name}, row {self.rows[position]}"
 
-    def subset(self, rows: np.ndarray, without: Sequence[str] = ()) -> "Table":
-        """It keeps all the distinct cells, and so the clues to the decimal mark."""
+    def subset(
+        self, rows: np.ndarray, without: Sequence[str] = (), *, distinct: bool = False
+    ) -> "Table":
+        """Unless `distinct`, it keeps the other rows' cells, and so the clues to a decimal mark."""
         kept = [name for name in self.columns if name not in without]
         columns = {
-            name: replace(c := self.columns[name], codes=c.codes[rows], cells=c.cells.copy())
+            name: (Column.rows if distinct else Column.take)(self.columns[name], rows)
             for name in kept
         }
         headings = {name: self.headings[name] for name in kept}
@@ -74,7 +105,7 @@ class Table:
             rows=self.rows[rows],
             columns=columns,
             headings=headings,
-            _readings=dict(self._readings),
+            _readings={} if distinct else dict(self._readings),
         )
 
     def with_percentages(self, *columns: str) -> "Table":
@@ -97,9 +128,12 @@ class Table:
         for column in missing:
             found = some_of([quote(heading) for heading in self.headings.values()], 10)
             hint = did_you_mean(column, self.others, "").replace("Did you mean", " Is it")
-            self.problems.add(
-                self.name, f"no column {quote(column)} among {found}. Add it to the header.{hint}"
-            )
+            remedy = "Add it to the header."
+            if about := self.layout.specs.get(column, ColumnSpec(column)).description:
+                answer = setting("columns.HEADING", column)
+                remedy = f"Add it, or say which it is with {answer}. It has: {about}"
+            cause = f"no column {quote(column)} among {found}."
+            self.problems.add(self.name, f"{cause} {remedy}{hint}", column=column)
         return not missing
 
     def refuse_near_misses(self, *columns: str) -> None:
@@ -118,10 +152,13 @@ class Table:
         """The labels that this table defines, one for each row unless they may repeat."""
         cells, labels = self.columns[column], self.text(column)
         heading = self.headings[column]
-        self.report(~cells.filled, lambda _: f"{heading} is empty. Fill it in or remove the row.")
+        self.report(
+            ~cells.filled, lambda _: f"{heading} is empty. Fill it in or remove the row.", column
+        )
         self.report(
             (abs(cells.stored) >= 1e15)[cells.codes],
             lambda _: f"{heading} is a number too long for a spreadsheet. Enter it as text.",
+            column,
         )
         if not len(labels):
             self.problems.add(self.name, "has no rows. Add at least one.")
@@ -151,6 +188,7 @@ class Table:
                 f"{noun} {quote(cells.at(at))} is not in {defined_in}. "
                 + did_you_mean(cells.at(at), known, "Add it there, or remove this row.")
             ),
+            column,
         )
         return found
 
@@ -177,7 +215,9 @@ class Table:
 
         def report(wrong: np.ndarray, cause: Callable[[int], str]) -> None:
             if wrong.any():
-                self.report(wrong[cells.codes], lambda at: f"{heading} {cause(cells.codes[at])}")
+                self.report(
+                    wrong[cells.codes], lambda at: f"{heading} {cause(cells.codes[at])}", column
+                )
                 values[wrong] = np.nan
 
         report(blank & (empty is None), lambda _: "is empty. Enter a number (0 for none).")
@@ -193,7 +233,7 @@ class Table:
             lambda k: (
                 f"{quote(cells.cells[k])} is {readings.point[k]:g} with a decimal point and "
                 f"{readings.comma[k]:g} with a decimal comma, and the table does not show which. "
-                "Say so with --set read.decimal=point or read.decimal=comma."
+                f"Say so with {setting('read.decimal', 'point')} or read.decimal=comma."
             ),
         )
         if len(readings.currencies) > 1:
@@ -206,17 +246,14 @@ class Table:
         """The word after each number, as in `25 kg`. The numbers stay."""
         cells = self.columns[column]
         parts = [_NUMBER_AND_UNIT.fullmatch(cell) for cell in cells.cells]
-        if any(parts):
-            bare = [p[1] if p else cell for p, cell in zip(parts, cells.cells, strict=True)]
-            self.put(column, Column(cells.codes, np.array(bare, dtype=object), cells.stored))
+        self.put(column, cells.mapped(lambda cell: _NUMBER_AND_UNIT.sub(r"\1", cell)))
         return np.array([part[2] if part else "" for part in parts], dtype=object)[cells.codes]
 
     def _read(self, column: str) -> Readings:
         if column not in self._readings:
             cells = self.columns[column]
             if self.percentages:
-                bare = [cell.removesuffix("%").strip() for cell in cells.cells]
-                cells = replace(cells, cells=np.array(bare, dtype=object))
+                cells = cells.mapped(lambda cell: cell.removesuffix("%").strip())
             self._readings[column] = read_numbers(cells)
         return self._readings[column]
 
@@ -242,6 +279,8 @@ class Table:
             self.columns.pop(column),
             self.headings.pop(column),
         )
+        self.meanings.pop(column, None)
+        self.claim(name, name)
         self._readings.pop(name, None)
 
     def put(self, column: str, cells: Column) -> None:
@@ -258,6 +297,7 @@ class Table:
                 f"{self.headings[column]} {quote(words[at])} is neither yes nor no. "
                 "Write one of those."
             ),
+            column,
         )
         return words.isin(_YES)
 
@@ -279,17 +319,19 @@ class Table:
                 f"{heading} {quote(cells.at(at))} is not a date with a year of four digits. "
                 "Write it like 2019-03-25."
             ),
+            column,
         )
         self.report(
             unsure[cells.codes],
             lambda at: (
                 f"{heading} {quote(cells.at(at))} could have the day or the month first. "
-                "Say which with --set read.date_order=dmy or read.date_order=mdy."
+                f"Say which with {setting('read.date_order', 'dmy')} or read.date_order=mdy."
             ),
+            column,
         )
         return [None if unsure[code] else dates[code] for code in cells.codes]
 
-    def report(self, wrong: np.ndarray, describe: Callable[[int], str]) -> None:
+    def report(self, wrong: np.ndarray, describe: Callable[[int], str], column: str = "") -> None:
         """One message for each cause. Many rows that fail one check have one cause."""
         positions = np.flatnonzero(wrong)
         causes: dict[str, list[int]] = {}
@@ -301,8 +343,15 @@ class Table:
             causes = {next(iter(causes)): positions.tolist()}
         for cause, (first, *others) in causes.items():
             rows = [f"row {row}" for row in self.rows[others[:_ROWS_TO_LIST]]]
-            rows += [f"{len(others) - len(rows):,} more"] * (len(others) > len(rows))
-            self.problems.add(self.place(first), cause + f" Likewise {listed(rows)}." * bool(rows))
+            if len(others) > len(rows):
+                rows.append(f"{len(others) - len(rows):,} more")
+            self.problems.add(
+                self.place(first),
+                f"{cause} Likewise {listed(rows)}." if rows else cause,
+                table=self.name,
+                rows=tuple(self.rows[[first, *others]].tolist()),
+                column=self.headings.get(column),
+            )
 
     def name_rows(self, which: np.ndarray) -> str:
         """`roster.csv, rows 2, 3 and 9`, for a warning."""
@@ -318,7 +367,7 @@ class Table:
             return f"{labels} is already in row {first}. Keep one of the two rows."
 
         if len(keys) and np.count_nonzero(_seen(keys)) < np.count_nonzero(keys >= 0):
-            self.report(pd.Index(keys).duplicated() & (keys >= 0), describe)
+            self.report(pd.Index(keys).duplicated() & (keys >= 0), describe, columns[-1])
 
 
 def _seen(keys: np.ndarray) -> np.ndarray:

@@ -1,26 +1,18 @@
 """Bytes to text, and text to the one spelling under which it is compared."""
 
-import codecs
-import logging
 import re
 import unicodedata
 from pathlib import Path
 
 import numpy as np
+from charset_normalizer import from_bytes
+from charset_normalizer.utils import iana_name
 
-from fbdam_xr.errors import InputError, quote
-from fbdam_xr.files.code_pages import guess_code_page
+from fbdam_xr.arguments import setting
+from fbdam_xr.errors import InputError, quote, warn
 from fbdam_xr.files.settings import check_limit
 
-log = logging.getLogger("fbdam_xr")
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_GIBBERISH = 1.0  # Cyrillic read as cp1252 is above this, and French or `€` below
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
 
@@ -33,50 +25,23 @@ def read_text(path: Path, most_bytes: int, code_page: str | None = None) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    try:
-        text = _decode(data, path.name, code_page)
-    except UnicodeError as error:
+    # Of those that fit we take the first: its own ranking prefers `âœ“` in cp1252 to `✓` in UTF-8.
+    encodings = ["utf_8", "utf_16", iana_name(code_page or "cp1252", strict=False)]
+    fits = from_bytes(data, cp_isolation=encodings, threshold=99, preemptive_behaviour=False)
+    match = next((m for name in encodings for m in fits if name in m.could_be_from_charset), None)
+    is_guess = match is not None and match.encoding == "cp1252" and not code_page
+    if match is None or (is_guess and match.chaos > _GIBBERISH) or "\0" in (text := str(match)):
         raise InputError(
-            f"{path.name}: is damaged, or mixes encodings ({error}). Save it again as UTF-8."
-        ) from error
-    if "\0" in text:
-        raise InputError(f"{path.name}: is not a text file. Save it as CSV, or mend its ending.")
-    if "\r" in text:
-        text = re.sub("\r\r?\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
-    return text.removesuffix("\x1a")
-
-
-def _decode(data: bytes, name: str, code_page: str | None) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding)
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > 4 * min(even, odd) + 1:  # UTF-16 has a zero in each digit and separator
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return data.decode()
-    except UnicodeDecodeError as error:
-        if code_page or b"\0" in data:
-            return data.decode(code_page or "latin-1")
-        lenient = data[: 2**24].decode(errors="replace")
-        if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{name}, line {line}: has a character that is not UTF-8 like the rest. Retype it."
-            ) from error
-    if (guess := guess_code_page(data)) is None:
-        raise InputError(
-            f"{name}: is not UTF-8, and its code page cannot be told. Save it as UTF-8, or for a "
-            "table name the code page, as in --set read.encoding=cp1251."
+            f"{path.name}: is not text in UTF-8 or in {code_page or 'a Western code page'}. Save "
+            f"it as CSV UTF-8, or name its encoding, as in {setting('read.encoding', 'cp1251')}."
         )
-    text = data.decode(guess)
-    sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    log.warning(
-        f"{name} is not UTF-8, and was read as {guess}, which gives {quote(sample and sample[0])}. "
-        "If that is wrong, set read.encoding."
-    )
-    return text
+    if is_guess:
+        sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+        warn(
+            f"{path.name}: is not UTF-8, and was read as cp1252, which gives "
+            f"{quote(sample and sample[0])}. If that is wrong, set read.encoding."
+        )
+    return (re.sub("\r\r\n|\r\n?", "\n", text) if "\r" in text else text).removesuffix("\x1a")
 
 
 def clean(text: str) -> str:
@@ -89,7 +54,8 @@ def clean(text: str) -> str:
 def cleaned(texts: np.ndarray) -> np.ndarray:
     """`clean` for many, which is quick when all are clean already."""
     joined = "\1".join(["", *texts.tolist(), ""])
-    if joined.isascii() and not any(s in joined for s in (" \1", "\1 ", "  ", "\n", "\t", "\r")):
+    stray = ("\n", "\t", "\r", *((" \1", "\1 ", "  ") if " " in joined else ()))
+    if joined.isascii() and not any(mark in joined for mark in stray):
         return texts
     return np.array([clean(text) for text in texts], dtype=object)
 
@@ -98,6 +64,12 @@ def key_of(name: str) -> str:
     """`Pack weight (g)` as `pack_weight_g`."""
     folded = unicodedata.normalize("NFKC", clean(name)).casefold()
     return re.sub(r"[\W_]+", "_", folded).strip("_")
+
+
+def words_in(heading: str) -> list[str]:
+    """Those of `houseHoldId2` are house, hold, id and 2."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=[A-Z])", " ", heading)
+    return key_of(apart).split("_")
 
 
 def squeezed(name: str) -> str:

@@ -95,13 +95,7 @@ def orient(table: Table, axes: tuple[Axis, Axis]) -> int:
 
 def melted(table: Table, across: dict[str, str], label: str, value: str, *, blanks: bool) -> Table:
     """With a row for each cell of the columns `across`, whose labels stand under `label`."""
-    columns = [table.columns[name] for name in across]
-    starts = np.cumsum([0, *(len(column.cells) for column in columns)])
-    cells = Column(
-        np.concatenate([c.codes + start for c, start in zip(columns, starts, strict=False)]),
-        np.concatenate([column.cells for column in columns]),
-        np.concatenate([column.stored for column in columns]),
-    )
+    cells = Column.joined([table.columns[name] for name in across])
     headings = Column.of(np.repeat(list(across.values()), len(table)).astype(object))
     long = table.subset(
         np.tile(np.arange(len(table)), len(across)),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fbdam_xr.files.numbers import read_number
-from fbdam_xr.nutrition.groups import FEMALE, MALE, OLDEST, Group, parse_group
+from fbdam_xr.nutrition.groups import FEMALE, MALE, OLDEST, SEXES, Group, parse_group
 
 People = list[Group | None]
 """None is somebody whose age is not known."""
@@ -23,13 +23,47 @@ NOT_KNOWN |= {
     "none",
 }
 MOST_PEOPLE = 60
+_NUMBER_WORDS = "zero one two three four five six seven eight nine ten eleven twelve"
+_COUNTS = {word: str(number) for number, word in enumerate(_NUMBER_WORDS.split())}
+_COUNTS |= dict.fromkeys(("none", "nil", "no", "n", "false"), "0") | dict.fromkeys(("-", "–"), "")
+_COUNTS |= dict.fromkeys(
+    ("single", "just me", "only me", "alone", "individual", "yes", "y", "true"), "1"
+)
+_COUNTS |= {"couple": "2", "n/a": ""}
+_AROUND_A_COUNT = re.compile(
+    r"^(?:family|household) of |(?: ?\+| or more)?(?:[ -](?:people|persons?|members?|adults?|"
+    r"child(?:ren)?|kids?))?(?: household)?$"
+)
 _ONE_AGE = re.compile(r"(.*?) ?(mo|months?|y|yrs?|years?)?", re.IGNORECASE)
 _UNIT = r"(?:y/?o|yrs?|years?|y|mos?|mths?|months?|wks?|weeks?|days?)\b(?: old)?"
 _SEX = r"(?:f|m|female|male|girl|boy|son|daughter|man|woman|mum|mom|dad)\b"
 _AGE = rf"(?:(?:<|under )?\d{{1,3}}(?:\.\d+)? ?(?:{_UNIT}(?: \d\d? ?mo[a-z]*)?|\+|s\b)?)"
 _ENTRY = re.compile(rf"(?:({_SEX}|[fm](?=\d)) ?)?({_AGE}) ?({_SEX})?")
+_MAY_BE_MONTHS = re.compile(r"(?<![\d.])(1?\d|2[0-4]) ?m\b")
+_KINDS = r"(?:adults?|kids?|child(?:ren)?|teens?|bab(?:y|ies)|infants?|seniors?|toddlers?)\b"
 _SEPARATOR = re.compile(r"[,;|&/\n]|\band\b|\+(?= ?\w)|\. ")
 _TIMES = re.compile(r"(?:([1-9]) ?x ?(.+)|(.+?) ?x ?([2-9])|([1-9]) ([a-z]{3}.*))")
+
+
+def count_in_digits(cell: str) -> str:
+    """`Family of 4`, `8+` and `Single` as numbers. Anything else stays as it is."""
+    text = _AROUND_A_COUNT.sub("", cell.casefold())
+    return text if text.isdigit() else _COUNTS.get(text, cell)
+
+
+def sex_of(cell: str) -> str | None:
+    """Empty for neither or not known, and None if it is not understood."""
+    if (text := cell.casefold()) in SEXES or text in NOT_KNOWN:
+        return SEXES.get(text, "")
+    words = set(re.findall(r"[^\W\d_]+", text))
+    if len(sexes := {SEXES[word] for word in words & SEXES.keys() if len(word) > 1}) == 1:
+        return sexes.pop()
+    return (
+        ""
+        if words
+        & {"trans", "transgender", "binary", "conforming", "ask", "answer", "these", "know"}
+        else None
+    )
 
 
 def one_age(text: str) -> int | None:
@@ -46,10 +80,12 @@ def people_in(cells: Iterable[str], *, lists: bool) -> list[People | None]:
     """For each cell of a column, or None for one that is not understood.
 
     Without `lists` a cell is first taken for one age, so that `0,5` is half a year, unless another
-    cell is plainly a list. `5M` is a boy where the column marks anyone with F, and else months.
+    cell is plainly a list. `5M` is a boy where the column marks anyone with F, and else months, as
+    is `5m` there.
     """
     cells = list(cells)
-    by_sex = any(re.search(r"\d ?\(?f\b|\bf ?\d", cell, re.IGNORECASE) for cell in cells)
+    marks = set(re.findall(r"(?i)(?<=\d) ?\(?(f)\b|\b(f) ?\d", "\n".join(cells)))
+    by_sex = "".join(sorted({"".join(mark) for mark in marks}))
     ages = [None if lists else one_age(cell) for cell in cells]
     found: list[People | None] = [
         _people(cell, by_sex) if age is None else [Group(age, age)]
@@ -60,10 +96,20 @@ def people_in(cells: Iterable[str], *, lists: bool) -> list[People | None]:
     return found
 
 
-def _people(cell: str, by_sex: bool) -> People | None:
-    text = cell.casefold().strip()
-    if text in NOT_KNOWN:
+def _people(cell: str, marks: str) -> People | None:
+    """`marks` are how the column writes the F for female."""
+    if marks == "F":
+        cell = _MAY_BE_MONTHS.sub(r"\1 months", cell)
+    text, by_sex = cell.casefold().strip(), bool(marks)
+    if text in NOT_KNOWN or re.fullmatch(r"no (?:other )?(?:child(?:ren)?|kids|adults)", text):
         return []
+    if by_sex and _MAY_BE_MONTHS.search(text) and re.search(r"(?:^|[,;] ?)\d+ ?(?:$|[,;])", text):
+        return None  # in `28, 6m` it could be either
+    text = re.sub(r"(?<=[a-z]) ?- ?(?=old|\d)|(?<=\d)-(?=[a-z])", " ", text)
+    text = re.sub(rf"\b({_NUMBER_WORDS.replace(' ', '|')})\b", lambda m: _COUNTS[m[0]], text)
+    if re.search(r"(?:^|[,;] ?)adults? ?:? ?[1-9]\b", text):  # `adults: 2, kids: 3`
+        text = re.sub(rf"({_KINDS}) ?:? ?(\d)\b", r"\2 \1,", text)
+    text = re.sub(rf"({_KINDS}) (?=\d+ {_KINDS})", r"\1, ", text)
     text = re.sub(r"(?<=\d) ?(?:½|1/2\b)", ".5", text[:500]).replace("y/o", "y").replace("n/a", "?")
     text = re.sub(r"\b(?:aged?s?|an?|approx|about)\b|[()~:]", " ", text)
     people: People = []
@@ -89,6 +135,8 @@ def _part(text: str, by_sex: bool) -> People | None:
         count, rest = times[1] or times[4] or times[5], times[2] or times[3] or times[6]
         if (some := _part(rest, by_sex)) and len(some) == 1:
             return int(count) * some
+    if len(re.findall(_KINDS, text)) > 1:  # `teens 2 kids 3` is no range of ages
+        return None
     group = None if re.fullmatch(r"[\d. ]+", text) else parse_group(text)
     return None if group is None else [group]
 

@@ -56,6 +56,7 @@ class Mark(IntEnum):
     AND = 5
 
 
+_MOST_PHRASES = 100  # in a clause, so that a note of any length is read quickly
 _MARKS = re.compile(
     r"([;|\n!]|\.(?= |$))|"
     r"(\b(?:but|however|pero)\b|(?=\b(?:except|apart from|other than|aside from|besides|excepto|"
@@ -133,7 +134,8 @@ def _run_on(phrases: list[Phrase]) -> Iterator[list[Phrase]]:
         before = {each.kind for each in phrases[start:at]}
         is_wish = phrase.kind == Kind.WISH and Kind.ALLERGY not in before
         is_turn = phrase.kind == Kind.NO or (is_wish and phrase.words != ("like",))
-        if is_turn and before & things and any(each.kind in things for each in phrases[at:]):
+        is_new = is_turn and before & things and any(each.kind in things for each in phrases[at:])
+        if is_new or at - start >= _MOST_PHRASES:
             yield phrases[start:at]
             start = at
     yield phrases[start:]

@@ -84,7 +84,8 @@ _WORDS: dict[str, tuple[str, str, Ages, Ages]] = {
 _FILLERS = {"age", "aged", "ages", "to", "and", "or", "of", "old", "than", "from", "between"}
 _FILLERS |= {"through", "average", "avg", "day", "number", "numbers", "no", "nr", "num", "n", "s"}
 _FILLERS |= {"count", "qty", "how", "many", "in", "the", "hh", "household", "family", "home"}
-_FILLERS |= {"total", "subtotal", "all", "which", "other", "additional"}
+_FILLERS |= {"total", "subtotal", "all", "which", "other", "additional", "group", "band"}
+_FILLERS |= {"are", "is", "there", "your", "you", "do", "have", "live", "living", "with", "who"}
 _MONTHS_IN = dict.fromkeys(["y", "yo", "yr", "yrs", "year", "years"], 12.0)
 _MONTHS_IN |= dict.fromkeys(["mo", "mos", "mth", "mths", "month", "months"], 1.0)
 _MONTHS_IN |= dict.fromkeys(["wk", "wks", "week", "weeks"], 12 / 52)
@@ -115,6 +116,10 @@ def parse_groups(names: Iterable[str]) -> list[Group | None]:
 
 def parse_group(name: str, *, m_is_months: bool | None = None) -> Group | None:
     text = re.sub(r"<=|\bup to\b", "≤", name.lower().replace(">=", "≥").replace("_", " "))
+    text = re.sub(r"not specified|unspecified|age unknown|unknown age", "", text)
+    text = re.sub(
+        r"(to )?(?:state )?(?:pension|retirement) age", lambda m: "< 65" if m[1] else "65", text
+    )
     if m_is_months is None:
         m_is_months = bool(re.search(r"\dm\b|child|infant|bab[yi]|girl|boy", text))
     if m_is_months:

@@ -18,6 +18,8 @@ class Pack:
 
 
 def weigh(size: Size, food: Food | None) -> Pack:
+    if food is not None and food.id == "nappies":  # a weight on the pack is the baby's
+        return Pack()
     one = grams(size, food)
     if one > 0:
         return Pack(one * size.times * (size.count if _is_of_each(one, size, food) else 1))

@@ -77,7 +77,9 @@ def split_size(text: str) -> tuple[Size, str]:
     """The size that a text states, and the rest of it in lower case."""
     reader = _Reader(_spelled_out(text))
     size = reader.read()
-    if (can := _CAN.search(text[:_LONGEST])) and size.amount == _CANS[can[1]][0] * GRAMS["oz"]:
+    if (can := _CAN.search(_with_can_codes(text[:_LONGEST]))) and size.amount == _CANS[can[1]][
+        0
+    ] * GRAMS["oz"]:
         size = replace(size, can_cups=_CANS[can[1]][1])
     return size, " ".join(reader.text.split())
 
@@ -101,6 +103,7 @@ def _spelled_out(text: str) -> str:
         lambda m: f"{int(m[1] or 0) + int(m[2][0]) / int(m[2][2]):g} ",
         text,
     )
+    text = _with_can_codes(text)
     has_weight = _AMOUNT.search(_CAN.sub(" ", text))
     text = _CAN.sub(lambda m: "can" if has_weight else f"{_CANS[m[1]][0]} oz can", text)
     return re.sub(
@@ -108,6 +111,12 @@ def _spelled_out(text: str) -> str:
         lambda m: f"{16 * int(m[1]) + float(m[2]):g} oz" if float(m[2]) < 16 else m[0],
         text,
     )
+
+
+def _with_can_codes(text: str) -> str:
+    """An order form's `24/300` is 24 cans of size 300, and `6/10` six of size 10."""
+    cans = r"(?<![\d/.])(6/(?=10)|(?:6|12|24|48)/(?=30[03]))"
+    return re.sub(rf"(?i){cans}(10|300|303)\b(?![./]| ?(?:{_UNIT}|ct|count))", r"\1#\2", text)
 
 
 def _number(text: str) -> float:
@@ -136,6 +145,8 @@ class _Reader:
         self._cases()
         self._amount()
         self.text = re.sub(_NOT_A_COUNT, " ", self.text)
+        if self.size.times > 1:  # in `UHT 1500 BOX-12/32 FL OZ`, it is the cases in a load
+            self.text = re.sub(r"\b\d{3,}\b", " ", self.text) if self.size.unit else self.text
         self._count()
         return self.size
 

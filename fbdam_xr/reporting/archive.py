@@ -1,6 +1,5 @@
 """Stored runs as one Dataset along `run`."""
 
-import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,12 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api
+from fbdam_xr.api.runs import name_of, one_run, open_results
 from fbdam_xr.common.sources import Location, Source
-from fbdam_xr.errors import InputError, Problems, some_of
+from fbdam_xr.errors import InputError, Problems, some_of, warn
 from fbdam_xr.files import netcdf, stacks
-
-log = logging.getLogger("fbdam_xr")
 
 Runs = Source | Iterable[Source] | Mapping[str, Source]
 
@@ -30,7 +27,7 @@ def open_runs(runs: Runs) -> xr.Dataset:
     if isinstance(runs, xr.Dataset) or (
         isinstance(runs, str | os.PathLike) and not _is_folder(runs)
     ):
-        data = api.open_results(runs)
+        data = open_results(runs)
         if stacks.is_stack(data):
             return data
     named = by_name(runs)
@@ -60,14 +57,16 @@ def by_name(runs: Runs, at: Mapping[str, Any] | None = None) -> dict[str, xr.Dat
         found: list[tuple[Any, Any]] = [(str(name), run) for name, run in runs.items()]
     else:
         listed = [runs] if isinstance(runs, xr.Dataset | str | os.PathLike) else list(runs)
-        sources = [s for one in listed for s in (_in_folder(one) if _is_folder(one) else [one])]
+        sources = [
+            s for one in listed for s in (_in_folder(str(one)) if _is_folder(one) else [one])
+        ]
         found = list(zip(_names(sources), sources, strict=True))
     problems, opened = Problems(), {}
     for name, source in found:
         with problems.gathering():
-            data = api.open_results(source)
+            data = open_results(source)
             point = at if at and stacks.is_stack(data) else {}
-            opened[name] = api.one_run(data, point, api.name_of(source))
+            opened[name] = one_run(data, point, name_of(source))
     problems.raise_if_any()
     if len(kinds := sorted({run.attrs["model"] for run in opened.values()})) > 1:
         raise InputError(f"These runs are of {' and '.join(kinds)}. Name those of one model.")
@@ -90,7 +89,7 @@ def _in_folder(folder: Location) -> list[Path]:
     attrs = {path: netcdf.attributes(path) for path in files}
     runs = [p for p, found in attrs.items() if found is None or found.get("kind") == "run"]
     if others := [path.name for path in files if path not in runs]:
-        log.warning(f"{folder}: these are not single runs, and are left out: {some_of(others)}.")
+        warn(f"{folder}: these are not single runs, and are left out: {some_of(others)}.")
     if not runs:
         raise InputError(f"{folder}: has no runs. Name a folder that `fbdam-xr solve` wrote to.")
     return sorted(runs, key=lambda path: str((attrs[path] or {}).get("created", "")))

@@ -9,6 +9,7 @@ import xarray as xr
 from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.schema import DIMS, variables_of
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.reading import policy_frame
 from fbdam_xr.errors import InputError, printable, some_of
@@ -56,7 +57,7 @@ def compare(runs: archive.Runs, *, by: str | None = None) -> str:
         raise InputError("compare needs two runs or more. For one, use `fbdam-xr show`.")
     if not models.is_allocation(first := next(iter(named.values()))):
         if by is not None:
-            models.require_allocation(first, "--by")
+            models.require_allocation(first, argument("by"))
         rows = [["status", *(run.attrs["status"] for run in named.values())]]
         for name in models.of(first).indicators:
             rows.append([name, *(amount(float(run.get(name, np.nan))) for run in named.values())])
@@ -80,7 +81,9 @@ def _blocks(named: Named, by: str | None) -> Iterator[str]:
     if by is not None:
         groups = {name: tidy.grouped(run, by) for name, run in named.items()}
         if "mean_coverage" not in groups[base_name]:
-            raise InputError(f"--by {by}: is a column of the items. Name one of the households.")
+            raise InputError(
+                f"{argument('by')} {by}: is a column of the items. Name one of the households."
+            )
         yield _side_by_side(by, {name: each.mean_coverage for name, each in groups.items()})
     for name, run in others:
         yield printable(f"Who gains and who loses, from {base_name} to {name}")

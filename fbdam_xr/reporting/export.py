@@ -1,6 +1,5 @@
 """A run as CSV tables or hand-outs, or its model as an LP or MPS file."""
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,21 +7,21 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.reading.frames import label_frame
 from fbdam_xr.allocation.results.indicators import loads
+from fbdam_xr.api.runs import name_of, one_run, open_run, run_and_part
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.reading import long_table
 from fbdam_xr.common.sources import Location, Source
-from fbdam_xr.errors import InputError
+from fbdam_xr.errors import InputError, warn
 from fbdam_xr.files import atomic, stacks
 from fbdam_xr.files.writing import write_csv, write_xlsx
 from fbdam_xr.reporting import paper as papers
 from fbdam_xr.reporting import sentences, tidy, views, workbook
 from fbdam_xr.reporting.hand_outs import Shown
-
-log = logging.getLogger("fbdam_xr")
 
 _BY_LABEL = {
     "item": ["stock", "cost", "purchase", "available", "leftover", "item_deviation"],
@@ -50,7 +49,7 @@ def export(
         from fbdam_xr.solvers import model_files  # it needs linopy, which is slow to load
 
         with atomic.new_file(target) as scratch:
-            inputs, policy = models.read(api.open_run(run, at=at) if at else run)
+            inputs, policy = models.read(open_run(run, at=at) if at else run)
             model_files.write(models.of(inputs).exported_model(inputs, policy), scratch, ending)
         return
     if ending in ("nc", "xls", "ods", "json", "pdf", "tsv", "txt"):
@@ -58,17 +57,17 @@ def export(
             f"{target}: cannot be exported. Name a folder, or a .xlsx, .csv, .lp or .mps file. "
             "For packing slips name a .html file, which a browser prints or saves as PDF."
         )
-    data, part = api.run_and_part(run, at)
+    data, part = run_and_part(run, at)
     if stacks.is_stack(data) and ending == "csv" and not (part or kinds):
         with atomic.new_file(target) as scratch:
             write_csv(tidy.points(data).reset_index(), scratch)
         return
-    data = api.one_run(data, {}, api.name_of(run))
+    data = one_run(data, {}, name_of(run))
     if not has_plan(data):
         raise InputError(f"The run is {data.attrs['status']}, so it has no plan to export.")
     if not models.is_allocation(Shown(data, part).chosen):
         if kinds:
-            models.require_allocation(data, "--paper")
+            models.require_allocation(data, argument("paper"))
         _tables(data, target, ending)
     elif kinds or ending in ("xlsx", "html", "htm"):
         _hand_out(Shown(data, part), target, ending, kinds)
@@ -110,7 +109,7 @@ def _hand_out(shown: Shown, target: Path, ending: str, kinds: tuple[str, ...] | 
     if (failure := sentences.failure(shown.run)) is not None:
         raise InputError(f"{failure} `fbdam-xr verify` lists what is wrong. Solve it again.")
     if (note := sentences.split_packs(shown.chosen)) is not None:
-        log.warning(note)
+        warn(note)
     with atomic.new_file(target) as scratch:
         if ending == "xlsx" and not kinds:
             workbook.write(shown, scratch)

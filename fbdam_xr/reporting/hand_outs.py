@@ -13,6 +13,7 @@ from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import money
 from fbdam_xr.allocation.results import pooling
 from fbdam_xr.allocation.results.amendments import those_who_came
+from fbdam_xr.arguments import argument
 from fbdam_xr.printing import counted
 
 
@@ -48,7 +49,7 @@ class Shown:
         text = f"This is {named}. " * bool(named)
         if many:
             pooled = ", and ".join(f"{verbs[d]} {counted(self.chosen.sizes[d], d)}" for d in many)
-            options = " ".join(f"--at {dim}={self.chosen[dim].values[0]}" for dim in many)
+            options = argument("at", {dim: str(self.chosen[dim].values[0]) for dim in many})
             text += (
                 f"Amounts are {pooled}. Coverage is the mean over a household's visits. For one "
                 f"hand-out, add {options}."

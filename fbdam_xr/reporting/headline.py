@@ -14,6 +14,7 @@ from fbdam_xr.allocation.inputs.people import people_of
 from fbdam_xr.allocation.policy.schema import Policy, dials_of
 from fbdam_xr.allocation.results import amendments, plain_shares
 from fbdam_xr.allocation.results.plain_shares import LEVEL_WITHIN, SHORT_IN_PACKS
+from fbdam_xr.arguments import argument
 from fbdam_xr.errors import listed, some_of
 from fbdam_xr.printing import amount, counted, percent
 from fbdam_xr.reporting import words
@@ -21,7 +22,6 @@ from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.sections import Table
 
 LARGEST_SIZE, MOST_NAMED = 5, 40
-HINT = "This plan follows no rules on fairness. For baskets to hand out, add --policy pantry."
 
 
 class Headline:
@@ -263,4 +263,9 @@ class Headline:
 def hints(policy: Policy) -> list[str]:
     """For a run with no policy at all."""
     spent = {"days": None, "solver": Policy().solver, "budget": None, "currency": None}
-    return [HINT] * (policy.model_copy(update=spent) == Policy())
+    hint = "This plan follows no rules on fairness. For baskets to hand out, add"
+    return (
+        [f"{hint} {argument('policy', 'pantry')}."]
+        if policy.model_copy(update=spent) == Policy()
+        else []
+    )

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.results import trade_offs
+from fbdam_xr.api.runs import name_of, one_run, open_run, point_and_part, run_or_many
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError
@@ -34,9 +35,9 @@ def report(
     For a sweep it details the point `at`, by default the best compromise. `at` may also name a
     `period` or a `scenario`. `anonymous` leaves out the households' names, ids and further columns.
     """
-    target, data, name = Path(output), api.run_or_many(run), api.name_of(run)
+    target, data, name = Path(output), run_or_many(run), name_of(run)
     _check_target(target)
-    at, part = api.point_and_part(at) if models.is_allocation(data) else (at, {})
+    at, part = point_and_part(at) if models.is_allocation(data) else (at, {})
     if not models.is_allocation(data):
         with atomic.replacing(target) as scratch:
             write_page("plan.html", scratch, **views.page(data, at or {}, name))
@@ -44,10 +45,10 @@ def report(
     sweep = data if stacks.is_stack(data) else None
     position = None if sweep is None else _featured(sweep, at, name)
     if sweep is None:
-        shown: xr.Dataset | None = api.one_run(data, at or {}, name)
+        shown: xr.Dataset | None = one_run(data, at or {}, name)
     else:
         has_plans = sweep.attrs.get("plans", 1)
-        shown = api.open_run(sweep.isel(position)) if position and has_plans else None
+        shown = open_run(sweep.isel(position)) if position and has_plans else None
     failure = None if shown is None else sentences.failure(shown)
     usable = shown is not None and has_plan(shown) and not failure
     sections = extensions.sections(shown, policy_of(shown)) if shown and usable and not part else []

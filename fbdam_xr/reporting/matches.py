@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.inputs import matches as record
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.reading.layout import MATCHES, columns_of
 from fbdam_xr.allocation.reading.stock.corrections import key_of_product
 from fbdam_xr.allocation.reading.template import add_food_list, validate
+from fbdam_xr.api.solving import load
 from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError, Problems
 from fbdam_xr.files import atomic
@@ -30,7 +31,7 @@ def matches(source: Source, *, output: Location | None = None) -> pd.DataFrame:
     `source` may be a run. `output` is a .csv or .xlsx sheet to correct them in. If it is one
     already, it gains the new products and keeps all that was entered.
     """
-    inputs = api.load(source)
+    inputs = load(source)
     models.require_allocation(inputs, "Matching")
     frame = _frame(inputs)
     if output is not None:
@@ -108,14 +109,14 @@ def _write(frame: pd.DataFrame, path: Path, names: dict[str, str]) -> None:
             write_csv(sheet, scratch)
             return
         with new_workbook(scratch) as book:
-            validate(add_sheet(book, MATCHES, sheet), list(sheet))
+            validate(add_sheet(book, MATCHES, sheet), MATCHES, list(sheet))
             add_food_list(book)
 
 
 def _with_earlier(sheet: pd.DataFrame, path: Path) -> pd.DataFrame:
     """Every entry of the user's stays, also for products that are not in stock this week."""
     problems, sheets = Problems(), tables_in_file(path)
-    earlier = sheets[0].read(problems, columns_of([MATCHES])[MATCHES])
+    earlier = sheets[0].read(problems, columns_of(MATCHES))
     has_others = any(squeezed(other.title) != "foodlist" for other in sheets[1:])
     if has_others or not all(column in earlier for column in ("product", "food", "suggested")):
         raise InputError(
@@ -123,7 +124,7 @@ def _with_earlier(sheet: pd.DataFrame, path: Path) -> pd.DataFrame:
             "Name another file."
         )
     problems.raise_if_any()
-    headings = {c: c if c in earlier.known else h for c, h in earlier.headings.items()}
+    headings = {c: c if c == earlier.meanings.get(c) else h for c, h in earlier.headings.items()}
     old = pd.DataFrame({heading: earlier.text(column) for column, heading in headings.items()})
     old = old.reindex(
         columns=[*sheet, *old.columns.difference(sheet.columns, sort=False)], fill_value=""

@@ -20,6 +20,7 @@ from fbdam_xr.allocation.inputs.suitability import not_meant_for, unsuitable
 from fbdam_xr.allocation.results.amendments import absent
 from fbdam_xr.allocation.results.parcels import own_parcels
 from fbdam_xr.allocation.results.safety import dangers
+from fbdam_xr.arguments import argument, setting
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files.writing import add_sheet, new_workbook, write_csv
 from fbdam_xr.nutrition import portions
@@ -42,7 +43,7 @@ def kinds_of(paper: str) -> tuple[str, ...]:
     name = re.sub("[_ ]", "-", paper.strip().lower())
     if name not in (*KINDS, "all"):
         remedy = did_you_mean(name, KINDS, f"Choose from {', '.join(KINDS)} and all.")
-        raise InputError(f"--paper: {quote(paper)} is not a choice. {remedy}")
+        raise InputError(f"{argument('paper')}: {quote(paper)} is not a choice. {remedy}")
     return KINDS if name == "all" else (name,)
 
 
@@ -50,11 +51,13 @@ def write(shown: Shown, path: Path, kinds: tuple[str, ...], ending: str) -> None
     if shown.chosen.sizes.get("scenario", 1) > 1:
         choices = some_of(shown.run.scenario.values, 12)
         raise InputError(
-            f"Slips are for one scenario. Name it with --at scenario=NAME, from {choices}."
+            f"Slips are for one scenario. Name it with {argument('at', {'scenario': 'NAME'})}, "
+            f"from {choices}."
         )
     if kinds == ("cards",) and "parcel" not in shown.run.dims:
         raise InputError(
-            "The run has no standard parcels to make cards for. Solve it with --set parcels=6."
+            "The run has no standard parcels to make cards for. Solve it with "
+            f"{setting('parcels', '6')}."
         )
     paper = _Paper(shown)
     if ending in ("html", "htm"):
@@ -62,7 +65,8 @@ def write(shown: Shown, path: Path, kinds: tuple[str, ...], ending: str) -> None
         pages.write("paper.html", path, paper=paper, kinds=kinds, title=title)
     elif kinds != ("sign-off",) or ending not in ("xlsx", "csv"):
         raise InputError(
-            "--paper: is a page to print, so name a .html file. Only sign-off can be .xlsx or .csv."
+            f"{argument('paper')}: is a page to print, so name a .html file. Only sign-off can be "
+            ".xlsx or .csv."
         )
     elif ending == "csv":
         write_csv(paper.sign_off, path)

@@ -19,6 +19,7 @@ from fbdam_xr.allocation.results.indicators import (
     required_jain,
 )
 from fbdam_xr.allocation.verify import broken_by_rounding
+from fbdam_xr.arguments import setting
 from fbdam_xr.errors import some_of
 from fbdam_xr.printing import amount, counted, percent
 
@@ -102,7 +103,8 @@ def split_packs(run: xr.Dataset) -> str | None:
         return None
     return (
         "This plan splits items that are not marked divisible: "
-        f"{some_of(run['item'].values[split])}. For whole packs, solve with --set units=rounded."
+        f"{some_of(run['item'].values[split])}. For whole packs, solve with "
+        f"{setting('units', 'rounded')}."
     )
 
 

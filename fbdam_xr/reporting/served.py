@@ -1,7 +1,6 @@
 """What a pantry reports to its funders, from a folder of runs."""
 
 import json
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,13 +17,12 @@ from fbdam_xr.allocation.inputs.notes import with_understood_notes
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of, people_in, people_of
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.results.run import run_id
+from fbdam_xr.arguments import argument, setting
 from fbdam_xr.common.datasets import has_plan
-from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.errors import InputError, did_you_mean, quote, some_of, warn
 from fbdam_xr.reporting import served_pages
 from fbdam_xr.reporting.archive import Runs, by_name
 from fbdam_xr.reporting.served_pages import ALL, NOT_KNOWN
-
-log = logging.getLogger("fbdam_xr")
 
 AGE_GROUPS = {"under 5": (0, 4), "5 to 17": (5, 17), "18 to 64": (18, 64), "65 and over": (65, 120)}
 # For somebody who is only counted as a child or an adult.
@@ -52,7 +50,9 @@ def served(runs: Runs, *, by: str | None = None, output: Any = None) -> xr.Datas
     known = {name for run in counted.values() for name in attributes_of(run, "household")}
     if by is not None and by not in known:
         remedy = did_you_mean(by, known, f"They have {some_of(sorted(known), 12) or 'none'}.")
-        raise InputError(f"--by: no run's households have a column {quote(by)}. {remedy}")
+        raise InputError(
+            f"{argument('by')}: no run's households have a column {quote(by)}. {remedy}"
+        )
     visits = pd.concat(
         [frame for run in counted.values() for frame in _visits(run, column)], ignore_index=True
     )
@@ -60,7 +60,7 @@ def served(runs: Runs, *, by: str | None = None, output: Any = None) -> xr.Datas
         raise InputError("No household was served in these runs. Name others.")
     unweighed = {item for run in counted.values() for item in _unweighed(run)}
     if unweighed:
-        log.warning(
+        warn(
             f"These have no weight, and are not in the kilograms: {some_of(sorted(unweighed), 12)}."
         )
     currencies = {
@@ -101,7 +101,7 @@ def _counted_runs(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         if not has_plan(r) or r.attrs["status"] == "rejected" or r.sizes.get("scenario", 1) > 1
     ]
     if unusable:
-        log.warning(
+        warn(
             "These have no one plan that could have gone out, and are left out: "
             f"{some_of(unusable, 12)}."
         )
@@ -132,14 +132,15 @@ def _counted_runs(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         if twin is None:
             kept[name] = run
         elif "amends" in run.attrs:
-            log.warning(
+            warn(
                 f"{name} and {twin} each amend the same day, and only {twin} is counted. To have "
                 "the changes of both, amend one of them with the other's, and remove the other."
             )
         else:
-            log.warning(
+            warn(
                 f"{name} is for the same day and households as {twin}, so it is taken for a draft "
-                "and left out. If it is for another day, solve it with --set date=YYYY-MM-DD."
+                "and left out. If it is for another day, solve it with "
+                f"{setting('date', 'YYYY-MM-DD')}."
             )
     if not kept:
         raise InputError("None of these runs has a plan that was handed out. Name others.")

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.results.amendments import ADDED
 from fbdam_xr.allocation.results.indicators import INDICATORS, NOT_IN_EVERY_RUN
 from fbdam_xr.allocation.results.safety import dangers
+from fbdam_xr.api.runs import name_of, one_run, open_run, run_and_part
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.sources import Source
 from fbdam_xr.errors import InputError, some_of
@@ -29,7 +30,7 @@ Labels = str | Iterable[str] | None
 
 def indicators(run: Source) -> dict[str, float]:
     """The run's headline figures by name. They are NaN if it has no plan."""
-    data = api.open_run(run)
+    data = open_run(run)
     return {name: float(data[name]) for name in models.of(data).indicators if name in data}
 
 
@@ -45,14 +46,14 @@ def show(
 
     `at` chooses a point of a sweep, and a `period` or a `scenario` of a run.
     """
-    data, part = api.run_and_part(run, at)
+    data, part = run_and_part(run, at)
     if not models.is_allocation(data):
         if household or nutrient or item:
             models.require_allocation(data, "A slice by household, nutrient or item")
         return views.text(data)
     if stacks.is_stack(data) and not (household or nutrient or item or part):
         return sweep_summary.text(data)
-    data = api.one_run(data, {}, api.name_of(run))
+    data = one_run(data, {}, name_of(run))
     if lost := [name for name in INDICATORS if name not in data and name not in NOT_IN_EVERY_RUN]:
         raise InputError(f"The run lacks {some_of(lost)}. Use the file as `solve` wrote it.")
     asked = {"household": household, "nutrient": nutrient, "item": item}

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
+from fbdam_xr.api.runs import one_run, open_run
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.files import stacks
 from fbdam_xr.printing import Text, paragraph
@@ -54,10 +55,10 @@ def page(data: xr.Dataset, at: Mapping[str, Any], name: str) -> dict[str, Any]:
         position = fixed | {str(dim): int(n) for dim, n in zip(usable.dims, last, strict=True)}
         sections.append(_points(data, position))
         if usable.any() and data.attrs.get("plans", 1):
-            run = api.open_run(data.isel(position))
+            run = open_run(data.isel(position))
             lead = f"This page details the run with {stacks.point_name(data.isel(position))}."
     else:
-        run = api.one_run(data, at, name)
+        run = one_run(data, at, name)
     if run is not None:
         if failure := sentences.failure(run):
             alarm = ["Do not use this plan", failure]

@@ -1,6 +1,5 @@
 """A run as a formatted workbook, for people who work in a spreadsheet."""
 
-import logging
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,13 +12,12 @@ from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.labels import names_of, units_of
 from fbdam_xr.allocation.reading.frames import label_frame
 from fbdam_xr.common.reading import long_table
+from fbdam_xr.errors import warn
 from fbdam_xr.files.writing import add_sheet, for_sheet, new_workbook
 from fbdam_xr.reporting import extensions, sentences
 from fbdam_xr.reporting.hand_outs import Shown
 from fbdam_xr.reporting.headline import Headline
 from fbdam_xr.reporting.words import Quantities
-
-log = logging.getLogger("fbdam_xr")
 
 MOST_BASKET_ROWS = 300_000
 WHOLE, FRACTION = {"num_format": "#,##0"}, {"num_format": "#,##0.00"}
@@ -120,9 +118,7 @@ def _basket_rows(book: Any, visits: xr.Dataset) -> None:
     """One row for each household and product, unless a sheet cannot hold them."""
     household, item = np.nonzero(visits.allocation.values.T > 0)
     if len(item) > MOST_BASKET_ROWS:
-        log.warning(
-            "The baskets are too many for a sheet of rows. Export to a .csv file for those."
-        )
+        warn("The baskets are too many for a sheet of rows. Export to a .csv file for those.")
         return
     q, amounts = Quantities(visits), visits.allocation.values[item, household]
     columns = {"Household": visits.household.values[household]}

@@ -13,7 +13,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.errors import InputError, did_you_mean, quote, warn
 from fbdam_xr.solvers import labelled
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.duality import least_over_box
@@ -24,7 +24,6 @@ from fbdam_xr.solvers.scope import muted_stdout
 from fbdam_xr.solvers.settings import Option, SolverSettings
 from fbdam_xr.solvers.warm import Basis
 
-log = logging.getLogger("fbdam_xr")
 solver_log = logging.getLogger("fbdam_xr.solver")
 
 # Where the fastest algorithm changes, in coefficients: see docs/performance.md.
@@ -221,7 +220,7 @@ def _algorithms(coefficients: int) -> list[str]:
 @cache
 def _has_hipo() -> bool:
     if not (is_there := _set_option(new_solver(), "solver", "hipo")):
-        log.warning(
+        warn(
             "HiGHS lacks HiPO, its fastest method for a model of this size, so the solve may take "
             'several times as long. Install it with: pip install "highspy[extras]"'
         )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.notes import with_understood_notes
@@ -28,11 +28,15 @@ from fbdam_xr.allocation.results.amendments import ABSENT, ADDED, RECORDED
 from fbdam_xr.allocation.results.run import make_run, run_id
 from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.allocation.solving.audit import broken_rules
+from fbdam_xr.api.runs import name_of, open_run
+from fbdam_xr.api.saving import check_output, save_or_rescue
+from fbdam_xr.arguments import argument
 from fbdam_xr.common import own_rules
 from fbdam_xr.common.datasets import has_plan
-from fbdam_xr.common.solving import Warnings
+from fbdam_xr.common.solving import Warnings, with_warnings
 from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, some_of
+from fbdam_xr.files.sources import Tabular
 from fbdam_xr.files.stacks import without_clashes
 from fbdam_xr.printing import amount, counted
 from fbdam_xr.studies.lineage import warn_if_amended
@@ -42,12 +46,13 @@ log = logging.getLogger("fbdam_xr")
 _OF_PARCELS = ("parcel_content", "parcel_for", "individual_coverage_per_person")
 
 
+@with_warnings
 def amend(
     run: Source,
     *,
     absent: str | Iterable[str] = (),
-    add: Location | None = None,
-    handed_out: Location | None = None,
+    add: Tabular | None = None,
+    handed_out: Tabular | None = None,
     overrides: Mapping[str, Any] | None = None,
     output: Location | None = None,
 ) -> xr.Dataset:
@@ -58,28 +63,31 @@ def amend(
     that say how to read those tables.
     """
     if output is not None:
-        api.check_output(Path(output), "run", run, add, handed_out)
+        check_output(Path(output), "run", run, add, handed_out)
     earlier, away = (
         _opened(run),
         [str(label) for label in ([absent] if isinstance(absent, str) else absent)],
     )
     if not away and add is None and handed_out is None:
-        raise InputError("There is nothing to amend. Give --absent, --add or --handed-out.")
+        raise InputError(
+            f"There is nothing to amend. Give {argument('absent')}, {argument('add')} or "
+            f"{argument('handed_out')}."
+        )
     policy, reading = policy_of(earlier), _for_reading(overrides or {})
     day = _Day(earlier, policy)
     day.mark_absent(away)
     if handed_out is not None:
-        day.record(read_record(Path(handed_out), earlier, reading), away)
+        day.record(read_record(handed_out, earlier, reading), away)
     if add is not None:
-        day.add(read_walk_ins(Path(add), day.inputs, reading))
-    amended = day.as_run(Path(api.name_of(run)).name)
+        day.add(read_walk_ins(add, day.inputs, reading))
+    amended = day.as_run(Path(name_of(run)).name)
     if output is not None:
-        api.save_or_rescue(amended, Path(output))
+        save_or_rescue(amended, Path(output))
     return amended
 
 
 def _opened(source: Source) -> xr.Dataset:
-    run, name = api.open_run(source), api.name_of(source)
+    run, name = open_run(source), name_of(source)
     models.require_allocation(run, "amend")
     if dims := axes.given(run):
         raise InputError(
@@ -94,12 +102,19 @@ def _opened(source: Source) -> xr.Dataset:
 def _for_reading(overrides: Mapping[str, Any]) -> Policy:
     draft = PolicyDraft({})
     for key, value in overrides.items():
-        if key.split(".")[0] not in ("intakes", "date", "read", "roster", "print_columns"):
+        if key.split(".")[0] not in (
+            "intakes",
+            "date",
+            "read",
+            "roster",
+            "columns",
+            "print_columns",
+        ):
             raise InputError(
-                f"--set {key}: amend does not plan again. It takes intakes, date, read, roster "
-                "and print_columns."
+                f"{argument('overrides')} {key}: amend does not plan again. It takes intakes, "
+                "date, read, roster, columns and print_columns."
             )
-        draft.override(key, value, f"--set {key}")
+        draft.override(key, value, f"{argument('overrides')} {key}")
     return draft.finish(None)
 
 
@@ -122,10 +137,10 @@ class _Day:
         for label, is_repeat in zip(
             labels, pd.Index(labels, dtype=object).duplicated(), strict=True
         ):
-            place = f"--absent {quote(label)}"
+            place = f"{argument('absent')} {quote(label)}"
             if label not in known:
                 hint = did_you_mean(label, known, "Use its id.")
-                several = "Repeat --absent for each household."
+                several = f"Repeat {argument('absent')} for each household."
                 problems.add(place, f"is not in the run. {several if ',' in label else hint}")
             elif is_repeat or self.state[known.get_loc(label)] == ABSENT:
                 problems.add(place, "is marked absent already. Name each household once.")
@@ -144,7 +159,8 @@ class _Day:
         )
         if both.any():
             raise InputError(
-                f"--handed-out: {some_of(labels[both])} is both absent and served. Correct one."
+                f"{argument('handed_out')}: {some_of(labels[both])} is both absent and served. "
+                "Correct one."
             )
         is_late = (self.state == ABSENT) & (record.came == 1)
         before = np.where(is_late, self.planned, self.baskets)
@@ -160,7 +176,7 @@ class _Day:
         problems = Problems()
         for item, household in np.argwhere((self.baskets > 0) & (self.inputs.upper.values == 0)):
             problems.add(
-                "--handed-out",
+                argument("handed_out"),
                 f"{quote(labels[household])} must not have {quote(items[item])}. Check the row, "
                 "and if it is true, tell the household.",
             )
@@ -172,7 +188,7 @@ class _Day:
         for item in np.flatnonzero(self.spare < -1e-7 * self.earlier.available.values):
             had, gone = self.earlier.available.values[item], self.baskets[item].sum()
             problems.add(
-                "--handed-out",
+                argument("handed_out"),
                 f"{amount(gone)} of {quote(items[item])} would be handed out, and there were "
                 f"{amount(had)}. {remedy}",
             )
@@ -269,7 +285,7 @@ class _Day:
 
 def _restricted(inputs: xr.Dataset, is_new: np.ndarray) -> xr.Dataset:
     """For the new households alone, as the other baskets are packed."""
-    own = with_restrictions(inputs.assign(lower=0 * inputs.lower), "--add")
+    own = with_restrictions(inputs.assign(lower=0 * inputs.lower), argument("add"))
     new = xr.DataArray(is_new, dims="household")
     own = own.assign(lower=inputs.lower, upper=own.upper.where(new, inputs.upper))
     if "limit" not in own.dims:
@@ -297,5 +313,5 @@ def _joined(inputs: xr.Dataset, walk_ins: xr.Dataset) -> xr.Dataset:
     )
     return validated(
         inputs.drop_dims("household").merge(both, compat="override").assign_attrs(inputs.attrs),
-        "--add",
+        argument("add"),
     )

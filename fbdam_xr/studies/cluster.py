@@ -1,6 +1,5 @@
 """Tasks on a dask.distributed cluster. Everything travels over its connections, not a disk."""
 
-import logging
 import pickle
 import uuid
 import warnings
@@ -12,10 +11,10 @@ from typing import Any, TypeVar
 
 import distributed
 
-from fbdam_xr.errors import InputError, quote
+from fbdam_xr.arguments import argument
+from fbdam_xr.errors import InputError, quote, warn
 from fbdam_xr.version import __version__
 
-log = logging.getLogger("fbdam_xr")
 Key = TypeVar("Key")
 
 SECONDS_TO_CONNECT = 10
@@ -50,8 +49,8 @@ def each(
             except Exception as error:
                 if isinstance(error, CancelledError) or client.status != "running":
                     raise InputError(
-                        f"--scheduler {address}: the connection was lost. Start the scheduler "
-                        "again, then repeat the command."
+                        f"{argument('scheduler')} {address}: the connection was lost. Start the "
+                        "scheduler again, then repeat the command."
                     ) from error
                 result = error
             key = futures.pop(future)
@@ -67,8 +66,9 @@ def _connect(address: str) -> distributed.Client:
         return distributed.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"--scheduler {quote(address)}: no scheduler answers there ({error}). Start one with "
-            "`dask scheduler`, and give the address that it prints, like tcp://HOST:8786."
+            f"{argument('scheduler')} {quote(address)}: no scheduler answers there ({error}). "
+            "Start one with `dask scheduler`, and give the address that it prints, like "
+            "tcp://HOST:8786."
         ) from error
 
 
@@ -76,13 +76,13 @@ def _check_installs(client: distributed.Client, address: str) -> None:
     """Another version could give other plans, and none would fail every point."""
     found = client.run(metadata.version, "fbdam-xr", on_error="return")
     if not found:
-        log.warning(f"No worker has joined yet. Start one with `dask worker {address}`.")
+        warn(f"No worker has joined yet. Start one with `dask worker {address}`.")
     try:
         found["the scheduler"] = client.run_on_scheduler(metadata.version, "fbdam-xr")
     except metadata.PackageNotFoundError as error:
         found["the scheduler"] = error
     problems = [
-        f"--scheduler {address}: {name} has "
+        f"{argument('scheduler')} {address}: {name} has "
         f"{f'fbdam-xr {version}' if isinstance(version, str) else 'no fbdam-xr'}. "
         f"Install version {__version__} there."
         for name, version in found.items()

@@ -1,14 +1,13 @@
 """Why there is no plan, what holds a plan back, and what to ask donors for."""
 
 import json
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation import pipeline as allocation
 from fbdam_xr.allocation.diagnosis import bottlenecks, what_if
 from fbdam_xr.allocation.inputs.notes import with_understood_notes
@@ -19,13 +18,13 @@ from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.solving import capabilities
 from fbdam_xr.allocation.solving.checks import with_what_combines
 from fbdam_xr.allocation.solving.engines import Engine
+from fbdam_xr.api.runs import open_run
+from fbdam_xr.api.saving import check_output, save_or_rescue
 from fbdam_xr.common.sources import Location, PolicySource, Source
-from fbdam_xr.errors import InputError
+from fbdam_xr.errors import InputError, warn
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.studies.findings import Diagnosis
-
-log = logging.getLogger("fbdam_xr")
 
 
 def diagnose(
@@ -41,9 +40,9 @@ def diagnose(
     A run is not solved again, unless its policy is changed. `output` saves the run with its prices.
     """
     if output is not None:
-        api.check_output(Path(output), "run", source, policy)
+        check_output(Path(output), "run", source, policy)
     if _holds_results(source):
-        source = api.open_run(source)
+        source = open_run(source)
     inputs, final = models.read(source, policy, overrides, profile)
     models.require_allocation(inputs, "diagnose")
     asked = capabilities.asked_for(inputs, final)
@@ -59,15 +58,15 @@ def diagnose(
             run, with_facts(inputs, final), final, Engine(final.solver, control).quickest()
         )
     if control.stop_reason:
-        log.warning("The diagnosis was cut short, so it may lack fixes, prices or the least slack.")
+        warn("The diagnosis was cut short, so it may lack fixes, prices or the least slack.")
     if output is not None:
-        api.save_or_rescue(with_understood_notes(found.run), Path(output))
+        save_or_rescue(with_understood_notes(found.run), Path(output))
     return found
 
 
 def _holds_results(source: Source) -> bool:
-    if isinstance(source, xr.Dataset):
-        return stacks.is_stack(source)
+    if isinstance(source, Mapping):
+        return isinstance(source, xr.Dataset) and stacks.is_stack(source)
     return netcdf.kind_of(Path(source)) in ("run", *stacks.KINDS)
 
 
@@ -76,7 +75,7 @@ def _is_solved(source: Source, inputs: xr.Dataset, policy: Policy) -> bool:
         return False
     if source.attrs.get("inputs_hash") != inputs_hash(inputs):
         return False
-    return policy_of(api.open_run(source)) == policy
+    return policy_of(open_run(source)) == policy
 
 
 def _explain(run: xr.Dataset, inputs: xr.Dataset, policy: Policy, engine: Engine) -> Diagnosis:

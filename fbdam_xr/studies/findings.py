@@ -23,7 +23,7 @@ _NOTHING_TO_EXPLAIN = {
     "stopped": "The solve stopped with no plan, and no proof that there is none. Raise "
     "solver.time_limit, or set units=rounded if they are whole.",
     "rejected": "The solver's plan failed verification, so it is not explained. Try "
-    "--set solver.engine=highs.",
+    "solver.engine=highs.",
 }
 
 

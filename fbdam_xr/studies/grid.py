@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError, Problems, quote
 from fbdam_xr.files import stacks
 from fbdam_xr.files.settings import check_limit
@@ -36,7 +37,7 @@ def every_combination(vary: Mapping[str, Any]) -> Grid:
     axes: dict[str, xr.Variable] = {}
     values: dict[str, list[Any]] = {}
     for key, given in vary.items():
-        place, dim = f"--vary {key}", re.sub(r"\W+", "_", key).strip("_")
+        place, dim = f"{argument('vary')} {key}", re.sub(r"\W+", "_", key).strip("_")
         dim += "_kind" * (dim in stacks.NUMBERS)  # `objective` is also a result
         if key == "model":
             problems.add(place, "a sweep is of one model. Make a sweep for each.")
@@ -101,8 +102,8 @@ def _axis(dim: str, key: str, values: list[Any]) -> xr.Variable:
     texts = [value_text(label) for label in labels]
     if repeated := [text for at, text in enumerate(texts) if text in texts[:at]]:
         raise InputError(
-            f"--vary {key}: has {quote(repeated[0])} twice. Give each value once, with a point "
-            "for decimals: commas separate the values."
+            f"{argument('vary')} {key}: has {quote(repeated[0])} twice. Give each value once, "
+            "with a point for decimals: commas separate the values."
         )
     as_text = any(isinstance(label, str) for label in labels)
     data = np.array(texts, dtype=object) if as_text else np.array(labels)

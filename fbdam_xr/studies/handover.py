@@ -1,18 +1,16 @@
 """What a supply chain brings to a delivery point, as the stock of an allocation."""
 
-import logging
-
 import numpy as np
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
+from fbdam_xr.api.solving import load
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.sources import Source
 from fbdam_xr.common.units import factor, split_name
-from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.errors import InputError, did_you_mean, quote, some_of, warn
 from fbdam_xr.studies.supplies import supply_run
-
-log = logging.getLogger("fbdam_xr")
 
 FAR_OFF = 1.5  # times the people that the supplies are for
 
@@ -22,22 +20,26 @@ def with_stock_from(households: Source, run: Source, node: str, period: int = 1)
 
     An item whose id is also a commodity's keeps its exclusions. Only nutrients that both have stay.
     """
-    inputs, supply = api.load(households), supply_run(run)
-    models.require_allocation(inputs, "--stock-from")
+    inputs, supply = load(households), supply_run(run)
+    models.require_allocation(inputs, argument("with_stock_from"))
     if axes.given(inputs):
         raise InputError(
-            "--stock-from: is for one hand-out. Remove the periods, scenarios and sites."
+            f"{argument('with_stock_from')}: is for one hand-out. Remove the periods, scenarios "
+            "and sites."
         )
     served = supply.node.values[supply.delivered.any(["commodity", "period"]).values]
     if node not in served:
         remedy = did_you_mean(node, served, f"Name one of {some_of(served, 12)}.")
-        raise InputError(f"--node {quote(node)}: is not a delivery point of the run. {remedy}")
+        raise InputError(
+            f"{argument('node')} {quote(node)}: is not a delivery point of the run. {remedy}"
+        )
     if (
         period not in supply.indexes["period"]
         or not supply.delivered.sel(node=node, period=period).any()
     ):
         raise InputError(
-            f"--period {period}: the run brings nothing to {quote(node)} then. Name another."
+            f"{argument('period')} {period}: the run brings nothing to {quote(node)} then. Name "
+            "another."
         )
     tonnes = supply.delivered.sel(node=node, period=period)
     foods = supply.commodity.values[tonnes.values > 0]
@@ -55,7 +57,7 @@ def with_stock_from(households: Source, run: Source, node: str, period: int = 1)
         content=(("item", "nutrient"), np.column_stack(list(content.values()))),
         upper=(("item", "household"), np.where(excluded.values, 0, np.inf)),
     )
-    return api.load(stocked)  # which applies the households' notes to the new items
+    return load(stocked)  # which applies the households' notes to the new items
 
 
 def _content(inputs: xr.Dataset, per_100_g: xr.DataArray) -> dict[str, np.ndarray]:
@@ -68,26 +70,25 @@ def _content(inputs: xr.Dataset, per_100_g: xr.DataArray) -> dict[str, np.ndarra
             content[nutrient] = 10 * scale * per_100_g.sel(nutrient=known[base]).values
     if not content:
         raise InputError(
-            "--stock-from: the two have no nutrient in common. Name them alike, with units."
+            f"{argument('with_stock_from')}: the two have no nutrient in common. Name them alike, "
+            "with units."
         )
     return content
 
 
 def _warn(inputs: xr.Dataset, days: float, foods: np.ndarray, content: dict) -> None:
     if len(lost := inputs.indexes["nutrient"].difference(list(content), sort=False)):
-        log.warning(f"The supply chain has no figures for {some_of(lost)}, so they are left out.")
+        warn(f"The supply chain has no figures for {some_of(lost)}, so they are left out.")
     if (inputs.upper == 0).any() and (new := [f for f in foods if f not in inputs.indexes["item"]]):
-        log.warning(f"The bounds say nothing of {some_of(new)}. Check them against the diets.")
+        warn(f"The bounds say nothing of {some_of(new)}. Check them against the diets.")
     if (
         inputs.lower.any()
         or "limit" in inputs.dims
         or (np.isfinite(inputs.upper) & (inputs.upper > 0)).any()
     ):
-        log.warning("Bounds and limits were in the old items' units, so they are left out.")
+        warn("Bounds and limits were in the old items' units, so they are left out.")
     if inputs.attrs.get("days") != days:
-        log.warning(
-            f"The supplies are for {days:g} days. Make sure that the needs are for as many."
-        )
+        warn(f"The supplies are for {days:g} days. Make sure that the needs are for as many.")
 
 
 def _warn_of_size(inputs: xr.Dataset, there: xr.Dataset, node: str) -> None:
@@ -95,7 +96,7 @@ def _warn_of_size(inputs: xr.Dataset, there: xr.Dataset, node: str) -> None:
     planned = float(1e6 * there.delivered.sum() / there.ration.sum() / days)
     listed = float(inputs.members.sum()) if "members" in inputs else planned
     if not 1 / FAR_OFF <= listed / planned <= FAR_OFF:
-        log.warning(
+        warn(
             f"The supplies at {quote(node)} are for {planned:,.0f} people, and the households have "
             f"{listed:,.0f}. List those who are served there."
         )

@@ -13,6 +13,7 @@ from fbdam_xr.allocation.reading.stock.composition import figure_of
 from fbdam_xr.allocation.reading.stock.corrections import Correction, Corrections
 from fbdam_xr.allocation.reading.stock.foods import Description
 from fbdam_xr.allocation.reading.stock.products import corrected_food
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.units import split_name
 from fbdam_xr.errors import InputError, quote
 from fbdam_xr.files.text import squeezed
@@ -107,7 +108,7 @@ def _corrected(held: xr.Dataset, at: int, name: str, correction: Correction) -> 
         product = corrected_food(correction, described, None)
         if product is None:
             raise InputError(
-                f"--after: some of {quote(name)} is left, and its food is now "
+                f"{argument('carry_over')}: some of {quote(name)} is left, and its food is now "
                 f"{quote(correction.food)}. List it on the stock sheet, with a count of 0."
             )
         product.grams = (

@@ -1,7 +1,6 @@
 """Whether a stored run has been amended since."""
 
 import json
-import logging
 import os
 from pathlib import Path
 
@@ -9,10 +8,8 @@ import xarray as xr
 
 from fbdam_xr.allocation.results.run import run_id
 from fbdam_xr.common.sources import Source
-from fbdam_xr.errors import some_of
+from fbdam_xr.errors import some_of, warn
 from fbdam_xr.files import netcdf
-
-log = logging.getLogger("fbdam_xr")
 
 
 def warn_if_amended(source: Source, run: xr.Dataset) -> None:
@@ -27,7 +24,7 @@ def warn_if_amended(source: Source, run: xr.Dataset) -> None:
         if own in json.loads((netcdf.attributes(other) or {}).get("amends_ids", "[]"))
     ]
     if later:
-        log.warning(
+        warn(
             f"{path.name} was amended by {some_of(later)}, and those changes are not in it. To "
             "keep them, name the latest of these instead."
         )

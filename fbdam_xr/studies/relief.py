@@ -1,25 +1,23 @@
 """Questions around a prepositioning plan: what all needs would cost, and how it fares elsewhere."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.ambiguity.sets import checked
+from fbdam_xr.api.runs import name_of, open_run
 from fbdam_xr.common import own_rules
 from fbdam_xr.common.datasets import Field, described, has_plan
 from fbdam_xr.common.solving import Solver
 from fbdam_xr.common.sources import PolicySource, Source
-from fbdam_xr.errors import InputError
+from fbdam_xr.errors import InputError, warn
 from fbdam_xr.prepositioning import audit
 from fbdam_xr.prepositioning.case import make_case
 from fbdam_xr.prepositioning.results import ARRAYS, LEAST, PLAN, of_response
 
 _PREPOSITIONING = {"model": "prepositioning"}
-
-log = logging.getLogger("fbdam_xr")
 
 
 def least_budgets(
@@ -47,20 +45,16 @@ def evaluate(
     """
     from fbdam_xr.prepositioning import stages
 
-    data = api.open_run(run)
+    data = open_run(run)
     if data.attrs["model"] != "prepositioning" or not has_plan(data) or audit.audit(data):
-        raise InputError(
-            f"{api.name_of(run)}: is not a sound prepositioning plan. Name one that is."
-        )
+        raise InputError(f"{name_of(run)}: is not a sound prepositioning plan. Name one that is.")
     policy = models.policy_of(data)
     case = make_case(models.read(data if scenarios is None else scenarios, policy)[0], policy)
     assignment = data.assignment.reset_coords(drop=True)
     if scenarios is not None:
         stock = _matched(data.stock.reset_coords(drop=True), case, ("site", "aid"), "the run")
         if own_rules.names_variable(data, "assignment"):
-            log.warning(
-                "The run's own rules on assignment do not bind the responses to these scenarios."
-            )
+            warn("The run's own rules on assignment do not bind the responses to these scenarios.")
         after = float(data.limit_after)
         assignment = stages.best_responses(
             Solver(policy.solver), case, stock, policy.objective, after

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import attributes_of, units_of
@@ -18,9 +18,13 @@ from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.allocation.inputs.schema import NO_OWN_BOUNDS, OWED_ELSEWHERE
 from fbdam_xr.allocation.results.hand_outs import still_owed
 from fbdam_xr.allocation.results.pooling import by_label
+from fbdam_xr.api.runs import name_of, open_run, point_and_part
+from fbdam_xr.api.solving import load
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.common.solving import with_warnings
 from fbdam_xr.common.sources import Source
-from fbdam_xr.errors import SAFETY, InputError, some_of
+from fbdam_xr.errors import InputError, Severity, some_of, warn
 from fbdam_xr.files.stacks import without_clashes
 from fbdam_xr.printing import amount
 from fbdam_xr.studies import known_products, shelf
@@ -29,6 +33,7 @@ from fbdam_xr.studies.lineage import warn_if_amended
 log = logging.getLogger("fbdam_xr")
 
 
+@with_warnings
 def carry_over(
     source: Source, run: Source, *, at: Mapping[str, Any] | None = None, leftovers: bool = True
 ) -> xr.Dataset:
@@ -37,31 +42,33 @@ def carry_over(
     Its leftovers are added to their stock, unless that counts them already. `at` names the
     `scenario` that came true, and the last `period` that was handed out.
     """
-    inputs, (point, part) = api.load(source), api.point_and_part(at)
-    past = api.open_run(run, at=point)
+    inputs, (point, part) = load(source), point_and_part(at)
+    past = open_run(run, at=point)
     for data in (inputs, past):
-        models.require_allocation(data, "--after")
+        models.require_allocation(data, argument("carry_over"))
     if not has_plan(past) or past.attrs["status"] == "rejected" or models.of(past).audit(past):
-        raise InputError(f"--after: {api.name_of(run)} has no verified plan. Name a run that has.")
+        raise InputError(
+            f"{argument('carry_over')}: {name_of(run)} has no verified plan. Name a run that has."
+        )
     dates = Dates.of(past), Dates.of(inputs)
     warn_if_amended(run, past)
     happened = _as_it_happened(past, inputs, part, *dates)
     labelled = known_products.with_same_spelling(shelf.with_own_bounds_alone(happened), inputs)
     past = labelled.reset_coords(drop=True)
     if "owed" in inputs.data_vars:
-        log.warning("The inputs say what is owed already. The earlier run's figures replace that.")
+        warn("The inputs say what is owed already. The earlier run's figures replace that.")
     owed = json.loads(past.attrs.get(OWED_ELSEWHERE, "{}"))
     owed |= still_owed(past, past.coverage).to_series().to_dict()
     mine = [owed.pop(label, 0.0) for label in inputs.household.values]
     if twins := sorted({*map(str.casefold, owed)} & {*map(str.casefold, inputs.household.values)}):
-        log.warning(f"Only letter case keeps {some_of(twins)} from what is owed to it. Correct it.")
+        warn(f"Only letter case keeps {some_of(twins)} from what is owed to it. Correct it.")
     inputs = without_clashes(inputs, ["owed"]).assign(owed=("household", mine))
     inputs.attrs.pop(OWED_ELSEWHERE, None)
     inputs.attrs |= {OWED_ELSEWHERE: json.dumps(owed)} if owed else {}
     if NO_OWN_BOUNDS in inputs.attrs:  # so a label that was read before can open a product up
         inputs = shelf.with_own_bounds_alone(inputs)
     if not leftovers:
-        return api.load(known_products.with_what_was_known(labelled, inputs, set()))
+        return load(known_products.with_what_was_known(labelled, inputs, set()))
     left = (
         past.stored.isel(period=-1, missing_dims="ignore") if "lot" in past.dims else past.leftover
     )
@@ -72,10 +79,10 @@ def carry_over(
     lots = shelf.lots_left(labelled, counted * ("period" not in past.dims))
     expired = shelf.without_expired(labelled, lots, inputs)
     if expired.any():
-        log.log(
-            SAFETY,
+        warn(
             f"What was left of {some_of(labels[expired > 0], 40)} is past its date, or too old to "
             "be fresh, and is not carried over. Take it off the shelf.",
+            Severity.SAFETY,
         )
     good = np.where(np.isclose(counted, expired), 0, counted - expired)
     inputs = known_products.with_what_was_known(labelled, inputs, set(labels[good > 0]))
@@ -99,7 +106,7 @@ def carry_over(
     when = f" after {past.period.values[-1]}" if "period" in past.dims else ""
     counts = f"{amount(rows.amount.sum())} of the {amount(float(left.sum()))} units"
     log.info(f"Carried over: {counts} that were left{when}.")
-    return api.load(_restocked(inputs, rows))
+    return load(_restocked(inputs, rows))
 
 
 def _as_it_happened(
@@ -113,7 +120,10 @@ def _as_it_happened(
     part = by_label(past, part)
     if past.sizes.get("scenario", 1) > 1 and "scenario" not in part:
         choices = some_of(past.scenario.values, 12)
-        raise InputError(f"--after: say which came true with --at scenario=NAME, from {choices}.")
+        raise InputError(
+            f"{argument('carry_over')}: say which came true with "
+            f"{argument('at', {'scenario': 'NAME'})}, from {choices}."
+        )
     if "scenario" in past.dims:
         past = past.sel(scenario=part.get("scenario", past.scenario.values[0]), drop=True)
     if "period" not in past.dims:
@@ -126,8 +136,8 @@ def _as_it_happened(
         done = past.indexes["period"].get_loc(part["period"]) + 1
     if then and now and (last := then.days[done - 1]) >= now.days[0]:
         raise InputError(
-            f"--after: the run hands out on {last}, and the new periods begin on {now.days[0]}. "
-            "Give them later dates."
+            f"{argument('carry_over')}: the run hands out on {last}, and the new periods begin on "
+            f"{now.days[0]}. Give them later dates."
         )
     return past.isel(period=slice(done))
 
@@ -141,8 +151,9 @@ def _check_items(held: xr.Dataset, inputs: xr.Dataset) -> None:
         differs |= abs(held.pack_g.values - same.pack_g.values) > 0
     if differs.any():
         raise InputError(
-            f"--after: some of {some_of(held['item'].values[differs])} is left, and its unit or "
-            "pack has changed. List the old pack as an item of its own, or use --no-leftovers."
+            f"{argument('carry_over')}: some of {some_of(held['item'].values[differs])} is left, "
+            "and its unit or pack has changed. List the old pack as an item of its own, or use "
+            f"{argument('leftovers', False)}."
         )
 
 
@@ -200,14 +211,14 @@ def _restocked(inputs: xr.Dataset, rows: pd.DataFrame) -> xr.Dataset:
     is_dated = bool(np.isfinite(rows.life).any())
     has_lives = any(name.startswith("shelf_life") for name in attributes_of(inputs, "item"))
     if "period" not in inputs.dims and (is_dated or has_lives):
-        log.warning("Without a table of periods, leftovers never expire. Add one with one row.")
+        warn("Without a table of periods, leftovers never expire. Add one with one row.")
     dims = ["item"]
     if "site" in inputs.dims:
         rows = rows.assign(site=inputs.site.item()) if inputs.sizes["site"] == 1 else rows
         if "site" not in rows or not rows.site.isin(inputs.site.values).all():
             raise InputError(
-                "--after: its leftovers are not at these sites. Count them into the stock, and use "
-                "--no-leftovers."
+                f"{argument('carry_over')}: its leftovers are not at these sites. Count them into "
+                f"the stock, and use {argument('leftovers', False)}."
             )
         dims.append("site")
     stock = inputs.stock.reset_coords(drop=True)

@@ -12,6 +12,7 @@ from fbdam_xr.allocation.inputs.health import ALLOWANCES, load_of
 from fbdam_xr.allocation.inputs.labels import attributes_of, with_columns
 from fbdam_xr.allocation.inputs.lot_dates import Lots
 from fbdam_xr.allocation.inputs.suitability import not_meant_for, unsuitable
+from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError, some_of
 
 
@@ -71,8 +72,8 @@ def with_products_of(held: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
     )
     if not is_alike or axes.given(held) or axes.given(inputs) or "own_rule" in inputs.dims:
         raise InputError(
-            f"--after: some of {some_of(unlisted, 60)} is left, and the items do not list it. Add "
-            "it with a stock of 0, or use --no-leftovers."
+            f"{argument('carry_over')}: some of {some_of(unlisted, 60)} is left, and the items do "
+            f"not list it. Add it with a stock of 0, or use {argument('leftovers', False)}."
         )
     if "pack_g" in held and "pack_g" not in inputs:
         own = inputs = inputs.assign(pack_g=np.nan * inputs.cost)

@@ -1,27 +1,24 @@
 """A supply-chain plan under other prices: those that were observed, or many that are drawn."""
 
-import logging
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
+from fbdam_xr.api.runs import name_of, open_run
 from fbdam_xr.common import reading
 from fbdam_xr.common.datasets import Field, described, has_plan
 from fbdam_xr.common.sources import Location, Source
-from fbdam_xr.errors import InputError, Problems, some_of
-from fbdam_xr.files.sources import tables_in_file
+from fbdam_xr.errors import InputError, Problems, some_of, warn
+from fbdam_xr.files.sources import tables_in
 from fbdam_xr.solvers.control import progress_log
 from fbdam_xr.studies import parallel
 from fbdam_xr.supply_chain import audit
 from fbdam_xr.supply_chain.folding import Folding, uniform_in_ball
 from fbdam_xr.supply_chain.results import PLAN
-
-log = logging.getLogger("fbdam_xr")
 
 DRAWS_IN_A_TASK = 50
 _SIMULATED = {
@@ -95,7 +92,7 @@ def apply_prices(
     observed[folding.case.price.isnull().values] = np.nan
     factors, cut = folding.factors_of(observed)
     if cut and "purchase_rule" in data:
-        log.warning("These prices are outside the ellipsoid, so the rule was applied at its edge.")
+        warn("These prices are outside the ellipsoid, so the rule was applied at its edge.")
     actual = np.where(np.isnan(observed), folding.nominal + folding.changes @ factors, observed)
     last = int(data.period.values[~np.isnan(observed).all(axis=(0, 1))].max(initial=1))
     amounts, cost = folding.follow(factors, actual, last)
@@ -106,14 +103,14 @@ def apply_prices(
 
 
 def supply_run(run: Source) -> xr.Dataset:
-    data = api.open_run(run)
+    data = open_run(run)
     if (
         data.attrs["model"] != "supply_chain"
         or not has_plan(data)
         or data.attrs["status"] == "rejected"
     ):
         raise InputError(
-            f"{api.name_of(run)}: is not a supply-chain run with a plan. Name one that is."
+            f"{name_of(run)}: is not a supply-chain run with a plan. Name one that is."
         )
     return data
 
@@ -141,13 +138,6 @@ def _costs(folding: Folding, points: np.ndarray) -> list[float]:
 def _observed(run: xr.Dataset, prices: Any) -> np.ndarray:
     """By node, commodity and period, with NaN for what was not observed."""
     dims = ("node", "commodity", "period")
-    if isinstance(prices, pd.DataFrame):
-        frame = prices.rename(columns=lambda name: str(name).removesuffix("_id"))
-        if not {*dims, "price"} <= set(frame) or frame.duplicated(list(dims)).any():
-            raise InputError(
-                "prices: give one row for each node_id, commodity_id and period, with its price."
-            )
-        prices = frame.set_index(list(dims)).price.to_xarray()
     if isinstance(prices, xr.DataArray):
         if set(prices.indexes) != set(dims):
             raise InputError("prices: must be labelled along node, commodity and period alone.")
@@ -160,7 +150,7 @@ def _observed(run: xr.Dataset, prices: Any) -> np.ndarray:
             .values.astype(float)
         )
     problems, columns = Problems(), ["node_id node", "commodity_id commodity", "period", "price"]
-    table = tables_in_file(Path(prices))[0].read(problems, columns)
+    table = tables_in(prices, "prices")[0].read(problems, columns)
     axes = {
         c.split()[0]: (run.indexes[dim].map(str), "the run")
         for c, dim in zip(columns, dims, strict=False)

@@ -12,12 +12,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr import api, models
+from fbdam_xr import models
 from fbdam_xr.allocation.policy.objective import Fairness
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.solving import memory
+from fbdam_xr.api.saving import check_output
+from fbdam_xr.arguments import argument
+from fbdam_xr.common.solving import with_warnings
 from fbdam_xr.common.sources import Location, PolicySource, Source
-from fbdam_xr.errors import InputError, Problems
+from fbdam_xr.errors import InputError, Problems, warn
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.files.settings import MOST_ARRAY_VALUES, check_limit
 from fbdam_xr.printing import counted
@@ -38,6 +41,7 @@ class _Point:
     plans: bool
 
 
+@with_warnings
 def sweep(
     source: Source,
     policy: PolicySource | None = None,
@@ -61,7 +65,7 @@ def sweep(
     _check_options(bool(vary), sensitivity, workers, scheduler)
     target = None if output is None else Path(output)
     if target is not None:
-        api.check_output(target, "sweep", source, policy)
+        check_output(target, "sweep", source, policy)
     checkpoints = Checkpoints(target)
 
     def read(reading: Mapping[str, Any]) -> tuple[xr.Dataset, Policy]:
@@ -70,9 +74,11 @@ def sweep(
     base = _base(read, vary or {})
     model = models.of(base[0])
     if sensitivity:
-        models.require_allocation(base[0], "--sensitivity")
+        models.require_allocation(base[0], argument("sensitivity"))
     if fixed := [key for key in vary or {} if key in model.fixed_in_a_sweep]:
-        raise InputError(f"--vary {fixed[0]}: changes the labels. Make a sweep for each value.")
+        raise InputError(
+            f"{argument('vary')} {fixed[0]}: changes the labels. Make a sweep for each value."
+        )
     grid = by_dial.one_at_a_time(base[1]) if sensitivity else every_combination(vary or {})
     inputs, points = _points(grid, base, read)
     common = _common(inputs)
@@ -102,7 +108,7 @@ def sweep(
     added |= by_dial.ranking(data, grid) if sensitivity else {}
     data = stacks.without_clashes(data, added).assign(added)
     for warning in [*stacks.warnings(data), *([] if sensitivity else _idle_keys(data))]:
-        log.warning(warning)
+        warn(warning)
     if target is not None:
         netcdf.write(data, target)
         checkpoints.clear()
@@ -122,10 +128,13 @@ def _idle_keys(sweep: xr.Dataset) -> Iterator[str]:
 def _check_options(vary: bool, sensitivity: bool, workers: int | None, scheduler: Any) -> None:
     if vary == sensitivity:
         raise InputError(
-            "Give either --vary KEY=V1,V2 (such as --vary budget=0:1000:250) or --sensitivity."
+            f"Give either {argument('vary', {'budget': '0:1000:250'})} or the like, or "
+            f"{argument('sensitivity')}."
         )
     if workers is not None and (workers < 1 or scheduler is not None):
-        raise InputError("--workers: give 1 or more, and not together with --scheduler.")
+        raise InputError(
+            f"{argument('workers')}: give 1 or more, and not together with {argument('scheduler')}."
+        )
 
 
 def _base(
@@ -161,7 +170,7 @@ def _points(
             variant, policy = readings[repr(reading)]
             draft = model.origin.draft(policy.model_dump())
             for key in [key for key in changes if key not in reading]:
-                draft.override(key, changes[key], f"--vary {key}")
+                draft.override(key, changes[key], f"{argument('vary')} {key}")
             points[at] = variant, draft.finish(inputs[variant])
     problems.raise_if_any()
     return inputs, points
@@ -171,7 +180,9 @@ def _common(inputs: Mapping[str, xr.Dataset]) -> xr.Dataset:
     first, *others = inputs.values()
     for dim, labels in first.indexes.items():
         if not all(labels.equals(other.indexes.get(dim)) for other in others):
-            raise InputError(f"--vary: these values give different {dim}s. Make a sweep for each.")
+            raise InputError(
+                f"{argument('vary')}: these values give different {dim}s. Make a sweep for each."
+            )
     differing = [n for n in first.data_vars if not all(first[n].equals(o[n]) for o in others)]
     return first.drop_vars(differing)
 
@@ -179,7 +190,9 @@ def _common(inputs: Mapping[str, xr.Dataset]) -> xr.Dataset:
 def _check_size(inputs: xr.Dataset, points: int, plans: bool) -> None:
     """Refuse now what could not be opened afterwards."""
     sizes = [array.size for array in inputs.data_vars.values()] if plans else inputs.sizes.values()
-    remedy = "Vary fewer values" + (", or keep only the figures with --no-plans." if plans else ".")
+    remedy = "Vary fewer values" + (
+        ", or keep only the figures with " + argument("plans", False) + "." if plans else "."
+    )
     values = points * max(sizes)
     check_limit("The sweep", values, MOST_ARRAY_VALUES, "values in one array", remedy)
 

@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
 from fbdam_xr.common.drafts import DEFAULT, Draft, ModelPolicy
+from fbdam_xr.common.reading import TableName
 from fbdam_xr.errors import Problems, did_you_mean, quote
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.schema import (
@@ -89,7 +90,9 @@ class Policy(ModelPolicy):
         "the best mean coverage, even if that starves a period.",
     )
     ration: Ration = Ration()
-    history: str | None = Field(None, description="A file of past prices, if it is not a table.")
+    history: TableName | None = Field(
+        None, description="A file of past prices, if it is not a table."
+    )
     solver: SolverSettings = SolverSettings()
     read: ReadSettings = ReadSettings()
 

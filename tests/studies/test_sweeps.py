@@ -104,7 +104,7 @@ def test_without_plans_only_the_figures_are_kept(folder):
     assert "allocation" not in sweep
     assert sweep.household_coverage.dims == ("budget", "household")
     fx.report(sweep, "report.html")
-    with pytest.raises(fx.InputError, match="--no-plans"):
+    with pytest.raises(fx.InputError, match="plans=False"):
         fx.open_run(sweep)
 
 

@@ -1,6 +1,5 @@
 """Fixes for constraints on what is really received: minimums, and rules on coverage."""
 
-import logging
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -16,10 +15,9 @@ from fbdam_xr.allocation.policy.schema import Policy, dial_at
 from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.planning import find_plan
+from fbdam_xr.errors import warn
 from fbdam_xr.fairness.bisection import largest_feasible
 from fbdam_xr.solvers.outcome import Status
-
-log = logging.getLogger("fbdam_xr")
 
 WITHIN = 0.01
 SECONDS_FOR_EACH_TRY = 30  # as long as the pasted fix will have
@@ -57,7 +55,7 @@ class CoverageFixes:
 
         factor = largest_feasible(reached, WITHIN)
         if time.monotonic() >= deadline:
-            log.warning("The search for lower promises ran out of time, so less may be enough.")
+            warn("The search for lower promises ran out of time, so less may be enough.")
         if factor or self._has_plan(lowered(0)):
             text = f"{description}, and lower the promises" if given else "Lower the promises"
             yield Fix(text, lowered(factor))

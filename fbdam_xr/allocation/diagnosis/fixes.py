@@ -28,9 +28,9 @@ from fbdam_xr.allocation.problem.goals import Goal
 from fbdam_xr.allocation.solving import capabilities
 from fbdam_xr.allocation.solving.branching import best_plan
 from fbdam_xr.allocation.solving.engines import Engine
-from fbdam_xr.common.drafts import parse_assignment
 from fbdam_xr.common.own_rules import names_variable
 from fbdam_xr.errors import quote
+from fbdam_xr.files.yaml_files import Document
 from fbdam_xr.schema import KeyPath
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Status
@@ -95,7 +95,8 @@ class Search:
         """Tried from its text, as it will be pasted."""
         draft = PolicyDraft(self.policy.model_dump())
         for assignment in shlex.split(fix.options)[1::2]:
-            draft.override(*parse_assignment(assignment), "the fix")
+            key, _, text = assignment.partition("=")
+            draft.override(key, Document(text, "the fix").value, "the fix")
         policy = draft.finish(self.inputs)
         # Without purchases there are no binaries, and a plan without is also one with.
         for budget in dict.fromkeys([0.0, money.in_all(self.inputs, policy)]):

@@ -21,35 +21,44 @@ def coordinate_name(column: str, dim: str, taken: Iterable[str]) -> str:
     return name
 
 
-def attributes_of(data: xr.Dataset, dim: str) -> dict[str, xr.DataArray]:
-    """The further columns of a table, by their heading."""
+def coordinate_names(data: xr.Dataset, dim: str) -> dict[str, Any]:
+    """Those of the further columns of a table, by their heading."""
     usual: dict[Any, str] = {f"{dim}_name": "name", f"{dim}_unit": "unit"}
     return {
-        str(coord.attrs.get("column", usual.get(name, name))): coord
-        for name, coord in data.coords.items()
+        str(coord.attrs.get("column", usual.get(name, name))): name
+        for name, coord in data.coords.variables.items()
         if coord.dims == (dim,) and name != dim and name not in VARIABLES
     }
 
 
+def attributes_of(data: xr.Dataset, dim: str) -> dict[str, xr.DataArray]:
+    return {column: data[name] for column, name in coordinate_names(data, dim).items()}
+
+
+def attribute_of(data: xr.Dataset, dim: str, column: str) -> xr.Variable | None:
+    name = coordinate_names(data, dim).get(column)
+    return None if name is None else data.variables[name]
+
+
 def with_columns(data: xr.Dataset, dim: str, columns: Mapping[str, np.ndarray]) -> xr.Dataset:
     """With those further columns of text set. One that is empty is not added."""
-    known, coords = attributes_of(data, dim), dict[Any, xr.Variable]()
+    known, coords = coordinate_names(data, dim), dict[Any, xr.Variable]()
     for column, text in columns.items():
         if column in known or any(text):
             taken = [*map(str, data.variables), *coords]
-            name = known[column].name if column in known else coordinate_name(column, dim, taken)
+            name = known[column] if column in known else coordinate_name(column, dim, taken)
             coords[name] = xr.Variable(dim, np.asarray(text, dtype=object), {"column": column})
     return data.assign_coords(coords)
 
 
 def units_of(data: xr.Dataset, dim: str) -> list[str]:
     """An item without one goes by the weight of its pack, if that is known."""
-    column = attributes_of(data, dim).get("unit")
+    column = attribute_of(data, dim, "unit")
     units = [""] * data.sizes[dim] if column is None else list(map(str, column.values))
     if dim != "item" or "pack_g" not in data:
         return units
     grams = data.pack_g.values
-    if (source := attributes_of(data, dim).get("weight_from")) is not None:
+    if (source := attribute_of(data, dim, "weight_from")) is not None:
         grams = np.where(np.isin(source.values, ["stated", ""]), grams, 0)  # or the name says it
     packs = (
         f"× {g / 1000:.3g} kg" if g >= 1000 else f"× {g:.3g} g" * (g > 0) for g in grams.tolist()
@@ -59,8 +68,9 @@ def units_of(data: xr.Dataset, dim: str) -> list[str]:
 
 def names_of(data: xr.Dataset, dim: str) -> list[str]:
     """What people call each label: its name, or the label itself."""
-    names = attributes_of(data, dim).get("name", data[dim]).values
-    found = [str(name) or label for name, label in zip(names, data[dim].values, strict=True)]
+    labels, own = data.variables[dim].values, attribute_of(data, dim, "name")
+    names = labels if own is None else own.values
+    found = [str(name) or label for name, label in zip(names, labels, strict=True)]
     return [_in_words(name, dim) for name in found] if dim in ("item", "nutrient") else found
 
 

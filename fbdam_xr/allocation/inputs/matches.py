@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.inputs.labels import attributes_of, names_of
+from fbdam_xr.allocation.inputs.labels import attribute_of, names_of
+from fbdam_xr.arguments import argument
 from fbdam_xr.errors import quote, some_of
 
 MATCH, FOOD, FOOD_NAME, CONTAINS = "match", "matched_food", "matched_name", "contains"
@@ -20,7 +21,7 @@ _MOST_NAMED = 500
 
 def recorded(data: xr.Dataset, column: str) -> np.ndarray:
     """By item, and empty where nothing was matched."""
-    found = attributes_of(data, "item").get(column)
+    found = attribute_of(data, "item", column)
     return np.full(data.sizes["item"], "", dtype=object) if found is None else found.values
 
 
@@ -31,7 +32,7 @@ def about_products(inputs: xr.Dataset) -> Iterator[str]:
         return some_of(list(map(quote, names[which])), _MOST_NAMED)
 
     certainty, weight = recorded(inputs, MATCH), recorded(inputs, WEIGHT_FROM)
-    remedy = "`check --matches FILE` writes a sheet to correct them in."
+    remedy = f"`{argument('fx.matches')}` writes a sheet to correct them in."
     if (unmatched := certainty == "none").any():
         yield (
             "These products are not matched to a food, so they count for no nutrients, and with no "

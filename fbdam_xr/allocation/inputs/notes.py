@@ -82,8 +82,8 @@ def with_understood_notes(data: xr.Dataset) -> xr.Dataset:
     columns, typed = attributes_of(data, "household"), column_of(data, "household", NOTES)
     private = []
     for heading in columns.keys() - {NOTES, DIETS, PRINTED}:
-        words, cells = set(plain_words(heading)), column_of(data, "household", heading)
-        if words & (ABOUT_NOTES | ABOUT_ALLERGIES | ABOUT_COOKING):
+        if (words := set(plain_words(heading))) & (ABOUT_NOTES | ABOUT_ALLERGIES | ABOUT_COOKING):
+            cells = column_of(data, "household", heading)
             is_copy = any(cell and cell in note for cell, note in zip(cells, typed, strict=True))
             if words & FREE_TEXT and not is_copy:
                 typed = typed + "\n" + cells

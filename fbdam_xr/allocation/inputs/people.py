@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes
-from fbdam_xr.allocation.inputs.labels import attributes_of
+from fbdam_xr.allocation.inputs.labels import attribute_of
 from fbdam_xr.nutrition.groups import Group
 
 PEOPLE, DIETS = "people_by_age", "diet_tags"  # like `female 34; 2 x 1-18`, and `gluten, halal`
@@ -46,7 +46,7 @@ def sizes_of(data: xr.Dataset) -> xr.DataArray:
 
 def column_of(data: xr.Dataset, dim: str, column: str) -> np.ndarray:
     """As text, which is empty if there is no such column."""
-    if (found := attributes_of(data, dim).get(column)) is None:
+    if (found := attribute_of(data, dim, column)) is None:
         return np.full(data.sizes[dim], "", dtype=object)
     if found.dtype.kind == "f":
         return np.array([f"{v:g}" * (v == v) for v in found.values.tolist()], dtype=object)

@@ -80,6 +80,11 @@ def grams_of(data: xr.Dataset) -> np.ndarray:
     return np.where(grams > 0, grams, _eaten_grams(data))
 
 
+def is_by_weight(data: xr.Dataset) -> np.ndarray:
+    """The items that are counted in kg or lb."""
+    return np.array([unit_of(unit) in GRAMS for unit in column_of(data, "item", "unit")], bool)
+
+
 def packs_in_case(data: xr.Dataset) -> np.ndarray:
     """1 for an item that is not counted in cases."""
     texts = column_of(data, "item", PACKS_IN_CASE)

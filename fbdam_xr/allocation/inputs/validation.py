@@ -97,7 +97,7 @@ def _text(values: np.ndarray) -> np.ndarray:
         values = np.char.decode(values, "utf-8", "replace")
     if pd.api.types.infer_dtype(values, skipna=False) != "string":
         values = np.where(pd.isna(values), "", np.array(list(map(str, values.tolist())), object))
-    return cleaned(values.astype(object))
+    return cleaned(values.astype(object, copy=False))
 
 
 def _attributes(data: xr.Dataset, dims: list[str]) -> dict[str, xr.Variable]:

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.policy import dials
 from fbdam_xr.allocation.policy.parcels import read_packing_list
-from fbdam_xr.allocation.policy.schema import DIALS, NEWER_READING_KEYS, Policy
+from fbdam_xr.allocation.policy.schema import DIALS, READING_KEYS, Policy
 from fbdam_xr.common.drafts import Draft
 from fbdam_xr.errors import Problems
 from fbdam_xr.files.sources import is_table_file
@@ -18,7 +19,7 @@ _SHORT_FOR = {"objective": "kind", "parcels": "count"}  # one value stands for t
 
 class PolicyDraft(Draft):
     schema = Policy
-    reading_keys = ("days", "intakes", "date", "read", *NEWER_READING_KEYS)
+    reading_keys = READING_KEYS
     file_keys = ("intakes", "foods", "matches")
     may_be_words = ("intakes",)
     by_label = DIALS
@@ -48,11 +49,12 @@ class PolicyDraft(Draft):
         super()._find_files(folder)
         name = _dial_at(self.values, ("parcels", "contents"))
         if isinstance(name, str | Path) and is_table_file(Path(name)):
+            self.files.add((name := folder / name).resolve())
+        if isinstance(name, Path | pd.DataFrame):
             self.values["parcels"]["contents"] = None
-            self.files.add((folder / name).resolve())
             with self._problems.gathering():
                 self.values["parcels"]["contents"] = read_packing_list(
-                    folder / name, self.for_reading().read
+                    name, self.for_reading().read
                 )
         for keys, dims in DIALS.items():
             name = _dial_at(self.values, keys)

@@ -1,7 +1,6 @@
 """The `parcels:` section of the allocation policy."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -9,7 +8,7 @@ from pydantic import Field, field_validator
 
 from fbdam_xr.errors import Problems, quote
 from fbdam_xr.files.settings import ReadSettings
-from fbdam_xr.files.sources import tables_in_file
+from fbdam_xr.files.sources import Tabular, tables_in
 from fbdam_xr.files.tables import Table
 from fbdam_xr.schema import Fraction, Section, to_amount
 
@@ -69,11 +68,11 @@ def _amounts(table: Table, column: str, empty: float | None) -> list[float | str
     return [f"{n:g} {word}" if n and word else n for n, word in zip(numbers, words, strict=True)]
 
 
-def read_packing_list(path: Path, settings: ReadSettings) -> dict[str, dict[str, float | str]]:
+def read_packing_list(source: Tabular, settings: ReadSettings) -> dict[str, dict[str, float | str]]:
     """Rows of parcel, product and amount; or a grid of products by parcels."""
     problems, found = Problems(), dict[str, dict[str, float | str]]()
     columns = ["item_id item product food", "parcel parcel_id", "amount qty quantity packs"]
-    table = tables_in_file(path)[0].read(problems, columns, settings)
+    table = tables_in(source, "parcels.contents")[0].read(problems, columns, settings)
     if table.has("item_id") and "parcel" not in table:
         for column in [*table.others, *["amount"] * ("amount" in table)]:
             amounts = zip(table.labels("item_id"), _amounts(table, column, 0.0), strict=True)

@@ -13,6 +13,7 @@ from fbdam_xr.allocation.policy.objective import Fairness, Objective
 from fbdam_xr.allocation.policy.parcels import Parcels
 from fbdam_xr.ambiguity.settings import Ambiguity
 from fbdam_xr.common.drafts import ModelPolicy
+from fbdam_xr.common.reading import TableName
 from fbdam_xr.errors import InputError, did_you_mean, quote
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.settings import ReadSettings
@@ -59,7 +60,18 @@ Floor = Literal["household", "nutrient", "pair"]
 Span = Annotated[Literal["period", "horizon"], AnyCase]
 
 RULE_SECTIONS = ("equity", "adequacy")
-NEWER_READING_KEYS = ("upper_limits", "foods", "matches", "roster", "print_columns")
+# They say how to read the tables, and have done their work once those are read.
+READING_KEYS: tuple[str, ...] = (
+    "days",
+    "intakes",
+    "date",
+    "read",
+    "upper_limits",
+    "foods",
+    "matches",
+    "roster",
+)
+READING_KEYS += ("columns", "print_columns")
 
 
 class Roster(Section):
@@ -68,6 +80,10 @@ class Roster(Section):
     )
     unknown_age: str = Field(
         "adults", description="The age or group of someone whose age is not given."
+    )
+
+    largest: int | None = Field(
+        None, ge=1, description="The most people in a household, if one of over 30 is right."
     )
 
     @field_validator("sex_codes", mode="before")
@@ -238,7 +254,7 @@ class Policy(ModelPolicy):
     days: Annotated[Amount, Field(gt=0)] | None = Field(
         None, description="How long the food must last, for a roster and daily limits. 7 if absent."
     )
-    intakes: str | None = Field(
+    intakes: TableName | None = Field(
         None,
         description="Daily needs for a roster: `us-dri` (if absent), `efsa`, `emergency`, "
         "or a file.",
@@ -247,13 +263,18 @@ class Policy(ModelPolicy):
         None,
         description="`us-dri` keeps each basket within its people's [upper limits](intakes.md).",
     )
-    foods: str | None = Field(
+    foods: TableName | None = Field(
         None, description="A [published table](food-tables.md) to look products up in."
     )
-    matches: str | None = Field(
+    matches: TableName | None = Field(
         None,
         description="A sheet of [corrected matches](products.md#correcting-matches). If absent, "
         "the one named `matches` in or beside the input.",
+    )
+    columns: dict[str, str] = Field(
+        {},
+        description="[What a heading means](columns.md#questions), or `ignore`, like "
+        "`{food_alert: allergies}`.",
     )
     print_columns: tuple[str, ...] = Field(
         (),
@@ -303,6 +324,13 @@ class Policy(ModelPolicy):
     def _kind_alone(cls, value: Any) -> Any:
         return {"kind": value} if isinstance(value, str) else value
 
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _as_text(cls, answers: Any) -> Any:
+        if not isinstance(answers, dict):
+            return answers
+        return {str(heading): str(text) for heading, text in answers.items() if text is not None}
+
     @field_validator("print_columns", mode="before")
     @classmethod
     def _one_or_many(cls, names: Any) -> Any:
@@ -335,7 +363,7 @@ class Policy(ModelPolicy):
                 "currency",
                 "reserve",
                 "parcels",
-                *NEWER_READING_KEYS,
+                *READING_KEYS,
             )
             if getattr(self, n) == fields[n].default
         }

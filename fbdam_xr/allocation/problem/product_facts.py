@@ -14,6 +14,7 @@ from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.allocation.inputs.schema import FOOD
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem.claims import Claims, Shelf
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.fields import Field
 from fbdam_xr.common.units import GRAMS, unit_of
 from fbdam_xr.errors import InputError, quote, some_of
@@ -107,7 +108,8 @@ def about_products(data: xr.Dataset, policy: Policy) -> Iterator[str]:
     }
     for column, (key, is_set) in keys.items():
         if not is_set and (column_of(data, "item", column) != "").any():
-            yield f"The column {column} has no effect without baskets.{key}. Use --policy pantry."
+            remedy = f"Use {argument('policy', 'pantry')}."
+            yield f"The column {column} has no effect without baskets.{key}. {remedy}"
     in_stock = axes.total(data, data.stock).values > 0
     is_open = (data.upper.values > 0).any(axis=1)
     dates = Dates.of(data)

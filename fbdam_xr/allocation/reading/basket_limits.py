@@ -1,6 +1,5 @@
 """Limits on a basket. Those on nutrients and the one on weight become one kind of rule."""
 
-import logging
 from collections.abc import Callable
 from functools import partial
 
@@ -15,21 +14,18 @@ from fbdam_xr.allocation.reading.intakes import Intakes
 from fbdam_xr.allocation.reading.layout import LIMITS, PER_UNIT
 from fbdam_xr.allocation.reading.needs import Needs
 from fbdam_xr.allocation.reading.nutrients import Nutrients
-from fbdam_xr.errors import some_of
+from fbdam_xr.errors import some_of, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
-
-log = logging.getLogger("fbdam_xr")
 
 
 def read_carry(tables: dict[str, Table], households: Axis) -> np.ndarray:
     """Kilograms by household, with infinity where there is no limit."""
     most = np.full(len(households.labels), np.inf)
     for table in (tables.get("households"), tables.get("roster")):
-        column = table and weights.weight_column(table, "carry", "carrylimit", "maxcarry")
-        if table and column and "household_id" in table:
+        if table and "carry" in table and "household_id" in table:
             rows = table.matches("household_id", households.labels)
-            kilograms = weights.grams(table, column) / 1000
+            kilograms = weights.grams(table, "carry") / 1000
             np.fmin.at(most, rows[rows >= 0], kilograms[rows >= 0])
     return most
 
@@ -83,7 +79,7 @@ def limit_variables(
             load = np.nan_to_num(load)
         if (uncounted := exempt & np.isnan(load)).any():
             labels = some_of(tables["items"].text("item_id")[uncounted], 10)
-            log.warning(f"The limit on {name} does not count {labels}, for want of a figure.")
+            warn(f"The limit on {name} does not count {labels}, for want of a figure.")
             load = np.where(uncounted, 0.0, load)
         tables["items"].report(np.isnan(load), partial(_unknown_load, name))
         loads.append(load)

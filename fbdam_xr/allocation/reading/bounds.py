@@ -20,7 +20,7 @@ def read_bounds(
         if any(map(table.has_figures, table.others)) or not ("lower" in table or "upper" in table):
             table.has("lower", "upper")
         table.point_out_unread(besides=wide.DESCRIPTIVE)
-        least, most = table.numbers("lower", empty=0.0), table.numbers("upper", empty=np.inf)
+        least, most = table.read("lower"), table.read("upper")
         table.report(
             least > most,
             lambda at: f"lower {least[at]:g} is above upper {most[at]:g}. Swap or correct them.",

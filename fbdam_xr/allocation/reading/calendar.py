@@ -1,7 +1,5 @@
 """The periods and scenarios, and which of them each row of another table is about."""
 
-import logging
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,17 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fbdam_xr.allocation.inputs.dates import Dates
-from fbdam_xr.errors import InputError, quote, some_of
+from fbdam_xr.errors import InputError, quote, some_of, warn
 from fbdam_xr.files import wide
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.labels import find_labels
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
-log = logging.getLogger("fbdam_xr")
-
 EVERY, NONE = -2, -1
-_HARMLESS = re.compile("name|note|comment|remark|donor|source|unit")
 _WORDS_FOR_EVERY = ["all", "each", "every", "*"]
 
 
@@ -154,19 +149,8 @@ class Calendar:
         for reason, rows in (reasons | {f"after the last hand-out, {days[-1]}": late}).items():
             if rows.any():
                 numbers = some_of(np.unique(table.rows[rows]))
-                log.warning(f"{table.name}, row {numbers}: is dated {reason}, so it is left out.")
+                warn(f"{table.name}, row {numbers}: is dated {reason}, so it is left out.")
         return np.where(early | late, NONE, at)
-
-
-def check_read(table: Table, *, strictly: bool) -> None:
-    """A further column, such as `status`, may change what its rows mean."""
-    unread = [c for c in table.others if table.columns[c].filled.any() and not _HARMLESS.search(c)]
-    if names := some_of([quote(table.headings[column]) for column in unread]):
-        if strictly:
-            remedy = "To say who stays away, use a column comes with yes or no. Else call it note."
-            table.problems.add(table.name, f"the column {names} is not one that we read. {remedy}")
-        else:
-            log.warning(f"{table.name}: these columns are not read: {names}.")
 
 
 def _labelled(table: Table, axis: Axis | None) -> np.ndarray:

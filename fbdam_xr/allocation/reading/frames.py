@@ -9,14 +9,8 @@ import xarray as xr
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.labels import attributes_of
 from fbdam_xr.allocation.inputs.schema import DIMS, OWED_ELSEWHERE
-from fbdam_xr.allocation.reading.layout import BOUNDS, LIMITS, PER_UNIT
+from fbdam_xr.allocation.reading.layout import BOUNDS, LIMITS, PER_UNIT, columns_of
 from fbdam_xr.common.reading import long_table
-
-_FIGURES = {
-    "item": ("stock", "cost", "divisible", "pack_g"),
-    "nutrient": (),
-    "household": ("members", "fairshare_weight"),
-}
 
 
 def to_frames(inputs: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -24,7 +18,11 @@ def to_frames(inputs: xr.Dataset) -> dict[str, pd.DataFrame]:
     if axes.given(inputs):  # all its stock is written as donations
         plain = inputs.assign(stock=axes.zeros(inputs, "item"))
     for dim in DIMS:
-        figures = {name: plain[name].values for name in _FIGURES[dim] if name in inputs}
+        names = (
+            "pack_g" if c.name == "pack_weight" else c.name
+            for c in columns_of(f"{dim}s", [PER_UNIT])
+        )
+        figures = {name: plain[name].values for name in names if name in inputs.data_vars}
         frames[f"{dim}s"] = label_frame(inputs, dim).assign(**figures)
     divisible = frames["items"].pop("divisible")
     if divisible.any():

@@ -1,6 +1,5 @@
 """Text that the inputs keep beside their figures: further columns, matches and notes."""
 
-import logging
 import re
 from collections.abc import Collection
 from typing import Any
@@ -10,26 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import contents, matches
-from fbdam_xr.allocation.inputs import products as product_columns
 from fbdam_xr.allocation.inputs.labels import coordinate_name
 from fbdam_xr.allocation.inputs.products import PACKS_IN_CASE
 from fbdam_xr.allocation.inputs.schema import DIMS
 from fbdam_xr.allocation.reading.layout import PER_100_G
 from fbdam_xr.allocation.reading.nutrients import Nutrients
-from fbdam_xr.allocation.reading.stock import products as stock_columns
-from fbdam_xr.allocation.reading.stock.dates import date_columns
 from fbdam_xr.allocation.reading.stock.foods import Product
-from fbdam_xr.errors import quote, some_of
+from fbdam_xr.errors import quote, some_of, warn
 from fbdam_xr.files.numbers import CURRENCY
 from fbdam_xr.files.tables import Table
 
-log = logging.getLogger("fbdam_xr")
-
 Columns = dict[str, np.ndarray]
-
-# Of a client list's further columns only these are kept, as any other may identify somebody.
-_PLACES = ("district", "area", "region", "ward", "borough", "county", "zone", "town", "city")
-_KEPT = (*_PLACES, "parcel")
 
 
 def of_tables(tables: dict[str, Table], nutrients: np.ndarray | None) -> dict[str, Columns]:
@@ -51,7 +41,7 @@ def with_products(columns: Columns, items: Table, products: list[Product]) -> Co
     rows = [record_of(product) if product.certainty else {} for product in products]
     names = dict.fromkeys(name for row in rows for name in row)
     record = {name: np.array([row.get(name, "") for row in rows], dtype=object) for name in names}
-    described = next((column for column in stock_columns.NAMES if column in columns), None)
+    described = next(iter(items.of("name")), None)
     if described and not any(re.search(r"[^\W\d]{4}", label) for label in items.text("item_id")):
         record["name"] = columns[described]  # the ids are codes
     # A user's own column `contains` has been read as allergens.
@@ -85,12 +75,12 @@ def currency_of(items: Table) -> str:
 
 
 def with_places(columns: Columns, roster: Table | None, households: pd.Index) -> Columns:
+    """Of a client list's further columns only these are kept: any other may identify somebody."""
     columns = dict(columns)
-    for place in [place for place in _KEPT if roster and place in roster.others]:
+    for place in roster.of("district") if roster else ():
         assert roster is not None
         rows = roster.matches("household_id", households)
         said = (rows >= 0) & roster.columns[place].filled
-        roster.known.add(place)
         values = np.full(len(households), "", dtype=object)
         values[rows[said]] = roster.text(place)[said]
         columns.setdefault(place, values)
@@ -103,36 +93,11 @@ def point_out_unused(tables: dict[str, Table], nutrients: Nutrients, *, as_typed
     items = tables["items"]
     if misplaced := [column for column in items.others if nutrients.find(column) >= 0]:
         headings = some_of([items.headings[column] for column in misplaced])
-        log.warning(f"{items.name}: {headings} is not read. Put it in {PER_100_G}.")
-    firsts = [
-        next((c for c in group if c in items), "")
-        for group in (
-            stock_columns.NAMES,
-            stock_columns.CATEGORIES,
-            stock_columns.CODES,
-            stock_columns.INGREDIENTS,
-            stock_columns.TRACES,
-            (*stock_columns.ALLERGENS, "contains"),
-        )
-    ]
-    used = {
-        "items": {
-            "food",
-            "tags",
-            "unit",
-            *firsts,
-            *misplaced,
-            *product_columns.COLUMNS,
-            *date_columns(items),
-        },
-        "households": {"name"},
-    }
-    for name, table in tables.items():
-        unused = [
-            quote(table.headings[c]) for c in table.others if c not in used.get(name, table.others)
-        ]
+        warn(f"{items.name}: {headings} is not read. Put it in {PER_100_G}.")
+    for table in filter(None, (items, tables.get("households"))):
+        unused = [quote(table.headings[c]) for c in table.unread if c not in (*misplaced, "name")]
         if unused and as_typed and "requirements" not in tables:
-            log.warning(
+            warn(
                 f"{table.name}: these columns are not used for the plan, and are only kept as "
                 f"labels: {some_of(unused, 50)}."
             )

@@ -1,7 +1,6 @@
 """The rest of the tables beyond one hand-out, as variables and coordinates of the inputs."""
 
 import json
-import logging
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,12 @@ from fbdam_xr.allocation.inputs.schema import OWED_ELSEWHERE
 from fbdam_xr.allocation.reading import sites as site_tables
 from fbdam_xr.allocation.reading.calendar import Calendar
 from fbdam_xr.allocation.reading.layout import EXTENSIONS
+from fbdam_xr.allocation.reading.questions import Evidence, account_for
 from fbdam_xr.ambiguity.sets import SUM_WITHIN
-from fbdam_xr.errors import quote, some_of
+from fbdam_xr.errors import quote, some_of, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 from fbdam_xr.files.wide import Axis
-
-log = logging.getLogger("fbdam_xr")
 
 _BY_HAND_OUT = ("periods", "scenarios", "donations", "visits", "requirements")
 _MAY_BE_WIDE = ("donations", "visits", "bioavailability")
@@ -31,14 +29,15 @@ def check_columns(tables: dict[str, Table]) -> None:
                 remedy = "Only donations, requirements and visits can. Remove the column."
                 table.problems.add(table.name, f"cannot differ by {column}. {remedy}")
         if name in EXTENSIONS:
-            table.refuse_near_misses(*(entry.split()[0] for entry in EXTENSIONS[name]))
+            if name not in _MAY_BE_WIDE:
+                account_for(table, Evidence.near_miss)
             if "budget" in table:
                 remedy = "Set periods.budget there, like {week1: 240, week2: 0}, and remove this."
                 table.problems.add(table.name, f"a budget is part of the policy. {remedy}")
             elif name not in _MAY_BE_WIDE and (
-                unread := list(filter(table.has_figures, table.others))
+                unread := list(filter(table.has_figures, table.unread))
             ):
-                log.warning(f"{table.name}: the figures under {some_of(unread)} set no rule.")
+                warn(f"{table.name}: the figures under {some_of(unread)} set no rule.")
 
 
 def coordinates(
@@ -71,9 +70,7 @@ def variables(tables: dict[str, Table], households: Axis) -> tuple[dict[str, Any
         owed[at[at >= 0]] = amounts[at >= 0]
         found["owed"] = ("household", owed)
         if len(absent := labels[at < 0]):
-            log.warning(
-                f"{table.name}: {some_of(absent)} is not in {households.defined_in}. It waits."
-            )
+            warn(f"{table.name}: {some_of(absent)} is not in {households.defined_in}. It waits.")
             attrs[OWED_ELSEWHERE] = json.dumps(dict(zip(absent, amounts[at < 0], strict=True)))
     return found, attrs
 

@@ -1,8 +1,7 @@
 """A record of what really went out: a sign-off sheet, rows of amounts, or a grid of them."""
 
-import logging
+import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -10,34 +9,30 @@ import xarray as xr
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.products import units_in
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.reading.layout import TABLES
-from fbdam_xr.errors import InputError, Problems, quote, some_of
+from fbdam_xr.allocation.reading.layout import answers_for, columns_of
+from fbdam_xr.arguments import argument
+from fbdam_xr.errors import InputError, Problems, quote, some_of, warn
 from fbdam_xr.files.grid import Column
-from fbdam_xr.files.sources import is_table_file, tables_in_file
+from fbdam_xr.files.sources import Tabular, tables_in
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 
-log = logging.getLogger("fbdam_xr")
-
-COLUMNS = [
-    TABLES["roster people"][0],
-    "item_id item product",
-    "amount handed_out quantity qty allocation packs given",
-    "collected came attended received picked_up present",
-]
 # Of the sheets that we write ourselves.
 _FOR_PEOPLE = {
     "name",
     "people",
     "parcel",
-    "signature",
-    "notes",
     "unit",
     "fair_share",
     "members",
     "to_pack",
     "food_group",
 }
+_ABSENT = re.compile(
+    r"(?i)^no$|\b(?:absent|no.?show|dna|n/s|cancell?ed|uncollected|"
+    r"(?:not|never|n'?t|no) (?:come|came|show|turn|collect|attend|here|pick|arrive))"
+)
+_REMARK = re.compile(r"(?i)\d|\b(?:took|left|refused|swapped|only|no|not|extra|gave)\b|(?:\S+ ){4}")
 _TICKS, _CROSSES = {"✓", "✔", "☑", "√"}, {"✗", "✘", "☒", "×", "❌"}
 
 
@@ -49,20 +44,20 @@ class Record:
     amounts: np.ndarray  # by item and household
 
 
-def read_record(path: Path, run: xr.Dataset, policy: Policy) -> Record:
-    if not path.is_file() or not is_table_file(path):
-        raise InputError(f"--handed-out {path}: is not a table. Name a .csv file or a workbook.")
+def read_record(given: Tabular, run: xr.Dataset, policy: Policy) -> Record:
+    sources = tables_in(given, argument("handed_out"))
     problems, shape = Problems(), run.allocation.shape
     record = Record(np.full(shape[1], np.nan), np.full(shape, np.nan))
-    for source in tables_in_file(path):
-        table = source.read(problems, COLUMNS, policy.read)
+    for source in sources:
+        answers = answers_for("handed_out", policy.columns)
+        table = source.read(problems, columns_of("handed_out"), policy.read, answers)
         if table.has("household_id") and len(table):
             _read(table, run, record)
     problems.raise_if_any()
     if np.isnan(record.came).all() and np.isnan(record.amounts).all():
         raise InputError(
-            f"{path.name}: records nothing. Write yes or no under `collected`, or give rows of "
-            "household, product and amount."
+            f"{sources[0].place}: records nothing. Write yes or no under `collected`, or give "
+            "rows of household, product and amount."
         )
     return record
 
@@ -84,12 +79,10 @@ def _read(table: Table, run: xr.Dataset, record: Record) -> None:
                     table, column, run, np.full(len(who), at), 0.0
                 )[who >= 0]
                 used.add(column)
-    if "collected" in table:
+    if "collected" in table or "signature" in table:
         _read_ticks(table, who, record)
     if unread := [table.headings[c] for c in table.others if c not in used | _FOR_PEOPLE]:
-        log.warning(
-            f"{table.name}: these columns are not read: {some_of(list(map(quote, unread)), 20)}."
-        )
+        warn(f"{table.name}: these columns are not read: {some_of(list(map(quote, unread)), 20)}.")
 
 
 def _read_amounts(
@@ -123,17 +116,37 @@ def _amounts(
     return table.numbers(column, empty=empty) * factor
 
 
+def _signed(table: Table) -> np.ndarray:
+    """Yes, no or nothing. Volunteers also write remarks where the signature should be."""
+    said = np.full(len(table), "", dtype=object)
+    for column in table.of("signature"):
+        cells, heading = table.text(column), table.headings[column]
+        is_absent = np.array([bool(_ABSENT.search(cell)) for cell in cells])
+        is_remark = np.array([bool(_REMARK.search(cell)) for cell in cells]) & ~is_absent
+        said[(cells != "") & (said == "") & ("sign" in table.wording(column).lower())] = "yes"
+        said[is_absent] = "no"
+        if is_remark.any():
+            warn(
+                f"{table.name_rows(is_remark)}: {heading} has remarks that change nothing: "
+                f"{some_of(list(map(quote, cells[is_remark])), 20)}. To record what a household "
+                "took, add rows of household, product and amount."
+            )
+    return said
+
+
 def _read_ticks(table: Table, who: np.ndarray, record: Record) -> None:
     """Beside ticks alone, a blank did not come. Where some say no, a blank says nothing."""
     cells = np.array([cell.casefold() for cell in table.text("collected")], dtype=object)
-    cells[np.isin(cells, list(_TICKS)) | ((cells == "") & (table.text("signature") != ""))] = "yes"
+    cells = np.where(cells == "", _signed(table), cells)
+    cells[np.isin(cells, list(_TICKS))] = "yes"
+    cells[[bool(_ABSENT.search(cell)) for cell in cells]] = "no"
     cells[np.isin(cells, list(_CROSSES))] = "no"
     if (is_x := cells == "x").any():
         is_a_cross = np.isin(table.text("collected"), list(_TICKS)).any() or (
             np.isin(cells, ["yes", "y"]).any() and "" not in cells
         )
         cells[is_x] = "no" if is_a_cross else "yes"
-        log.warning(
+        warn(
             f"{table.name}: an X is taken to mean {'absent' if is_a_cross else 'collected'}. To "
             "be sure, write yes or no."
         )
@@ -150,7 +163,7 @@ def _read_ticks(table: Table, who: np.ndarray, record: Record) -> None:
     is_unmarked = ~np.isin(who, who[~is_blank]) & ~has_amounts[who]
     if is_unmarked.any():
         taken = "as planned" if says_no.any() else "as absent"
-        log.warning(
+        warn(
             f"{table.name}: these are not marked, and are taken {taken}: "
             f"{some_of(table.text('household_id')[is_unmarked], 20)}."
         )

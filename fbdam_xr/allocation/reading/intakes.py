@@ -4,31 +4,37 @@ from pathlib import Path
 
 import numpy as np
 
+from fbdam_xr.allocation.reading.layout import columns_of
 from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
 from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.settings import ReadSettings
-from fbdam_xr.files.sources import is_table_file, tables_in_file
+from fbdam_xr.files.sources import TableSource, is_table_file, tables_in_file
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 from fbdam_xr.nutrition import DATA
 from fbdam_xr.nutrition.groups import FEMALE, MALE, Group, parse_groups
 
 SHIPPED = ("us-dri", "efsa", "emergency")
-COLUMNS = ["group age_group life_stage type"]
 _TYPICAL_OLDEST = 90 * 12  # where an open-ended group stops, for the mean over its ages
 
 
-def intake_table(name: str, problems: Problems, settings: ReadSettings) -> Table:
+def intake_table(name: str | TableSource, problems: Problems, settings: ReadSettings) -> Table:
+    if isinstance(name, TableSource):
+        return name.read(problems, columns_of("intakes"), settings)
     if name.lower() in SHIPPED:
-        return tables_in_file(DATA / f"{name.lower()}.csv")[0].read(problems, COLUMNS)
+        return _shipped(name.lower(), problems)
     if is_table_file(Path(name)):
-        return tables_in_file(Path(name))[0].read(problems, COLUMNS, settings)
+        return intake_table(tables_in_file(Path(name))[0], problems, settings)
     remedy = did_you_mean(name, SHIPPED, f"Name a file, or one of {', '.join(SHIPPED)}.")
     raise InputError(f"policy: intakes: {quote(name)} is not a table. {remedy}")
 
 
+def _shipped(name: str, problems: Problems) -> Table:
+    return tables_in_file(DATA / f"{name}.csv")[0].read(problems, columns_of("intakes"))
+
+
 def upper_limit_table(problems: Problems) -> Table:
-    return tables_in_file(DATA / "us-upper-limits.csv")[0].read(problems, COLUMNS)
+    return _shipped("us-upper-limits", problems)
 
 
 def require_units(table: Table) -> None:

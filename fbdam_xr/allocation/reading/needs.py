@@ -1,24 +1,29 @@
 """What each household needs in each hand-out, and whether it comes."""
 
 import datetime
-import logging
 import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.reading.calendar import EVERY, NONE, Calendar, check_read
+from fbdam_xr.allocation.reading.calendar import EVERY, NONE, Calendar
 from fbdam_xr.allocation.reading.clients.roster import Census, take_census
 from fbdam_xr.allocation.reading.intakes import Intakes
 from fbdam_xr.allocation.reading.nutrients import Nutrients
-from fbdam_xr.errors import Problems, quote, some_of
+from fbdam_xr.allocation.reading.questions import Doubt, Evidence, account_for
+from fbdam_xr.errors import Problems, quote, some_of, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
-log = logging.getLogger("fbdam_xr")
-
 _WHEN = ("scenario_id", "period_id", "date")
+
+
+def _about_visits(column: Evidence) -> Doubt | None:
+    is_harmless = column.says("name note comment remark source")
+    return (
+        None if is_harmless else ("say who stays away: use a column comes with yes or no", "comes")
+    )
 
 
 @dataclass
@@ -50,7 +55,7 @@ class Needs:
             self.known[where] |= given
             is_derived[where] &= ~given
         if policy.intakes and self.known.any() and not is_derived.any():
-            log.warning("intakes has no effect, as the requirements state every need.")
+            warn("intakes has no effect, as the requirements state every need.")
         self.attendance = self._attendance()
         if self.calendar.axes:
             self.amounts *= self.calendar.factor(self.tables, "needs_factor")[..., None, None]
@@ -113,7 +118,7 @@ class Needs:
             self.problems.add(table.name, "needs a table of periods or of scenarios. Add one.")
             return comes
         table = self.calendar.as_long(table, "comes", blanks=True)
-        check_read(table, strictly=True)
+        account_for(table, _about_visits)
         if not any(column in table for column in _WHEN):
             table.has(list(self.calendar.axes.values())[-1].column)
         if not table.has("household_id"):
@@ -139,7 +144,7 @@ class Needs:
             return np.zeros((len(self.nutrients.labels), len(labels)))
         rows = roster.positions("household_id", labels, self.households.defined_in)
         today = policy.date or datetime.date.today()
-        if any(re.search("birth|dob", column) for column in roster.columns):
+        if any(re.search("birth|dob|born", column) for column in roster.columns):
             self.attrs["date"] = today.isoformat()
         self.census = take_census(roster, rows, labels, intakes, policy.roster, today)
         people, needs = self.census.members(), self.census.total(intakes)

@@ -3,7 +3,6 @@
 It reads all that it can, so that one broken table does not hide the problems of another.
 """
 
-import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -31,6 +30,8 @@ from fbdam_xr.allocation.reading import (
 )
 from fbdam_xr.allocation.reading.absorption import read_absorption
 from fbdam_xr.allocation.reading.calendar import Calendar
+from fbdam_xr.allocation.reading.clients.doubts import about_households
+from fbdam_xr.allocation.reading.clients.households import with_households
 from fbdam_xr.allocation.reading.clients.note_columns import (
     NoteColumn,
     note_columns,
@@ -38,28 +39,39 @@ from fbdam_xr.allocation.reading.clients.note_columns import (
 )
 from fbdam_xr.allocation.reading.clients.notes import ClientNotes
 from fbdam_xr.allocation.reading.intakes import intake_table, require_units, upper_limit_table
-from fbdam_xr.allocation.reading.layout import EXTENSIONS, LIMITS, PER_100_G, PER_UNIT, columns_of
+from fbdam_xr.allocation.reading.layout import (
+    EXTENSIONS,
+    LIMITS,
+    NAMES,
+    PER_100_G,
+    PER_UNIT,
+    answers_for,
+    columns_of,
+)
 from fbdam_xr.allocation.reading.needs import Needs
 from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
+from fbdam_xr.allocation.reading.questions import Evidence, account_for, mark_shared_headings
 from fbdam_xr.allocation.reading.stock.composition import Composition, read_composition
 from fbdam_xr.allocation.reading.stock.dates import LotDates
 from fbdam_xr.allocation.reading.stock.lots import read_lots
 from fbdam_xr.allocation.reading.stock.own_table import in_our_terms
-from fbdam_xr.errors import InputError, Problems, some_of
+from fbdam_xr.errors import InputError, Problems, some_of, warn
 from fbdam_xr.files.sources import TableSource
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
-
-log = logging.getLogger("fbdam_xr")
 
 
 def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) -> xr.Dataset:
     problems, sources = Problems(), _with_households_as_roster(sources, policy)
     _require_tables(sources, place, policy, problems)
     tables = {}
-    for name, columns in columns_of(sources).items():
+    for name in filter(sources.__contains__, (names.split()[0] for names in NAMES)):
         with problems.gathering():
-            tables[name] = sources[name].read(problems, columns, policy.read)
+            columns, answers = columns_of(name, sources), answers_for(name, policy.columns)
+            tables[name] = sources[name].read(problems, columns, policy.read, answers)
+    mark_shared_headings(tables)
+    if "roster" in tables:
+        tables["roster"] = with_households(tables["roster"])
     complete = tables.keys() == sources.keys()
     if "roster" in tables and "households" not in tables and not len(tables["roster"]):
         problems.add(tables["roster"].name, "has a header and no rows. Add the households.")
@@ -77,7 +89,7 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
     problems.raise_if_any()
     data = with_restrictions(validated(data, place, copy=False), place, reader.loads)
     for warning in about_products(data):
-        log.warning(warning)
+        warn(warning)
     return data
 
 
@@ -94,7 +106,7 @@ def _with_households_as_roster(
             return sources
         if (
             "intakes" in sources
-            and len(sources["intakes"].read(Problems(), ["group"], policy.read)) == 1
+            and len(intake_table(sources["intakes"], Problems(), policy.read)) == 1
         ):
             return sources
     return {"roster" if name == "households" else name: table for name, table in sources.items()}
@@ -166,6 +178,8 @@ class _Reader:
             for table in own_lists
             for c in note_columns(table, as_typed=is_typed and self.as_typed)
         ]
+        if "households" in tables:
+            account_for(tables["households"], about_households)
         printed = printed_columns(own_lists, self.policy, self.households.labels, self.problems)
         needs = self._read_needs(calendar)
         limits = basket_limits.read_nutrient_limits(
@@ -260,7 +274,7 @@ class _Reader:
         self.attrs |= needs.attrs
         self.values |= {} if needs.members is None else {"members": needs.members}
         if self.intakes and calendar.dates is not None and calendar.dates.interval != self._days():
-            log.warning(
+            warn(
                 f"The needs are for {self._days():g} days, and a period has up to "
                 f"{calendar.dates.interval:g}. Set `days`, or give each period a needs_factor."
             )
@@ -304,15 +318,13 @@ class _Reader:
     def _nutrients(self) -> Nutrients:
         table = self.tables.get("nutrients")
         if table is not None and "nutrient_id" in table:
-            table.refuse_near_misses("daily_limit")
+            account_for(table, Evidence.near_miss)
             listed = Nutrients.from_table(table)
             usual = names_in(self.intakes) if self.intakes else []
             unlisted = [name for name in usual if listed.find(name) < 0]
             if not usual or len(unlisted) < len(usual) or "requirements" in self.tables:
                 if unlisted:
-                    log.warning(
-                        f"{table.name} leaves out {some_of(unlisted)}, so the plan does too."
-                    )
+                    warn(f"{table.name} leaves out {some_of(unlisted)}, so the plan does too.")
                 self.nutrients_are_listed = True
                 return listed
             return listed.including(usual)  # the table only sets limits
@@ -330,9 +342,7 @@ class _Reader:
     def _read_items(self) -> None:
         if (table := self.tables.get("items")) is None:
             return
-        table.refuse_near_misses("cost", "divisible")
-        self.values["cost"] = table.numbers("cost", empty=np.nan)
-        self.values["divisible"] = table.flags("divisible")
+        self.values |= {name: table.read(name) for name in ("cost", "divisible")}
 
     def _read_households(self) -> None:
         roster = self.tables.get("roster")
@@ -340,7 +350,6 @@ class _Reader:
             self._read_weights_in(roster)
         if (table := self.tables.get("households")) is None:
             return
-        table.refuse_near_misses("fairshare_weight", "exclusions")
         if "fairshare_weight" in table:
             self.values["fairshare_weight"] = table.numbers("fairshare_weight")
         optional = "fairshare_weight" in table or "roster" in self.tables
@@ -362,9 +371,7 @@ class _Reader:
 
     def _days(self) -> float:
         if "days" not in self.attrs and self.policy.days is None:
-            log.warning(
-                f"The policy has no `days`, so the food is planned to last {DEFAULT_DAYS:g}."
-            )
+            warn(f"The policy has no `days`, so the food is planned to last {DEFAULT_DAYS:g}.")
         return float(self.attrs.setdefault("days", self.policy.days or DEFAULT_DAYS))
 
     def _needed(self, needs: Needs, limits: np.ndarray, found: Composition) -> np.ndarray:
@@ -375,15 +382,13 @@ class _Reader:
             needed |= ~np.isfinite(limits).any(axis=1)
         elif not self.problems.found:
             if (unknown := needed & np.isnan(content).all(axis=1)).any():
-                log.warning(f"No food has figures for {some_of(labels[unknown])}: left out.")
+                warn(f"No food has figures for {some_of(labels[unknown])}: left out.")
             if (unused := ~needed & ~np.isfinite(limits).any(axis=1)).any():
-                log.warning(f"There is no need or limit for {some_of(labels[unused])}: left out.")
+                warn(f"There is no need or limit for {some_of(labels[unused])}: left out.")
             needed &= ~unknown
         gaps = np.isnan(content[needed]).any(axis=0)
         if gaps.any() and PER_UNIT not in self.tables and not self.problems.found:
-            log.warning(
-                f"Nutrients with no figure count as 0 in {some_of(self.items.labels[gaps])}."
-            )
+            warn(f"Nutrients with no figure count as 0 in {some_of(self.items.labels[gaps])}.")
         source = self.tables.get("requirements", self.intakes)
         if (
             source is not None

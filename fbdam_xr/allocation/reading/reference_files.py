@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from fbdam_xr.allocation.policy.draft import PolicyDraft
+from fbdam_xr.arguments import argument, setting
 from fbdam_xr.common.drafts import Draft
-from fbdam_xr.errors import InputError, Problems, did_you_mean, quote
+from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, warn
 from fbdam_xr.files.yaml_files import Document, merged, read_mapping
 from fbdam_xr.schema import KeyPath
 from fbdam_xr.solvers.settings import names_a_file
@@ -41,7 +42,7 @@ def dataset_folder(scenario: Document, path: Path) -> Path:
     if folder is None:
         raise InputError(
             f"{path}: has no `dataset`, so it is not a scenario. If it is a policy or a config, "
-            "name the tables as INPUT and give this file to --policy."
+            f"name the tables as INPUT and give this file to {argument('policy')}."
         )
     return folder
 
@@ -78,7 +79,7 @@ def apply_solver(draft: Draft, document: Document) -> None:
     for option, value in _section(document, "solver", "options").items():
         place = document.place("solver", "options", option)
         if names_a_file(option):
-            log.warning(f"{place}: {option} has no effect. --verbose shows the solver's log.")
+            warn(f"{place}: {option} has no effect. A verbose solve shows the log.")
         elif option != "log_to_console" and value is not None:
             key = {"time_limit": "time_limit", "mip_rel_gap": "gap"}.get(
                 option, f"options.{option}"
@@ -132,7 +133,7 @@ class _Translator:
             self.rules[rule] = override if isinstance(override, dict) else {}
             used = {"use_slack", "budget", *DIAL_RULES.get(rule, ())[:1]}
             for key in self.rules[rule].keys() - used:
-                log.warning(f"{place}: the override {quote(key)} has no effect on {rule}.")
+                warn(f"{place}: the override {quote(key)} has no effect on {rule}.")
 
     def draft(self) -> PolicyDraft:
         draft = PolicyDraft({"equity": {"basis": "share"}, "units": self._units()}, self.name)
@@ -142,7 +143,7 @@ class _Translator:
         if _BUDGET in self.rules:
             budget = self.rules[_BUDGET].get("budget", self.parameters.get("budget"))
             if budget is None:
-                remedy = "Set model.budget there, or add --set budget=0."
+                remedy = f"Set model.budget there, or add {setting('budget', '0')}."
                 draft.required["budget"] = f"{self.name}: {_BUDGET} has no budget. {remedy}"
             draft.override("budget", budget, self.places.get("budget", self.name))
         soft = []
@@ -150,7 +151,7 @@ class _Translator:
             if rule not in self.rules:
                 continue
             if key.startswith("equity") and _IDENTITY not in self.rules:
-                log.warning(f"{self.name}: {rule} has no effect without {_IDENTITY}.")
+                warn(f"{self.name}: {rule} has no effect without {_IDENTITY}.")
                 continue
             value = self.rules[rule].get(dial, (self.parameters.get("dials") or {}).get(dial, 0))
             draft.override(key, _with_defaults(value), self.places.get(dial, self.name))
@@ -198,7 +199,7 @@ def _is_yes(value: Any) -> bool:
 
 
 def _warn_ignored(document: Document, keys: KeyPath, instead: str) -> None:
-    log.warning(
+    warn(
         f"{document.place(*keys)}: {keys[-1]} has no effect, as in the reference tool. "
         f"To apply it, call it {instead}."
     )

@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from fbdam_xr.allocation.reading.layout import MATCHES, columns_of
-from fbdam_xr.errors import InputError, Problems, listed
+from fbdam_xr.common.reading import table_named
+from fbdam_xr.errors import InputError, Problems, listed, warn
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.sources import TableSource, is_table_file, tables_in_file
 from fbdam_xr.files.tables import Table
@@ -62,22 +63,19 @@ def _with_columns(
     found = []
     for source in sources:
         with suppress(InputError):
-            if _HAS_ITS_COLUMNS[name](source.read(Problems(), columns_of([name])[name], settings)):
+            if _HAS_ITS_COLUMNS[name](source.read(Problems(), columns_of(name), settings)):
                 found.append(source)
     return found
 
 
-def corrections(tables: Sources, named: str | None, source: Path) -> Sources:
+def corrections(tables: Sources, named: str | TableSource | None, source: Path | None) -> Sources:
     """The sheet of matches that the policy names, or else one beside a workbook that has none."""
     if named is not None:
-        if not Path(named).is_file() or not is_table_file(Path(named)):
-            raise InputError(
-                f"policy: matches: {named} is not a table. `check --matches FILE` writes one."
-            )
-        if MATCHES in tables and tables[MATCHES].path.resolve() != Path(named).resolve():
-            log.warning(f"{tables[MATCHES].place} is not read, as the policy names {named}.")
-        return {MATCHES: tables_in_file(Path(named))[0]}
-    if MATCHES in tables or not source.is_file() or "item_nutrients" in tables:
+        sheet = table_named(named, MATCHES)
+        if MATCHES in tables and tables[MATCHES].path.resolve() != sheet.path.resolve():
+            warn(f"{tables[MATCHES].place} is not read, as the policy names {sheet.place}.")
+        return {MATCHES: sheet}
+    if MATCHES in tables or source is None or not source.is_file() or "item_nutrients" in tables:
         return {}
     files = sorted(file for file in source.parent.glob("*.*") if is_found_by_itself(file, source))
     if len(files) > 1:

@@ -1,6 +1,5 @@
 """Where allocation inputs come from: the common sources, and the reference tool's scenarios."""
 
-import logging
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,16 +8,14 @@ import xarray as xr
 from fbdam_xr.allocation.inputs.suitability import with_restrictions
 from fbdam_xr.allocation.inputs.validation import validated
 from fbdam_xr.allocation.policy.draft import PolicyDraft
-from fbdam_xr.allocation.policy.schema import NEWER_READING_KEYS, PANTRY, Policy
+from fbdam_xr.allocation.policy.schema import PANTRY, READING_KEYS, Policy
 from fbdam_xr.allocation.reading import layout, reference_files, sheets
 from fbdam_xr.allocation.reading.reader import read_inputs
 from fbdam_xr.common.drafts import Draft
 from fbdam_xr.common.sources import YAML, Location, Origin
-from fbdam_xr.errors import InputError, listed
+from fbdam_xr.errors import InputError, listed, warn
 from fbdam_xr.files.sources import TableSource
 from fbdam_xr.files.yaml_files import Document, read_mapping
-
-log = logging.getLogger("fbdam_xr")
 
 _NOT_ABOUT_SHARING = ("model", "budget", "currency", "reserve", "seed", "solver")
 
@@ -40,31 +37,27 @@ class AllocationOrigin(Origin):
     def from_dataset(self, data: xr.Dataset, reading: Policy) -> xr.Dataset:
         inputs = validated(data, self.name)
         # A key that would silently do nothing is a misread.
-        other_days = reading.days not in (None, inputs.attrs.get("days") or reading.days)
-        fields = type(reading).model_fields
-        if spent := [
-            key for key in NEWER_READING_KEYS if getattr(reading, key) != fields[key].default
-        ]:
+        fields, same = (
+            type(reading).model_fields,
+            {"days": inputs.attrs.get("days") or reading.days},
+        )
+        unset = {key: (fields[key].default, same.get(key)) for key in READING_KEYS if key != "read"}
+        if spent := [key for key, values in unset.items() if getattr(reading, key) not in values]:
             raise InputError(
-                f"{self.name}: its foods and people are read already, so {listed(spent)} cannot "
-                "change them. Solve the tables."
-            )
-        if reading.intakes or reading.date or other_days:
-            raise InputError(
-                f"{self.name}: its needs are fixed already, so days, intakes and date cannot "
-                "change them. Solve the tables that have the roster."
+                f"{self.name}: its foods, people and needs are read already, so {listed(spent)} "
+                "cannot change them. Solve the tables."
             )
         return with_restrictions(inputs, self.name)
 
     def inputs(self, reading: Policy) -> xr.Dataset:
-        if self.data is None and self.path is not None:
+        if self.data is None:
             self.tables, self.unused = sheets.with_usual_names(
                 self.tables, self.unused, reading.read
             )
             self.tables |= sheets.corrections(self.tables, reading.matches, self.path)
         inputs = super().inputs(reading)
         if reading.days and "days" not in inputs.attrs:
-            log.warning("days has no effect, as the needs are given for the whole period.")
+            warn("days has no effect, as the needs are given for the whole period.")
         return inputs
 
     def fill_defaults(self, draft: Draft) -> None:
@@ -91,9 +84,7 @@ class AllocationOrigin(Origin):
 
     def no_policy(self, *, quietly: bool) -> Draft:
         if self.folder and (self.folder / "params.yaml").exists() and not quietly:
-            log.warning(
-                "params.yaml applies only with a scenario, or a config given as the policy."
-            )
+            warn("params.yaml applies only with a scenario, or a config given as the policy.")
         return PolicyDraft({})
 
     def preset(self, name: str) -> Draft:

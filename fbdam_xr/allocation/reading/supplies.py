@@ -1,22 +1,18 @@
 """What is in stock at the start and what is donated later, and how long each keeps."""
 
-import logging
-import re
 from typing import Any
 
 import numpy as np
 
-from fbdam_xr.allocation.reading.calendar import EVERY, Calendar, check_read
+from fbdam_xr.allocation.reading.calendar import EVERY, Calendar
+from fbdam_xr.allocation.reading.questions import account_for
 from fbdam_xr.allocation.reading.sites import site_of_rows
 from fbdam_xr.allocation.reading.stock.dates import LotDates, as_whole_dates
+from fbdam_xr.allocation.reading.stock.doubts import about_stock
 from fbdam_xr.common.units import GRAMS, unit_of
-from fbdam_xr.errors import SAFETY, quote, some_of
+from fbdam_xr.errors import Severity, some_of, warn
 from fbdam_xr.files.tables import Table
-from fbdam_xr.files.wide import Axis
-
-log = logging.getLogger("fbdam_xr")
-
-_ABOUT_KEEPING = re.compile("shelf|exp(_|ir|$)|use_?by|best_?before|bbd?$|spoil")
+from fbdam_xr.files.wide import DESCRIPTIVE, Axis
 
 
 def read_stock(
@@ -35,7 +31,8 @@ def read_stock(
         if donations.has("item_id", "amount"):
             item = donations.positions("item_id", items.labels, items.defined_in)
             _check_units(donations, table, item)
-            check_read(donations, strictly=False)
+            account_for(donations, about_stock)
+            donations.point_out_unread(besides=(*DESCRIPTIVE, "donor"))
             when = calendar.positions(donations, arriving=True)
             parts.append(
                 _arrivals(
@@ -67,10 +64,6 @@ def read_keeping(dates: LotDates, calendar: Calendar) -> dict[str, Any]:
 
 def _shelf_life(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """In periods and in days, with infinity where it is not given."""
-    for column in filter(_ABOUT_KEEPING.match, table.others):
-        remedy = "Name it shelf_life_days, shelf_life_periods, use_by or, in the items, spoilage."
-        heading = quote(table.headings[column])
-        table.problems.add(table.name, f"it is not clear what the column {heading} holds. {remedy}")
     periods, days = (table.numbers(f"shelf_life_{u}", empty=np.inf) for u in ("periods", "days"))
     table.report(
         (periods == 0) | (np.floor(periods) < periods),
@@ -127,10 +120,10 @@ def _arrivals(
         calendar.elapsed(table, "use_by")  # which says that it needs periods
     if (expired := (life < 1) & (amount[row] > 0)).any():
         rows = some_of(np.unique(table.rows[row[expired]]))
-        log.log(
-            SAFETY,
+        warn(
             f"{table.name}, row {rows}: the food is past its date or its shelf life by the first "
             "hand-out that it could reach, so it is left out.",
+            Severity.SAFETY,
         )
     kept = (life >= 1) & (amount[row] > 0) & (site[row] >= 0) & (item[row] >= 0)
     return [values[kept] for values in (scenario, period, site[row], item[row], life, amount[row])]
@@ -153,8 +146,10 @@ def _life(
         return np.minimum(shelf_life[0][at], _lasts(shelf_life[1][at], came, period, calendar))
 
     own = lasting(_shelf_life(table), row) if is_donated else np.full(len(row), np.inf)
-    as_whole_dates(table, "use_by")
-    use_by = calendar.elapsed(table, "use_by")[row]
+    use_by = nothing[row]
+    for column in table.of("use_by"):
+        as_whole_dates(table, column)
+        use_by = np.fmin(use_by, calendar.elapsed(table, column)[row])
     if calendar.dates is not None:
         outlasts = dates.outlasts[item] & ~np.isnan(use_by)
         dates.point_out(item[outlasts], use_by[outlasts])

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from fbdam_xr.allocation.reading.layout import SCOPES, columns_of
+from fbdam_xr.files.headings import Headings
 from fbdam_xr.files.writing import add_sheet, new_workbook
 from fbdam_xr.nutrition import diets
 from fbdam_xr.nutrition.catalogue import catalogue
@@ -64,28 +66,10 @@ _NOTES = [
     "The food list is there to look at: changing it changes nothing. Its figures are from the USDA "
     "National Nutrient Database for Standard Reference, release 26.",
 ]
-_AMOUNT = {"validate": "decimal", "criteria": ">=", "value": 0}
-_ANY = {"validate": "any"}
-# The validation of each column, and the note that shows on its cells.
-_RULES: dict[str, tuple[dict[str, Any], str]] = {
-    "product": (_ANY, "As on the pack, with its size: Heinz baked beans 415g."),
-    "qty": (_AMOUNT, "How many you have."),
-    "price": (_AMOUNT, "Of one. Leave it empty if it cannot be bought."),
-    "household": (_ANY, "Your own number for it."),
-    "ages": (
-        _ANY,
-        "Of all who live there, like 34, 8, 6 months. If you know it, add the sex: 34F.",
-    ),
-    "notes": (_ANY, "Such as halal, coeliac, nut allergy, no pork or kettle only."),
-    "food": (
-        {"validate": "list", "source": "=foods", "error_type": "warning"},
-        "The nearest in the food list, or non-food. Empty it for no match.",
-    ),
-    "pack_weight": (_ANY, "If the weight used is wrong: such as 500 g, 1 l or 4 x 15 oz."),
-    "tags": (_ANY, "What the label adds, such as nuts, or takes away, such as soy-free."),
-    "allergens": (_ANY, "All that the label says it contains or may contain, or none."),
-    "ingredients": (_ANY, "The label's whole list, with any `may contain`."),
-    "checked": ({"validate": "list", "source": ["yes", "no"]}, "Yes if the row is right."),
+_VALIDATION: dict[str, dict[str, Any]] = {
+    "number": {"validate": "decimal", "criteria": ">=", "value": 0},
+    "flag": {"validate": "list", "source": ["yes", "no"]},
+    "food": {"validate": "list", "source": "=foods", "error_type": "warning"},
 }
 
 
@@ -101,17 +85,19 @@ def write_template(path: Path) -> None:
         for row, note in enumerate(_NOTES, 1):
             notes.write_string(row, 0, note, book.add_format({"text_wrap": True, "valign": "top"}))
             notes.set_row(row, 15 * (len(note) // 90 + 1) + 6)
-        for name, frame in {"stock": stock, "clients": clients}.items():
-            validate(add_sheet(book, name, frame), list(frame))
+        for name, frame in {"items": stock, "roster": clients}.items():
+            validate(add_sheet(book, SCOPES[name], frame), name, list(frame))
         add_sheet(book, "policy", pd.DataFrame(_POLICY, columns=["key", "value", "note"]))
         add_food_list(book)
 
 
-def validate(sheet: Any, columns: list[str]) -> None:
-    for at, column in enumerate(columns):
-        if column in _RULES:
-            rule, note = _RULES[column]
-            messages = {"input_title": column, "input_message": note, "error_message": note}
+def validate(sheet: Any, table: str, header: list[str]) -> None:
+    """Each column gets the check of its type, and its description as a note on its cells."""
+    headings = Headings(columns_of(table))
+    for at, heading in enumerate(header):
+        if (name := headings.name_of(heading)) and (spec := headings.specs[name]).type != "ours":
+            note, rule = spec.description, _VALIDATION.get(spec.type, {"validate": "any"})
+            messages = {"input_title": heading, "input_message": note, "error_message": note}
             sheet.data_validation(1, at, ROWS_TO_VALIDATE, at, rule | messages)
 
 

@@ -1,7 +1,6 @@
 """A client list, read against the items and nutrients of inputs that exist already."""
 
 import datetime
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -14,49 +13,38 @@ from fbdam_xr.allocation.inputs.notes import vocabulary_of
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of, sizes_of
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.reading import basket_limits, further_columns
+from fbdam_xr.allocation.reading.clients.households import with_households
 from fbdam_xr.allocation.reading.clients.note_columns import note_columns, printed_columns
 from fbdam_xr.allocation.reading.clients.notes import ClientNotes
 from fbdam_xr.allocation.reading.clients.roster import take_census
 from fbdam_xr.allocation.reading.intakes import SHIPPED, Intakes, intake_table
-from fbdam_xr.allocation.reading.layout import columns_of
+from fbdam_xr.allocation.reading.layout import answers_for, columns_of
 from fbdam_xr.allocation.reading.nutrients import Nutrients
+from fbdam_xr.arguments import argument, setting
 from fbdam_xr.common.units import split_name, unit_of
-from fbdam_xr.errors import InputError, Problems, some_of
-from fbdam_xr.files.sources import is_table_file, tables_in_file
+from fbdam_xr.errors import InputError, Problems, some_of, warn
+from fbdam_xr.files.sources import Tabular, tables_in
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
-
-log = logging.getLogger("fbdam_xr")
 
 _CLIENT_SHEETS = ("client", "roster", "household", "walk", "people", "famil")
 
 
-def first_table(
-    path: Path,
-    option: str,
-    columns: list[str],
-    policy: Policy,
-    problems: Problems,
-    titles: tuple[str, ...],
-) -> Table:
-    """Of a workbook, the first sheet with one of `titles` in its name, or else the first."""
-    if not path.is_file() or not is_table_file(path):
-        raise InputError(f"{option} {path}: is not a table. Name a .csv file or a workbook.")
-    sheets = tables_in_file(path)
-    sheet = next(
-        (s for s in sheets if any(word in s.title.casefold() for word in titles)), sheets[0]
-    )
+def _client_list(source: Tabular, policy: Policy, problems: Problems) -> Table:
+    """Of a workbook, the first sheet that is named like one, or else the first."""
+    sheets = tables_in(source, argument("add"))
+    titled = (s for s in sheets if any(word in s.title.casefold() for word in _CLIENT_SHEETS))
+    sheet = next(titled, sheets[0])
     if others := [other.title for other in sheets if other is not sheet]:
-        log.warning(f"{sheet.place} is read, and not {some_of(others)}.")
-    return sheet.read(problems, columns, policy.read)
+        warn(f"{sheet.place} is read, and not {some_of(others)}.")
+    answers = answers_for("roster", policy.columns)
+    return with_households(sheet.read(problems, columns_of("roster"), policy.read, answers))
 
 
-def read_walk_ins(path: Path, inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
+def read_walk_ins(source: Tabular, inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     """All that `inputs` have along `household`, for the households in that list."""
     problems = Problems()
-    table = first_table(
-        path, "--add", columns_of(["roster"])["roster"], policy, problems, _CLIENT_SHEETS
-    )
+    table = _client_list(source, policy, problems)
     if table.has("household_id") and not len(table):
         problems.add(table.name, "has a header and no rows. Add the households.")
     problems.raise_if_any()
@@ -106,9 +94,7 @@ def read_walk_ins(path: Path, inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     if CARRY in inputs.indexes.get("limit", ()):
         found["limit_amount"].loc[CARRY] = carry
     elif np.isfinite(carry).any():
-        log.warning(
-            f"{table.name}: the run has no weights to carry, so those limits are not applied."
-        )
+        warn(f"{table.name}: the run has no weights to carry, so those limits are not applied.")
     if "owed" in inputs.data_vars:
         found["owed"] = 0 * found.members
     return _with_columns(
@@ -133,8 +119,8 @@ def _intakes(inputs: xr.Dataset, policy: Policy, problems: Problems) -> Intakes:
     used = Path(str(inputs.attrs.get("intakes", "us-dri"))).stem
     if policy.intakes is None and used not in SHIPPED:
         raise InputError(
-            f"--add: the run's needs came from {inputs.attrs['intakes']}, which it does not hold. "
-            "Name that table with --set intakes=FILE."
+            f"{argument('add')}: the run's needs came from {inputs.attrs['intakes']}, which it "
+            f"does not hold. Name that table with {setting('intakes', 'FILE')}."
         )
     labels = inputs.indexes["nutrient"]
     stated = zip(column_of(inputs, "nutrient", "unit"), labels, strict=True)
@@ -154,7 +140,7 @@ def _needs(inputs: xr.Dataset, derived: np.ndarray, members: np.ndarray) -> np.n
         ("intakes" not in inputs.attrs) & ~((total < 5 * expected) & (expected < 30 * total))
     )
     if is_odd.any():
-        log.warning(
+        warn(
             f"The walk-ins' needs of {some_of(inputs.nutrient.values[is_odd])} are the run's mean "
             "for each person."
         )

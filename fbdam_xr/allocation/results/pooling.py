@@ -12,6 +12,7 @@ from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.schema import LABELLED, NUMBERED
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.results import indicators
+from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 
 Part = Mapping[str, str]
@@ -34,12 +35,14 @@ def by_label(run: xr.Dataset, part: Part) -> dict[str, str]:
     found = {}
     for dim, label in part.items():
         if dim not in run.dims:
-            raise InputError(f"--at {dim}: the run has no {dim}s. Leave the option out.")
+            raise InputError(
+                f"{argument('at')} {dim}: the run has no {dim}s. Leave the option out."
+            )
         labels = run.indexes[dim]
         names = dict(zip(run.coords.get(f"{dim}_date", run[dim]).values, labels, strict=True))
         if label not in labels and label not in names:
             remedy = did_you_mean(label, labels, f"Choose from {some_of(labels, 12)}.", 0.9)
-            raise InputError(f"--at {dim}: there is no {dim} {quote(label)}. {remedy}")
+            raise InputError(f"{argument('at')} {dim}: there is no {dim} {quote(label)}. {remedy}")
         found[dim] = label if label in labels else names[label]
     return found
 
@@ -66,7 +69,7 @@ def pooled(run: xr.Dataset, policy: Policy, part: Part | None = None) -> xr.Data
         return run
     view, data = pooled_inputs(chosen), chosen.reset_coords(drop=True)
     if not view.visits.any():
-        raise InputError("--at: no household comes then. Choose another period.")
+        raise InputError(f"{argument('at')}: no household comes then. Choose another period.")
     found = dict(data.data_vars) | indicators.per_hand_out(data, policy, data.available)
     visits, comes = view.visits.variable, axes.attending(data)
     figures = {name: axes.total(data, found[name]) for name in _AMOUNTS}

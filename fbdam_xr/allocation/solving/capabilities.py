@@ -86,7 +86,7 @@ TABLE = (
         Method.DIAGNOSIS,
         (F.PROPORTIONAL,),
         "policy: objective: a proportional plan optimises nothing, so it has no prices or fixes. "
-        "Diagnose it with --set objective=sum.",
+        "Diagnose it with objective=sum.",
     ),
     Exclusion(
         F.PROPORTIONAL,

@@ -12,6 +12,7 @@ from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.problem.definition import Problem
 from fbdam_xr.allocation.solving import capabilities
 from fbdam_xr.allocation.solving.capabilities import Feature, Method
+from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError, listed, some_of
 from fbdam_xr.solvers.options import check_no_files
 from fbdam_xr.solvers.settings import SolverSettings
@@ -74,7 +75,10 @@ def check_inputs(inputs: xr.Dataset, policy: Policy) -> None:
             "objective.household_priority."
         )
     if policy.parcels.is_set and policy.baskets.step_g is None and not problems:
-        problems.append("parcels: need rules on baskets, with baskets.step_g. Use --policy pantry.")
+        problems.append(
+            "parcels: need rules on baskets, with baskets.step_g. Use "
+            f"{argument('policy', 'pantry')}."
+        )
     _refuse(problems)
 
 

@@ -12,6 +12,7 @@ from fbdam_xr.allocation.solving.capabilities import Feature, features
 from fbdam_xr.allocation.solving.checks import check_inputs, with_what_combines
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.memory import check_memory
+from fbdam_xr.arguments import setting
 from fbdam_xr.common.solving import Warnings
 from fbdam_xr.errors import InputError
 from fbdam_xr.solvers.control import Control
@@ -33,7 +34,7 @@ def exported_model(inputs: xr.Dataset, policy: Policy) -> "linopy.Model":
     if Feature.CONES in features(problem):
         key = "fairness" if 0 < problem.jain < 1 else "objective"
         raise InputError(
-            f"policy: {key}: needs cones, which LP and MPS cannot hold. Use --set {key}=null."
+            f"policy: {key}: needs cones, which LP and MPS cannot hold. Use {setting(key, 'null')}."
         )
     return _model_of(problem)
 
@@ -43,7 +44,9 @@ def _problem(inputs: xr.Dataset, policy: Policy) -> Problem:
     Warnings().add(left_out)
     check_inputs(inputs, policy)
     if policy.objective.kind == "proportional":
-        raise InputError("A proportional plan has no model. Ask for one with --set objective=sum.")
+        raise InputError(
+            f"A proportional plan has no model. Ask for one with {setting('objective', 'sum')}."
+        )
     problem = make_problem(inputs, policy, merge=False, presolve=False)
     if problem.baskets is None or problem.stores:
         return problem

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fbdam_xr.arguments import setting
 from fbdam_xr.errors import InputError, quote
 from fbdam_xr.files.grid import Column, Grid
 from fbdam_xr.files.numbers import COMMA, POINT, Readings, read_numbers
@@ -28,7 +29,7 @@ def read_figures(
             raise InputError(
                 f"{grid.name}: {quote(doubtful[0])} may have a decimal mark or a thousands "
                 "separator, and the table does not show which. Say so with "
-                "--set read.decimal=point or read.decimal=comma."
+                f"{setting('read.decimal', 'point')} or read.decimal=comma."
             )
         values = readings[at].under(own)
         values[np.isnan(values) & ~column.blank] = np.inf

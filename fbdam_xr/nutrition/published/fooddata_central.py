@@ -111,7 +111,7 @@ def _columns(
 ) -> Grid:
     """Without the header. An optional column that is not there is empty."""
     keys = [squeezed(name) for name in (*needed, *optional)]
-    preview = preview_delimited(path, settings, lambda cell: squeezed(cell) in keys)
+    preview = preview_delimited(path, settings)
     titles = list(map(squeezed, preview.head[0]))
     if missing := [name for name in needed if squeezed(name) not in titles]:
         raise InputError(

@@ -1,18 +1,15 @@
 """A table of foods, put together from what a reader found, with one warning for each cause."""
 
-import logging
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.errors import InputError, quote, some_of
+from fbdam_xr.errors import InputError, quote, some_of, warn
 from fbdam_xr.nutrition.catalogue import RETINOL_EQUIVALENTS
 from fbdam_xr.nutrition.published.allergens import read_allergens
 from fbdam_xr.nutrition.published.components import NUTRIENTS
 from fbdam_xr.nutrition.published.measures import Measure, best_figures, with_energy
-
-log = logging.getLogger("fbdam_xr")
 
 TEXTS = ("code", "name", "brand", "pack_size", "allergens", "ingredients")
 
@@ -70,7 +67,7 @@ def food_table(name: str, foods: Foods) -> FoodTable:
         (repeated, "codes that stand for more than one food"),
     ):
         if len(cases):
-            log.warning(f"{name}: {what} ({len(cases):,}): {some_of(cases, 3)}.")
+            warn(f"{name}: {what} ({len(cases):,}): {some_of(cases, 3)}.")
     edible = np.full(len(foods), np.nan) if foods.edible is None else foods.edible
     figures, sizes = pd.DataFrame(known, index=range(len(foods))), foods.text("pack_size")
     return FoodTable(

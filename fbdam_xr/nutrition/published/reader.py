@@ -1,41 +1,41 @@
 """Which kind of download a path is, and so which reader takes it."""
 
-import logging
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from zipfile import ZipFile
 
 import numpy as np
 
-from fbdam_xr.errors import InputError, printable, quote, some_of
+from fbdam_xr.errors import InputError, printable, quote, some_of, warn
 from fbdam_xr.files import workbooks
 from fbdam_xr.files.delimited import preview_delimited
 from fbdam_xr.files.grid import Preview
+from fbdam_xr.files.headings import Headings
 from fbdam_xr.files.settings import MOST_TABLE_BYTES, ReadSettings, check_limit
-from fbdam_xr.files.sources import is_table_file
+from fbdam_xr.files.sources import TableSource, is_table_file
 from fbdam_xr.nutrition.published import fooddata_central as fdc
 from fbdam_xr.nutrition.published import standard_reference as sr
 from fbdam_xr.nutrition.published.foods import Foods, FoodTable, food_table
 from fbdam_xr.nutrition.published.header import Header, find_header
 from fbdam_xr.nutrition.published.joining import joined
-from fbdam_xr.nutrition.published.roles import is_label
 from fbdam_xr.nutrition.published.sheets import read_sheet
-
-log = logging.getLogger("fbdam_xr")
 
 _USDA_FILES = {fdc.FOODS, fdc.AMOUNTS, fdc.BRANDED, sr.ABBREVIATED, sr.DESCRIPTIONS, sr.AMOUNTS}
 _OTHER_BASIS = re.compile(r"100 ?ml|per (serv|portion)|100 ?g ?(fa|fatty)", re.IGNORECASE)
 _WITH_WASTE = re.compile(r"\bweighed (with|whole|as)\b", re.IGNORECASE)
-_LONGEST_HEADING = 40  # of a code or a name
 
 
-def read_food_table(path: Path, settings: ReadSettings) -> FoodTable:
+def read_food_table(source: Path | str | TableSource, settings: ReadSettings) -> FoodTable:
     """A published food composition table: a file, or a USDA download as a folder or a zip."""
+    path = Path(source.title if isinstance(source, TableSource) else source)
     try:
-        if path.is_dir():
+        if isinstance(source, TableSource):
+            preview = Preview.of(source.grid(settings, Headings()))
+            foods = _read_sheets(path, [(path.name, preview)], settings)
+        elif path.is_dir():
             foods = _read_folder(path.name, _files_in(path, deep=True), settings)
         elif path.suffix.lower() == ".zip" and path.is_file():
             with tempfile.TemporaryDirectory() as folder:
@@ -92,12 +92,14 @@ def _read_file(path: Path, settings: ReadSettings) -> Foods:
                 "beside it. Name the whole download, as a folder or a zip."
             )
         return fdc.read_csv_files(beside, settings)
-    return _read_sheets(path, settings)
+    return _read_sheets(path, _previews(path, settings), settings)
 
 
-def _read_sheets(path: Path, settings: ReadSettings) -> Foods:
+def _read_sheets(
+    path: Path, previews: Iterable[tuple[str, Preview | None]], settings: ReadSettings
+) -> Foods:
     sheets, others, unread = [], [], []
-    for title, preview in _previews(path, settings):
+    for title, preview in previews:
         header = None if preview is None else find_header(preview.head)
         if preview is not None and header is not None and header.has_figures:
             sheets.append(read_sheet(preview, header, settings))
@@ -107,7 +109,7 @@ def _read_sheets(path: Path, settings: ReadSettings) -> Foods:
     if not any(sheet.measures or sheet.text("ingredients").any() for sheet in sheets):
         raise InputError(f"{path.name}: {_why_not(others, bool(sheets))}")
     if unread:
-        log.warning(
+        warn(
             f"{path.name}: sheets with no nutrient of ours per 100 g of food, which are not read: "
             f"{some_of(unread, 3)}."
         )
@@ -117,15 +119,11 @@ def _read_sheets(path: Path, settings: ReadSettings) -> Foods:
 def _previews(path: Path, settings: ReadSettings) -> Iterator[tuple[str, Preview | None]]:
     """With None for a sheet whose name says that it is not per 100 g of food."""
     if path.suffix.lower() not in workbooks.ENDINGS:
-        yield path.name, preview_delimited(path, settings, _is_short_label)
+        yield path.name, preview_delimited(path, settings)
         return
     book = workbooks.Workbook(path)
     for sheet in book.sheets:
-        yield sheet, None if _OTHER_BASIS.search(sheet) else book.preview(sheet, settings)
-
-
-def _is_short_label(cell: str) -> bool:
-    return len(cell) < _LONGEST_HEADING and cell[:1].isalpha() and is_label(cell)
+        yield sheet, None if _OTHER_BASIS.search(sheet) else Preview.of(book.grid(sheet, settings))
 
 
 def _why_not(headers: list[Header | None], has_foods: bool) -> str:

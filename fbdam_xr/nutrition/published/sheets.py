@@ -1,12 +1,10 @@
 """A table with a row for each food and a column for each nutrient."""
 
-import logging
 import re
-from dataclasses import replace
 
 import numpy as np
 
-from fbdam_xr.errors import some_of
+from fbdam_xr.errors import some_of, warn
 from fbdam_xr.files.grid import Column, Preview
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.text import squeezed
@@ -15,8 +13,6 @@ from fbdam_xr.nutrition.published.foods import Foods
 from fbdam_xr.nutrition.published.header import Header
 from fbdam_xr.nutrition.published.measures import Measure
 from fbdam_xr.nutrition.published.open_food_facts import label_measure, per_100_g_factors
-
-log = logging.getLogger("fbdam_xr")
 
 
 def read_sheet(preview: Preview, header: Header, settings: ReadSettings) -> Foods:
@@ -33,7 +29,7 @@ def read_sheet(preview: Preview, header: Header, settings: ReadSettings) -> Food
     ):
         if wrong.any():
             numbers = some_of(np.flatnonzero(wrong) + grid.first_row)
-            log.warning(f"{grid.name}: these rows {cause}, and are left out: {numbers}.")
+            warn(f"{grid.name}: these rows {cause}, and are left out: {numbers}.")
     rows = np.flatnonzero(used & labelled & ~beyond.filled)
     columns = {at: column.rows(rows) for at, column in zip(chosen, whole, strict=True)}
 
@@ -69,13 +65,13 @@ def read_sheet(preview: Preview, header: Header, settings: ReadSettings) -> Food
 
 def _point_out_doubts(place: str, header: Header) -> None:
     if header.no_unit:
-        log.warning(
+        warn(
             f"{place}: these columns are not read, as they have no unit that fits: "
             f"{some_of(header.no_unit)}. Put one in each heading, like Iron (mg)."
         )
     stated = any("100" in header.titles[at] for at in header.nutrients)
     if "serving" in header.roles and header.nutrients and not stated:
-        log.warning(
+        warn(
             f"{place}: has a serving size, and its figures are taken to be per 100 g. If they are "
             "per serving, convert them."
         )
@@ -106,8 +102,7 @@ def _share_columns(header: Header) -> list[int]:
 
 
 def _without_percent(column: Column) -> Column:
-    cells = [cell.removesuffix("%").strip() for cell in column.cells.tolist()]
-    return replace(column, cells=np.array(cells, dtype=object))
+    return column.mapped(lambda cell: cell.removesuffix("%").strip())
 
 
 def _edible(
@@ -124,5 +119,5 @@ def _edible(
         edible = values
     if (wrong := (edible <= 0) | (edible > 1)).any():
         foods = some_of(names[wrong], 3)
-        log.warning(f"{place}: {title} is not possible, and so counts as unknown, for {foods}.")
+        warn(f"{place}: {title} is not possible, and so counts as unknown, for {foods}.")
     return np.where(wrong, np.nan, edible)

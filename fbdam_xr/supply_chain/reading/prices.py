@@ -1,6 +1,5 @@
 """The covariance of prices: as a table gives it, or from a history in WFP's published layout."""
 
-import logging
 import re
 
 import numpy as np
@@ -9,12 +8,10 @@ import xarray as xr
 
 from fbdam_xr.common import reading
 from fbdam_xr.common.units import GRAMS, unit_of
-from fbdam_xr.errors import some_of
+from fbdam_xr.errors import some_of, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 from fbdam_xr.supply_chain.inputs import FIELDS, covariance_fault
-
-log = logging.getLogger("fbdam_xr")
 
 HISTORY = [
     "date",
@@ -121,9 +118,7 @@ def _monthly_changes(table: Table, data: xr.Dataset, markets: pd.Index) -> np.nd
             rows[name].map({text: find(text) for text in rows[name].unique()}).astype(float)
         )
         if len(unknown := rows[name][used & rows[f"{name}_is"].isna()].unique()):
-            log.warning(
-                f"{table.name}: rows with an unknown {name} are left out: {some_of(unknown)}."
-            )
+            warn(f"{table.name}: rows with an unknown {name} are left out: {some_of(unknown)}.")
         used &= rows[f"{name}_is"].notna().to_numpy()
     rows["month"] = [date and 12 * date.year + date.month for date in table.dates("date")]
     for column in _PRICES:
@@ -164,9 +159,9 @@ def _in_the_offers_currency(
     column = min(columns, key=off.__getitem__)
     if all(name in table for name in _PRICES) and not rows.price.equals(rows.usdprice):
         why = "is nearer the offers" if len(columns) > 1 else "is in one currency"
-        log.warning(f"{table.name}: {column} is read, as it {why}. The other prices are not.")
+        warn(f"{table.name}: {column} is read, as it {why}. The other prices are not.")
     if np.log(OTHER_CURRENCY) < off[column] < np.inf:
-        log.warning(
+        warn(
             f"{table.name}: its prices for a tonne are about {times[column]:.2g} times the offers. "
             "Give both in one currency, or the risk will be wrong by that much."
         )

@@ -1,6 +1,5 @@
 """The tables of a supply chain, under our own names or those of the WFP Syria workbook."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.common import reading
+from fbdam_xr.common.reading import table_named
 from fbdam_xr.common.units import factor, split_name
-from fbdam_xr.errors import InputError, did_you_mean, quote
-from fbdam_xr.files.sources import TableSource, tables_in_file
+from fbdam_xr.errors import InputError, did_you_mean, quote, warn
+from fbdam_xr.files.sources import TableSource
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import key_of, squeezed
 from fbdam_xr.supply_chain.inputs import FIELDS, TYPES, validated
 from fbdam_xr.supply_chain.policy import MOST_PERIODS, Policy
 from fbdam_xr.supply_chain.reading import prices
-
-log = logging.getLogger("fbdam_xr")
 
 _NODE, _COMMODITY = "node_id node name a supplier", "commodity_id commodity food"
 AT_NODES = (
@@ -59,7 +57,7 @@ def read_inputs(sources: dict[str, TableSource], name: str, policy: Policy) -> x
                 f"policy: history: there is no file {quote(policy.history)}. Give its path."
             )
         sources = {key: source for key, source in sources.items() if key != "price_covariance"}
-        sources["price_history"] = tables_in_file(Path(policy.history))[0]
+        sources["price_history"] = table_named(policy.history, "history")
     tables, problems = reading.open_tables(sources, TABLES, _REQUIRED, name, policy.read, ["edges"])
     headers = {
         "nodes": ["node_id", "type"],
@@ -202,7 +200,7 @@ class _Reader:
             message = f"{column} cannot differ {cause}. Give it in one row of this edge."
             table.report(~np.isnan(figures) & (figures != first), lambda _, text=message: text)  # type: ignore[misc]
         if (shared := is_own & np.isfinite(capacity)).any():
-            log.warning(f"{table.name_rows(shared)}: the capacity is for all commodities together.")
+            warn(f"{table.name_rows(shared)}: the capacity is for all commodities together.")
         for name in ("transport_cost", "transport_capacity", "transit_days"):
             self.values[name] = np.full(len(pairs), np.nan)
         self.values["transit_days"][edge[~np.isnan(days)]] = days[~np.isnan(days)]

@@ -78,7 +78,7 @@ def test_a_named_policy_replaces_the_folders_and_set_comes_last(folder):
         ("equity: {pair: {oats: {H71: 1}}}", 'Did you mean "H17"?'),
         ("equity: {item: {oats: -1}}", "equity.item.oats: -1 is negative"),
         ("equity: {item: none.csv}", "none.csv: cannot be read"),
-        ("equity: {item: 0,8}", "the comma of 0,8 starts a new key"),
+        ("equity: {item: 0,8}", "the comma before 8 starts a new key"),
         ("budget: 1\nbudget: 2", 'line 2: the key "budget" is already on line 1'),
         ("budget: [1", "not valid YAML"),
         ("- budget", "is not a YAML mapping"),

@@ -145,7 +145,7 @@ def test_a_network_in_kilograms(tmp_path):
         ({"periods": WEEKS, "donations": "item,amount,period\nfish,5,w4\n"}, "not in periods.csv"),
         (
             {"periods": WEEKS, "items": "item_id,stock,shelf_life\noats,1,7\nfish,1,\n"},
-            "not clear what",
+            "may say how long each keeps",
         ),
         (
             {"periods": WEEKS, "items": "item_id,stock,period\noats,1,w2\nfish,1,w1\n"},

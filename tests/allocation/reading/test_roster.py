@@ -63,7 +63,7 @@ def test_a_birthday_and_a_spreadsheets_dates(tmp_path):
 
 def test_a_day_and_month_that_cannot_be_told(load):
     roster = "household,birth_date,sex\nA,07/05/2012,F\n"
-    with pytest.raises(fx.InputError, match=r"row 2: .*read\.date_order=dmy"):
+    with pytest.raises(fx.InputError, match=r"row 2: .*read\.date_order"):
         load(roster)
     found = [iron(load(roster, {"read": {"date_order": order}})) for order in ("dmy", "mdy")]
     assert found == [pytest.approx([30]), pytest.approx([16])]
@@ -78,9 +78,9 @@ def test_a_day_and_month_that_cannot_be_told(load):
         ("household,age,pregant\nA,30,yes\n", 'Did you mean "pregnant"?'),
         ("household,birth_date\nA,2031-01-01\n", "nobody alive on 2026-06-01"),
         ("household,birth_date\nA,13/01/12\n", "a year of four digits"),
-        ("household,adults,chidren\nA,1,2\n", 'column "chidren": is not `age` or a group'),
+        ("household,adults,chidren\nA,1,2\n", 'Did you mean "children"?'),
         ("household,age,birth_date\nA,3,1980-01-01\n", "the birth date gives 46"),
-        ("household,age,exclusions\nA,30,no quuxo\n", "is not understood"),
+        ("household,age,exclusions\nA,30,no quuxo\n", "is not a tag, an item or a diet"),
     ],
 )
 def test_a_bad_roster_is_explained(load, roster, message):
@@ -271,7 +271,7 @@ def test_a_preset_keeps_the_days_and_a_run_cannot_change_them(tmp_path):
     run = fx.solve("x.xlsx", "efficiency", overrides={"days": 3}, output="run.nc")
     assert fx.load("x.xlsx", "efficiency").days == json.loads(fx.load("x.xlsx").policy)["days"]
     assert fx.solve("run.nc").objective == run.objective
-    with pytest.raises(fx.InputError, match="its needs are fixed already"):
+    with pytest.raises(fx.InputError, match="needs are read already"):
         fx.solve("run.nc", overrides={"days": 14})
 
 

@@ -1,22 +1,19 @@
 """Columns that count a household's people by group. Some of them may be subtotals of others."""
 
-import logging
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbdam_xr.allocation.reading.clients.persons import EXAMPLES, UNKNOWN
-from fbdam_xr.errors import did_you_mean, listed, quote
+from fbdam_xr.allocation.reading.clients.persons import UNKNOWN
+from fbdam_xr.errors import listed, quote, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
 from fbdam_xr.nutrition import groups
+from fbdam_xr.nutrition.ages import count_in_digits
 from fbdam_xr.nutrition.groups import Group, parse_groups
 
-log = logging.getLogger("fbdam_xr")
-
-_USUAL = ("adults", "children", "infants", "seniors", "teenagers", "women", "toddlers", "babies")
 _TOTAL = re.compile(r"total|\ball\b", re.IGNORECASE)
 _BESIDE_APPLICANT = re.compile(r"(no\.? of |number of )?(other|additional) adults", re.IGNORECASE)
 _MOSTLY = 0.7  # of the rows, for a sum to be a column's meaning and not chance
@@ -31,28 +28,64 @@ class Count:
 
 def read_counts(table: Table, columns: list[str], own_groups: Collection[str]) -> list[Count]:
     """Those of `columns` that count people. `own_groups` are the squeezed names in the intakes."""
-    headings, counts = [table.headings[column] for column in columns], []
-    for column, heading, group in zip(columns, headings, parse_groups(headings), strict=True):
-        has_figures = table.has_figures(column) or not table.columns[column].filled.any()
-        is_anyone = group is not None and group.span == UNKNOWN.span and not group.sex
-        if (group is not None and not is_anyone and has_figures) or squeezed(heading) in own_groups:
-            table.known.add(column)
-            cells = table.columns[column]
-            table.put(
-                column,
-                replace(cells, cells=np.where(np.isin(cells.cells, ("-", "–")), "", cells.cells)),
+    headings, counts = [table.wording(column) for column in columns], []
+    found = _with_open_end(parse_groups(re.sub("(?<=[a-z])(?=[A-Z])", " ", h) for h in headings))
+    for column, heading, group in zip(columns, headings, found, strict=True):
+        is_anyone = group is not None and not group.sex and group.may_hold(UNKNOWN)
+        is_unknown = is_anyone and "unknown" in heading.lower()
+        if (group is not None and not is_anyone) or is_unknown or squeezed(heading) in own_groups:
+            cells, is_answered = (
+                table.columns[column],
+                table.layout.is_answered(table.headings[column]),
             )
-            group = replace(group or UNKNOWN, name=heading)
-            people = np.nan_to_num(table.numbers(column, empty=0.0))
-            applicant = bool(_BESIDE_APPLICANT.match(heading))
-            counts.append(Count(heading, group, people + applicant))
-        elif table.has_figures(column) and (
-            hint := did_you_mean(heading, [*_USUAL, *own_groups], "", 0.8)
-        ):
-            table.known.add(column)
-            message = f"is not `age` or a group of people. {hint} {EXAMPLES}"
-            table.problems.add(f"{table.name}, column {quote(heading)}", message)
+            if (
+                table.has_flags(column)
+                and not table.has_figures(column)
+                and cells.filled.any()
+                and not is_answered
+            ):
+                continue
+            table.put(column, cells.mapped(count_in_digits))
+            if table.has_figures(column) or not table.columns[column].filled.any():
+                table.claim(column, "count of a group")
+                people = np.nan_to_num(table.numbers(column, empty=0.0))
+                applicant = bool(_BESIDE_APPLICANT.match(heading))
+                counts.append(
+                    Count(
+                        heading,
+                        UNKNOWN if is_unknown else replace(group or UNKNOWN, name=heading),
+                        people + applicant,
+                    )
+                )
     return counts
+
+
+def _with_open_end(found: list[Group | None]) -> list[Group | None]:
+    """Beside `18_59`, `60` is 60 and over."""
+    ends = {group.oldest + 1 for group in found if group and group.oldest - group.youngest > 11}
+    top = max((group.youngest for group in found if group), default=0)
+    is_open = top in ends and top >= 50 * 12
+    return [
+        replace(g, oldest=groups.OLDEST)
+        if g and is_open and (g.youngest, g.oldest) == (top, top + 11)
+        else g
+        for g in found
+    ]
+
+
+def among_women(table: Table, counts: list[Count], size: np.ndarray) -> list[Count]:
+    """The counts of the pregnant or breastfeeding, where another column counts them already."""
+    states, woman = [c for c in counts if c.group.states], Group(25 * 12, 25 * 12, groups.FEMALE)
+    others = [c for c in counts if not c.group.states and c.group.may_hold(woman)]
+    if not (others and any(c.people.any() for c in states)):
+        return []
+    if _mostly_equal(sum(count.people for count in counts), size):
+        return []
+    warn(
+        f"{table.name}: {_headings(states)} is taken to be among {_headings(others)}. If they are "
+        "further people, add the household's size."
+    )
+    return states
 
 
 def without_subtotals(
@@ -80,15 +113,13 @@ def without_subtotals(
             or _agreeing(everyone - total.people + rest, size) > _agreeing(everyone, size)
             or (len(with_ages) > 1 and _mostly_equal(inner, total.people))
         ):
-            log.warning(
-                f"{table.name}: {quote(total.heading)} is taken to include {_headings(parts)}."
-            )
+            warn(f"{table.name}: {quote(total.heading)} is taken to include {_headings(parts)}.")
             wrong |= (inner > total.people) & (total.people > 0)
             if _mostly_equal(inner, total.people):
                 wrong |= rest > 0
             total.people = rest
         elif with_ages and (total.people >= inner).all() and np.isnan(size).all():
-            log.warning(
+            warn(
                 f"{table.name}: {_headings(parts)} is counted beside {quote(total.heading)}. If "
                 "it is a part of that, begin its heading with `of which`, or add the "
                 "household's size."
@@ -112,7 +143,7 @@ def _without_second_breakdown(
         c.group.youngest <= 30 * 12 <= c.group.oldest and not c.group.states for c in by_age
     ):
         return counts, None
-    log.warning(
+    warn(
         f"{table.name}: {_headings(by_sex)} count the same people as the ages do, and are only "
         "a check."
     )

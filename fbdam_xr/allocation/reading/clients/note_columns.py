@@ -14,10 +14,12 @@ from fbdam_xr.allocation.inputs.notes import (
     PRINTED,
 )
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.reading.clients.doubts import is_plainly_notes
+from fbdam_xr.allocation.reading.questions import Evidence
 from fbdam_xr.errors import Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
-from fbdam_xr.files.text import squeezed
+from fbdam_xr.files.text import squeezed, words_in
 from fbdam_xr.nutrition.notes import NoteReader, Stance
 from fbdam_xr.nutrition.typed_tags import joined
 from fbdam_xr.nutrition.words import plain_words
@@ -27,6 +29,7 @@ _LISTED = {
     EXCLUSIONS: Stance.AVOID,
     "allergies": Stance.ALLERGY,
     "dietary_requirements": Stance.NONE,
+    "notes": Stance.NONE,
 }
 _BY_HEADING = {
     "dislike": Stance.DISLIKE,
@@ -53,20 +56,21 @@ def note_columns(table: Table, *, as_typed: bool) -> list[NoteColumn]:
     """In tables that are not `as_typed`, a column such as `diet` is only a label."""
     found = [
         NoteColumn(table, table.headings[column], table.columns[column], column, usual)
-        for column, usual in _LISTED.items()
-        if column in table
+        for name, usual in _LISTED.items()
+        for column in table.of(name)
     ]
-    for column in table.others:
-        is_free_text = FREE_TEXT.intersection(plain_words(table.headings[column]))
+    for column in (column for column in table.others if column not in table.meanings):
+        is_free_text = FREE_TEXT.intersection(plain_words(table.wording(column)))
         if (as_typed or is_free_text) and (note := _as_notes(table, column)):
-            table.known.add(column)
+            table.claim(column, "notes")
             found.append(note)
     return [column for column in found if column.cells.filled.any() or column.name not in _LISTED]
 
 
 def _as_notes(table: Table, column: str) -> NoteColumn | None:
-    heading, cells = table.headings[column], table.columns[column]
-    words, found = set(plain_words(heading)), NoteColumn(table, heading, cells, column)
+    heading, cells = table.wording(column), table.columns[column]
+    words = set(plain_words(" ".join(words_in(heading))))
+    found = NoteColumn(table, table.headings[column], cells, column)
 
     def worded(texts: np.ndarray | list[str], *, is_private: bool = True) -> NoteColumn:
         return replace(found, cells=Column.of(np.array(texts, object)), is_private=is_private)
@@ -89,7 +93,7 @@ def _as_notes(table: Table, column: str) -> NoteColumn | None:
         if words & ABOUT_ALLERGIES:  # `Allergies / dietary notes`
             return replace(found, usual=Stance.AVOID)
         return replace(found, usual=next(filter(None, map(_BY_HEADING.get, words)), Stance.NONE))
-    return None
+    return found if is_plainly_notes(Evidence(table, column)) else None
 
 
 def _is_answer(cell: str) -> bool:

@@ -3,7 +3,6 @@
 A note may be about an allergy, so what is unclear is refused or pointed out, never let through.
 """
 
-import logging
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,13 +10,11 @@ import pandas as pd
 
 from fbdam_xr.allocation.inputs.notes import columns_for, note_reader, own_tags
 from fbdam_xr.allocation.reading.clients.note_columns import EXCLUSIONS, NoteColumn
-from fbdam_xr.errors import SAFETY, did_you_mean, quote, some_of
+from fbdam_xr.errors import Severity, did_you_mean, quote, some_of, warn
 from fbdam_xr.nutrition import diets
 from fbdam_xr.nutrition.notes import Note
 from fbdam_xr.nutrition.typed_tags import joined
 from fbdam_xr.nutrition.words import plain_words
-
-log = logging.getLogger("fbdam_xr")
 
 _MOST_QUOTED = 200
 
@@ -52,7 +49,7 @@ class ClientNotes:
             reader = self._reader_of_ids if column.name == EXCLUSIONS else self._reader
             notes = [reader.read(cell, column.usual) for cell in column.cells.cells]
             faults = np.array([self._fault(note, column) for note in notes], dtype=object)[codes]
-            table.report(faults != "", faults.__getitem__)
+            table.report(faults != "", faults.__getitem__, column.name)
             if not any(faults):
                 _point_out(column, notes)
             words, at = (
@@ -116,14 +113,14 @@ def _point_out(column: NoteColumn, notes: list[Note]) -> None:
         elif note.unclear and column.is_private:
             unclear.append(taken)
     if doubtful:
-        log.log(
-            SAFETY,
+        warn(
             f"{place}: these notes name a food, and could mean something else: "
             f"{some_of(doubtful, _MOST_QUOTED)}. Write them like `no pork`, `nut allergy` or "
             "`wants milk`.",
+            Severity.SAFETY,
         )
     if unclear:
-        log.warning(
+        warn(
             f"{place}: these notes are not about food, or only in part: "
             f"{some_of(unclear, _MOST_QUOTED)}. Their words are not stored or printed, unless the "
             "policy names the column under print_columns."

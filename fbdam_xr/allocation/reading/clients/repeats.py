@@ -1,16 +1,13 @@
 """Rows of a client list that repeat a household or a person, as a log of visits does."""
 
-import logging
 import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.errors import Problems, quote
+from fbdam_xr.errors import Problems, quote, warn
 from fbdam_xr.files.tables import Table
-
-log = logging.getLogger("fbdam_xr")
 
 _VISIT = re.compile(
     r"(?!.*(last|first|next|total|no_of|number_of)).*(visit|serv(ice|ed)|collect|pick_?up|distribut|hand_?out|attend|issue|fulfil).*|week.*"
@@ -49,15 +46,13 @@ def current_rows(table: Table, household: np.ndarray, ages: np.ndarray | None) -
     if not kept.all():
         table.known |= {visit} if visit else set()
         by = f"the latest {quote(table.headings[visit])}" if visit else "its last row"
-        log.warning(
-            f"{table.name_rows(~kept)}: these repeat a {what}. Each counts once, as in {by}."
-        )
+        warn(f"{table.name_rows(~kept)}: these repeat a {what}. Each counts once, as in {by}.")
     return kept
 
 
 def _visit_column(table: Table, rows: pd.DataFrame) -> str | None:
     """A bare `date` may be when each person joined, unless the same people come back in it."""
-    varied = [c for c in table.others if len(table.columns[c].cells) > 1]
+    varied = [c for c in table.unread if len(table.columns[c].cells) > 1]
     visits = sorted(filter(_VISIT.fullmatch, varied), key=lambda c: not _DATE.search(c))
     for column in [*visits, *filter(_DATE.fullmatch, varied)]:
         distinct = rows.assign(when=table.text(column)).drop_duplicates()
@@ -79,7 +74,7 @@ def _order(table: Table, column: str) -> np.ndarray:
 
 def _person_column(table: Table, rows: pd.DataFrame) -> str | None:
     """One that tells people apart: with the same value, two rows are of about one age."""
-    for column in filter(_PERSON.fullmatch, table.others):
+    for column in filter(_PERSON.fullmatch, table.unread):
         ids = table.text(column)[rows.index]
         ages = rows[ids != ""].groupby(["household", ids[ids != ""]]).age
         if ((ages.max() - ages.min()) <= 3 * 12).all():

@@ -1,7 +1,7 @@
 """Who lives in each household, from whichever columns of a client list say so."""
 
 import datetime
-import logging
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
@@ -12,20 +12,28 @@ import pandas as pd
 from fbdam_xr.allocation.inputs.people import describe
 from fbdam_xr.allocation.policy.schema import Roster
 from fbdam_xr.allocation.reading.clients import persons
-from fbdam_xr.allocation.reading.clients.counts import Count, read_counts, without_subtotals
+from fbdam_xr.allocation.reading.clients.counts import (
+    Count,
+    among_women,
+    read_counts,
+    without_subtotals,
+)
+from fbdam_xr.allocation.reading.clients.doubts import about_clients
 from fbdam_xr.allocation.reading.clients.persons import EXAMPLES, UNKNOWN, Persons, is_unknown
 from fbdam_xr.allocation.reading.clients.repeats import current_rows
 from fbdam_xr.allocation.reading.intakes import Intakes
-from fbdam_xr.errors import quote, some_of
+from fbdam_xr.allocation.reading.questions import account_for
+from fbdam_xr.arguments import argument
+from fbdam_xr.errors import MOST_OF_ONE_KIND, Severity, quote, some_of, warn
 from fbdam_xr.files.tables import Table
-from fbdam_xr.nutrition.ages import people_in
+from fbdam_xr.nutrition.ages import MOST_PEOPLE, count_in_digits, people_in
 from fbdam_xr.nutrition.groups import BREASTFEEDING, FEMALE, MALE, PREGNANT, Group
 from fbdam_xr.printing import counted
 
-log = logging.getLogger("fbdam_xr")
-
 Members = dict[Group, float]
 _STATES = (PREGNANT, BREASTFEEDING)
+_SIZES = ("members", "count", "other_members")
+_USUAL_FAMILY, _LARGEST_FAMILY = 10, 30
 
 
 @dataclass
@@ -94,7 +102,6 @@ def take_census(
     today: datetime.date,
 ) -> Census:
     """`household` is each row's position in `labels`."""
-    table.refuse_near_misses("pregnant", "breastfeeding", "exclusions", "birth_date", "count")
     return _Roster(table, household, labels, intakes, settings).census(today)
 
 
@@ -109,25 +116,34 @@ class _Roster:
     ) -> None:
         self.table, self.household, self.labels = table, household, labels
         self.intakes, self.settings = intakes, settings
+        self.members = persons.numbered_members(table)
         self.lists = persons.age_lists(table)
+        self.among: list[Count] = []
         self.has_persons = any(column in table for column in ("age", "birth_date", "group"))
         self.disagree = np.zeros(len(table), dtype=bool)
 
     def census(self, today: datetime.date) -> Census:
         table, faults = self.table, len(self.table.problems.found)
         codes, kinds = persons.read_persons(
-            table, self.lists, self.settings.sex_codes or {}, today, with_states=self.has_persons
+            table,
+            self.lists,
+            self.members,
+            self.settings.sex_codes or {},
+            today,
+            with_states=self.has_persons,
         )
-        by_household = not self.has_persons or bool(self.lists) or any(len(k) > 1 for k in kinds)
+        has_lists = bool(self.lists or self.members)
+        by_household = not self.has_persons or has_lists or any(len(k) > 1 for k in kinds)
         times, size = self._multiples_and_sizes(by_household)
         counts = self._counts(size)
-        if not (self.has_persons or self.lists or counts or "members" in table or "count" in table):
+        ages = None if by_household else np.array([kind[0].youngest for kind in kinds], int)[codes]
+        rows = np.flatnonzero(current_rows(table, self.household, ages) & (self.household >= 0))
+        account_for(table, about_clients)
+        if not (self.has_persons or has_lists or counts or table.columns.keys() & _SIZES):
             headings = some_of([quote(heading) for heading in table.headings.values()], 10)
             remedy = "Add a column such as `ages`, `household size`, or `adults` and `children`."
             if len(table.problems.found) == faults:
                 table.problems.add(table.name, f"none of {headings} says who lives there. {remedy}")
-        ages = None if by_household else np.array([kind[0].youngest for kind in kinds], int)[codes]
-        rows = np.flatnonzero(current_rows(table, self.household, ages) & (self.household >= 0))
         if by_household or counts:
             entries = self._by_household(rows, codes, kinds, counts, times, by_row=by_household)
         else:
@@ -135,6 +151,8 @@ class _Roster:
                 {"row": rows, "group": [kinds[k][0] for k in codes[rows]], "people": times[rows]}
             )
         entries = self._up_to_size(entries[entries.people > 0], rows, size, counts)
+        if len(table.problems.found) == faults:
+            self._check_sizes(entries, rows)
         if len(table.problems.found) == faults:
             self._point_out(entries)
         default = self._default()
@@ -157,6 +175,8 @@ class _Roster:
     def _multiples_and_sizes(self, by_household: bool) -> tuple[np.ndarray, np.ndarray]:
         """How many people each row stands for, and its household's stated size or NaN."""
         table = self.table
+        for name in table.columns.keys() & _SIZES:
+            table.put(name, table.columns[name].mapped(count_in_digits))
         column = "count" if "count" in table else "members" if "group" in table else ""
         is_size = (
             table.headings.get("count", "").lower() == "people"
@@ -166,7 +186,8 @@ class _Roster:
             column = ""
         times = table.numbers(column, empty=None if "group" in table and column in table else 1.0)
         sizes = [c for c in ("members", "count") if c in table and c != column]
-        return times, table.numbers(sizes[0] if sizes else "", empty=np.nan)
+        size = table.numbers(sizes[0] if sizes else "", empty=np.nan)
+        return times, np.fmax(size, table.numbers("other_members", empty=np.nan) + 1)
 
     def _counts(self, size: np.ndarray) -> list[Count]:
         table = self.table
@@ -175,15 +196,16 @@ class _Roster:
         states = [s for s in _STATES if s in table and not self._marks_a_person(s)] * (
             not self.has_persons
         )
-        columns = [column for column in table.others if column not in self.lists] + states
-        counts, self.disagree = without_subtotals(
-            table, read_counts(table, columns, self.intakes.names), size
-        )
+        columns = [column for column in table.others if column not in table.meanings] + states
+        counts = read_counts(table, columns, self.intakes.names)
+        self.among = among_women(table, counts, size)
+        counts = [count for count in counts if all(count is not other for other in self.among)]
+        counts, self.disagree = without_subtotals(table, counts, size)
         return counts
 
     def _marks_a_person(self, state: str) -> bool:
         """Beside ages, or as a yes, it is one of those who are counted already."""
-        return bool(self.lists) or (
+        return bool(self.lists or self.members) or (
             not self.table.has_figures(state) and bool(self.table.columns[state].filled.any())
         )
 
@@ -224,6 +246,9 @@ class _Roster:
             self.disagree[own[0]] |= not agree or is_short
             for state, marked in marks.items():
                 members = _with_state(members, state) if marked[own[0]] else members
+            for count in self.among:
+                for _ in range(int(min(count.people[own[0]], MOST_PEOPLE))):
+                    members = _with_state(members, min(count.group.states), count.group)
             entries += [(own[0], group, count) for group, count in members.items()]
         return pd.DataFrame(entries, columns=["row", "group", "people"])
 
@@ -239,6 +264,7 @@ class _Roster:
             entries.people.to_numpy(float),
             len(self.labels),
         )[homes]
+        counts_adults = any(count.group.span[1] >= 30 * 12 for count in counts)
         is_applicant = (
             (listed == 1)
             & (not counts)
@@ -250,7 +276,7 @@ class _Roster:
             (stated > listed)
             & (listed > 0)
             & ~is_applicant
-            & (bool(counts) or self.lists in ([], ["ages"]))
+            & (counts_adults if counts else self.lists in ([], ["ages"]))
         )
         has_zero = np.any(
             [
@@ -267,6 +293,34 @@ class _Roster:
         )
         return pd.concat([entries, more[more.people > 0]], ignore_index=True)
 
+    def _check_sizes(self, entries: pd.DataFrame, rows: np.ndarray) -> None:
+        """Nobody is a household of 0, or of 2,020 among households of 3."""
+        table, homes = self.table, self.household[entries.row.to_numpy(int)]
+        sizes = np.bincount(homes, entries.people.to_numpy(float), len(self.labels))
+        first = np.zeros(len(table), bool)
+        first[rows[np.unique(self.household[rows], return_index=True)[1]]] = True
+        size = np.where(first, sizes[self.household], np.nan)
+        table.report(size == 0, lambda _: "has no people. Say who lives there, or remove the row.")
+        usual = np.quantile(size[first], 0.5, method="lower") if first.any() else 0
+        most = self.settings.largest or (_LARGEST_FAMILY if usual <= _USUAL_FAMILY else np.inf)
+        columns = [*table.of("count of a group"), *(c for c in _SIZES if c in table)]
+        for row in np.flatnonzero(size > most)[:MOST_OF_ONE_KIND]:
+            column = max(
+                columns, key=lambda c: len(table.columns[c].at(row)), default="household_id"
+            )
+            heading, cell = table.headings[column], table.columns[column].at(row)
+            answer = {"roster.largest": math.ceil(sizes.max())}
+            table.problems.add(
+                table.place(row),
+                f"with {heading} {quote(cell)}, {quote(self.labels[self.household[row]])} has "
+                f"{size[row]:,g} people, where most have about {usual:g}. Correct it, or if it is "
+                f"right, give {argument('overrides', answer)}.",
+                severity=Severity.QUESTION,
+                column=heading,
+                cells=(cell,),
+                answer=answer,
+            )
+
     def _default(self) -> Group:
         person = (people_in([self.settings.unknown_age], lists=False)[0] or [None])[0]
         assert person is not None
@@ -276,13 +330,13 @@ class _Roster:
         table = self.table
         if (rows := self.disagree & (self.household >= 0)).any():
             homes = some_of(self.labels[pd.unique(self.household[rows])], 20)
-            log.warning(
+            warn(
                 f"{table.name_rows(rows)}: the columns disagree about who lives in {homes}. The "
                 "ages that are given and the largest count are used. Correct whichever is wrong."
             )
         unknown = entries[entries.group.map(is_unknown).astype(bool)]
         if len(unknown) and self.intakes.named("person") is None:
-            log.warning(
+            warn(
                 f"{table.name_rows(np.unique(unknown.row.to_numpy(int)))}: no age is given for "
                 f"{unknown.people.sum():,g} of the {counted(entries.people.sum(), 'member')}. They "
                 "count as "
@@ -326,11 +380,13 @@ def _may_count(group: Group, person: Group) -> bool:
     return is_of_age and {group.sex, person.sex} != {FEMALE, MALE}
 
 
-def _with_state(members: Members, state: str) -> Members:
-    """The likeliest of them is pregnant or breastfeeding."""
-    able = [p for p in members if p.sex != MALE and p.oldest >= 14 * 12 and p.youngest <= 55 * 12]
+def _with_state(members: Members, state: str, further: Group | None = None) -> Members:
+    """The likeliest of them is pregnant or breastfeeding. If none can be, it is one `further`."""
+    youngest = (19 if further else 14) * 12
+    able = [p for p, count in members.items() if count >= 1 and state not in p.states]
+    able = [p for p in able if p.sex != MALE and p.oldest >= youngest and p.youngest <= 55 * 12]
     if not able:
-        return members
+        return members | ({further: members.get(further, 0) + 1} if further else {})
     person = min(able, key=lambda p: (p.sex != FEMALE, abs((p.youngest + p.oldest) / 2 - 30 * 12)))
     ages = (person.youngest, person.oldest) if person.oldest <= 55 * 12 else (19 * 12, 40 * 12)
     changed = Group(*ages, FEMALE, person.states | {state})

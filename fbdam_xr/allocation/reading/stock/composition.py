@@ -1,7 +1,6 @@
 """What is in one unit of each item: from the user's own figures, and from its food."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -47,13 +46,13 @@ def read_composition(
     items = tables["items"]
     per_unit, per_100_g, listed = _own_figures(tables, item_axis, nutrients)
     has_own = np.asarray(listed.any(axis=0))
-    index = FoodIndex(read_food_table(Path(policy.foods), policy.read)) if policy.foods else None
+    index = FoodIndex(read_food_table(policy.foods, policy.read)) if policy.foods else None
     corrections = read_corrections(tables.get(MATCHES))
     products = read_products(
         items, tables.get(MATCHES), corrections, index, has_own, as_typed=PER_UNIT not in tables
     )
     grams = np.array([product.grams for product in products])
-    _add_foods(items, products, nutrients, per_100_g, listed, policy.intakes or "")
+    _add_foods(items, products, nutrients, per_100_g, listed, str(policy.intakes or ""))
     items.report(
         np.isnan(grams) & has_own & ~np.isnan(per_100_g).all(axis=0),
         lambda _: (

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fbdam_xr.allocation.reading.questions import Evidence, account_for
 from fbdam_xr.errors import quote
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import clean
@@ -74,7 +75,7 @@ class Corrections:
 def read_corrections(table: Table | None) -> Corrections:
     if table is None or not len(table) or not table.has("product", "food"):
         return Corrections({})
-    table.refuse_near_misses("pack_weight", "tags", "allergens", "ingredients", "checked")
+    account_for(table, Evidence.near_miss)
     keys = np.array(list(map(key_of_product, table.text("product"))), dtype=object)
     weights = table.text("pack_weight")
     sizes = [split_size(cell)[0] for cell in weights]

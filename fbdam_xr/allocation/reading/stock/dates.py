@@ -2,27 +2,21 @@
 
 import calendar as months
 import datetime
-import logging
 import re
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from fbdam_xr.allocation.inputs import lot_dates, products
 from fbdam_xr.allocation.reading.calendar import Calendar
-from fbdam_xr.allocation.reading.layout import DATED
 from fbdam_xr.allocation.reading.stock.foods import Product
 from fbdam_xr.allocation.reading.stock.lots import Lots
-from fbdam_xr.errors import SAFETY, some_of
+from fbdam_xr.errors import Severity, some_of, warn
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.tables import Table
-from fbdam_xr.files.text import squeezed
 from fbdam_xr.nutrition import keeping
 from fbdam_xr.nutrition.catalogue import by_id
 from fbdam_xr.nutrition.matching import Certainty
-
-log = logging.getLogger("fbdam_xr")
 
 _NO_DATE = re.compile(r"n/?a|none|no date|unknown|[-?]+", re.IGNORECASE)
 _MONTH = re.compile(
@@ -31,15 +25,10 @@ _MONTH = re.compile(
 _SHORT_YEAR = re.compile(r"(\w{1,9}[ ./-]+\w{1,9},?[ ./-]+)(\d\d)")
 
 
-def date_columns(table: Table) -> list[str]:
-    return [column for column in table.others if re.fullmatch(DATED, squeezed(column))]
-
-
 def as_whole_dates(table: Table, column: str) -> None:
     """A pack may give only the month, which means its last day, or a year of two digits."""
     if column in table:
-        cells = table.columns[column]
-        table.put(column, replace(cells, cells=np.array(list(map(_whole, cells.cells)), object)))
+        table.put(column, table.columns[column].mapped(_whole))
 
 
 def _whole(text: str) -> str:
@@ -78,7 +67,7 @@ class LotDates:
         self._by_item: list[lot_dates.Lots] = [defaultdict(float) for _ in found]
         self._expired = np.zeros(len(found))
         self._earliest = np.full(len(found), "", dtype=object)
-        self._columns = date_columns(lots.table) if calendar.periods is None else []
+        self._columns = lots.table.of("use_by") if calendar.periods is None else []
         each = zip(*map(self._read, self._columns), strict=True)
         self._dates = [min(filter(None, dates), default=None) for dates in each]
 
@@ -99,9 +88,7 @@ class LotDates:
                 dates[row] = readings[0] if readings else None
         if not matters:
             for fault in table.problems.found[faults:]:
-                log.warning(
-                    f"{fault} Until then, the earliest date that it could be is used, if any."
-                )
+                warn(f"{fault} Until then, the earliest date that it could be is used, if any.")
             del table.problems.found[faults:]
         return dates
 
@@ -116,10 +103,10 @@ class LotDates:
                 self._by_item[item][date.isoformat()] += amounts[row]
         if is_bad.any():
             names = some_of(self.lots.items.text("item_id")[self._expired > 0], 40)
-            log.log(
-                SAFETY,
+            warn(
                 f"{self.lots.table.name_rows(is_bad)}: past its date on {self.day}, and left out "
                 f"of the stock: {names}. Take it off the shelf.",
+                Severity.SAFETY,
             )
         return np.where(is_bad, 0.0, amounts)
 

@@ -21,6 +21,7 @@ from fbdam_xr.nutrition.sizes import Size
 from fbdam_xr.nutrition.typed_tags import joined
 
 _NO_FOOD = ("none", "unknown", "nomatch")
+_TIN, _BAG = re.compile("(?i)(can|tin)s?"), re.compile("(?i)(bag|sack)s?")
 _CLEAR = (Certainty.SURE, Certainty.LIKELY)
 
 
@@ -123,14 +124,21 @@ def beside_own_figures(row: Description) -> Product:
 def _by_first_id(row: Description) -> Match | None:
     if (food := by_id(row.label)) is None or food.position >= FIRST_RELEASE:
         return None
+    if (_TIN if food.form != "tinned" else _BAG).fullmatch(row.unit):
+        return None
     return replace(as_named(food, row.name), certainty=Certainty.SURE)
 
 
 def _by_name(row: Description) -> Match:
-    is_tinned = re.fullmatch("(?i)(can|tin)s?", row.unit)
+    is_tinned = _TIN.fullmatch(row.unit)
     category = f"{row.category} tinned" if is_tinned else row.category
     matches = (match(text, row.size, category) for text in dict.fromkeys([row.name, row.label]))
-    return next((each for each in matches if each.food), Match())
+    found = next((each for each in matches if each.food), Match())
+    if _BAG.fullmatch(row.unit) and found.food and found.food.form == "tinned":
+        form = "dried" if found.food.group == "pulses" else "frozen"
+        other = match(f"{form} {row.name}", row.size, row.category)
+        return other if other.food and other.food.group == found.food.group else found
+    return found
 
 
 def _looked_up(index: FoodIndex, row: Description, found: Match) -> Product | None:

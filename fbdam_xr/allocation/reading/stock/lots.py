@@ -1,23 +1,24 @@
 """A stock sheet, whose rows are lots, as a table with one row for each product."""
 
-import logging
 import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from fbdam_xr.allocation.reading.questions import account_for
 from fbdam_xr.allocation.reading.stock import pack_columns
+from fbdam_xr.allocation.reading.stock.doubts import about_stock, read_ticked_tags
+from fbdam_xr.allocation.reading.stock.lot_weights import with_pack_weights
+from fbdam_xr.allocation.reading.stock.movements import Movements
 from fbdam_xr.common.units import GRAMS, unit_of
-from fbdam_xr.errors import quote, some_of
+from fbdam_xr.errors import quote, some_of, warn
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
 from fbdam_xr.nutrition.sizes import split_size
 
-log = logging.getLogger("fbdam_xr")
-
 _OF_A_LOT = re.compile(
-    r"stock|use_by|site_id|.*(lot|batch|exp|date|best_?(before|by|if)|sell_?by|received|donor).*"
+    r"use_by|site_id|.*(lot|batch|exp|date|best_?(before|by|if)|sell_?by|received|donor).*"
 )
 _MUST_AGREE = ("food", "divisible", "shelf_life_days", "shelf_life_periods", "spoilage", "bulk")
 _UNIT_IN_HEADING = re.compile(r"\b(kgs?|kilos|lbs?|pounds|cases?)\b", re.IGNORECASE)
@@ -37,19 +38,25 @@ def read_lots(table: Table, *, as_typed: bool, may_be_empty: bool) -> Lots:
     if as_typed and "stock" in table and "item_id" in table:
         _move_units_from_counts(table)
         table = table if may_be_empty else _without_uncounted(table)
-    one_each = Lots(table, table, np.arange(len(table)))
-    if "item_id" not in table or pd.Index(table.text("item_id")).is_unique:
-        return one_each
-    if not as_typed and not any(_OF_A_LOT.fullmatch(c) for c in table.columns if c != "stock"):
-        return one_each
+        read_ticked_tags(table)
+    movements = Movements(table, as_typed=as_typed)
+    if as_typed:
+        pack_columns.find_case_pack(table)
+        with_pack_weights(table)
+    account_for(table, about_stock)
+    has_lots = as_typed or any(map(_OF_A_LOT.fullmatch, table.columns))
+    if "item_id" not in table or pd.Index(table.text("item_id")).is_unique or not has_lots:
+        movements.apply(np.arange(len(table)))
+        return Lots(table, table, np.arange(len(table)))
     labels = _labels(table)
     item = pd.factorize(labels)[0]
     table.put("item_id", Column.of(labels))
     if (twice := pd.DataFrame({c: table.text(c) for c in table.columns}).duplicated()).any():
-        log.warning(
+        warn(
             f"{table.name_rows(twice.to_numpy())}: the same as an earlier row, and counted as "
             "another lot. If it was entered twice, remove it."
         )
+    movements.apply(item)
     items = table.subset(np.unique(item, return_index=True)[1])
     for column in [column for column in table.columns if column not in ("item_id", "stock")]:
         _merge(table, items, column, item)
@@ -71,6 +78,7 @@ def _move_units_from_counts(table: Table) -> None:
         lambda at: f"is counted in {units[at]}, and its unit is {stated[at]}. Make the two agree.",
     )
     table.put("unit", Column.of(np.where(stated == "", units, stated)))
+    table.claim("unit", "unit", kept=True)
 
 
 def _without_uncounted(table: Table) -> Table:
@@ -79,15 +87,10 @@ def _without_uncounted(table: Table) -> Table:
     if not empty.any() or empty.all():
         return table
     names = some_of(list(map(quote, table.text("item_id")[empty])), 10)
-    log.warning(f"{table.name}: these have no count, and are taken as 0: {names}.")
+    warn(f"{table.name}: these have no count, and are taken as 0: {names}.")
     has_more = sum(column.filled.astype(int) for column in table.columns.values()) > 1
-    table.put("stock", Column.of(np.where(empty, 0.0, _cells(table.columns["stock"]))))
+    table.put("stock", Column.of(np.where(empty, 0.0, table.columns["stock"].values)))
     return table.subset(np.flatnonzero(has_more | ~empty))
-
-
-def _cells(column: Column) -> np.ndarray:
-    """With the numbers that a workbook stored still numbers."""
-    return np.where(np.isnan(column.stored), column.cells, column.stored)[column.codes]
 
 
 def _labels(table: Table) -> np.ndarray:
@@ -110,7 +113,7 @@ def _labels(table: Table) -> np.ndarray:
 def _merge(lots: Table, items: Table, column: str, item: np.ndarray) -> None:
     cells = lots.columns[column]
     values: list[dict[str, object]] = [{} for _ in range(len(items))]
-    for at, text, cell in zip(item, cells.text, _cells(cells), strict=True):
+    for at, text, cell in zip(item, cells.text, cells.values, strict=True):
         if text:
             values[at].setdefault(text.casefold(), cell)
     differ = np.array([len(each) > 1 for each in values])
@@ -122,7 +125,7 @@ def _merge(lots: Table, items: Table, column: str, item: np.ndarray) -> None:
         highest = pd.Series(lots.numbers("cost", empty=np.nan)).groupby(item).max().to_numpy()
         merged = np.where(differ & ~np.isnan(highest), highest, merged)
         names = some_of(items.text("item_id")[differ])
-        log.warning(f"{lots.name}: the lots of {names} differ in cost. The highest is used.")
+        warn(f"{lots.name}: the lots of {names} differ in cost. The highest is used.")
     elif column not in pack_columns.of_packs(lots):
         merged[differ] = ["; ".join(map(str, values[at].values())) for at in np.flatnonzero(differ)]
     items.put(column, Column.of(merged))

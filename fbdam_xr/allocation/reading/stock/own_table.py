@@ -3,14 +3,12 @@
 Whatever names a nutrient of the case already is left as it is.
 """
 
-import logging
-
 import numpy as np
 import pandas as pd
 
 from fbdam_xr.allocation.reading.nutrients import Nutrients
 from fbdam_xr.common.units import split_name
-from fbdam_xr.errors import did_you_mean, quote, some_of
+from fbdam_xr.errors import did_you_mean, quote, some_of, warn
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import DESCRIPTIVE, Axis
@@ -18,8 +16,6 @@ from fbdam_xr.nutrition.published.components import NUTRIENTS
 from fbdam_xr.nutrition.published.headings import read_heading
 from fbdam_xr.nutrition.published.marks import without_marks
 from fbdam_xr.nutrition.published.measures import Measure, best_figures
-
-log = logging.getLogger("fbdam_xr")
 
 _VALUES = ("qty_per_100g", "qty_per_unit")
 
@@ -57,9 +53,7 @@ def _stocked(table: Table, items: Axis) -> Table:
     kept = (at >= 0) | np.isin(labels, [*slips, ""])
     if not kept.all():
         unread = some_of(pd.unique(labels[~kept]))
-        log.warning(
-            f"{table.name}: these are not in {items.defined_in}, and are not read: {unread}."
-        )
+        warn(f"{table.name}: these are not in {items.defined_in}, and are not read: {unread}.")
     return table.subset(np.flatnonzero(kept))
 
 
@@ -78,7 +72,7 @@ def _long(table: Table, value: str, nutrients: Nutrients) -> Table:
     if not (foreign or numbered or _has_marks(table.columns[value])):
         return table
     if unknown := [name for name, unit in numbered if (name, unit) not in foreign]:
-        log.warning(f"{table.name}: these nutrient numbers are not read: {some_of(unknown)}.")
+        warn(f"{table.name}: these nutrient numbers are not read: {some_of(unknown)}.")
     headings = [foreign.get(pair) for pair in zip(names, units, strict=True)]
     rows = pd.DataFrame(
         {
@@ -127,7 +121,7 @@ def _wide(table: Table, nutrients: Nutrients) -> Table:
     unread += [c for c, h in foreign.items() if nutrients.find(h.component) in taken]
     if unread:
         names = some_of([quote(headings[column]) for column in unread], 20)
-        log.warning(f"{table.name}: these columns are not read: {names}.")
+        warn(f"{table.name}: these columns are not read: {names}.")
     return table
 
 

@@ -1,6 +1,5 @@
 """What a stock sheet's columns say of each pack: its size, its unit, and how many fill a case."""
 
-import logging
 import math
 import re
 from dataclasses import replace
@@ -8,36 +7,29 @@ from dataclasses import replace
 import numpy as np
 
 from fbdam_xr.allocation.reading import weights
-from fbdam_xr.common.units import GRAMS, split_name, unit_of
-from fbdam_xr.errors import quote
+from fbdam_xr.allocation.reading.questions import ask
+from fbdam_xr.common.units import GRAMS, unit_of
+from fbdam_xr.errors import quote, warn
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
-from fbdam_xr.files.text import squeezed
 from fbdam_xr.nutrition.sizes import Size, split_size
 
-log = logging.getLogger("fbdam_xr")
-
-_WEIGHTS = ("pack", "packweight", "packsize", "unitweight", "netweight")
-_OTHER_WEIGHTS = re.compile(
-    r"(item|unit|package|can|tin|net|product)?(size|wt|weight|volume)(each)?|"
-    r"(pack|unit)?(size|volume|pack)(ml|l|litres?|liters?)"
-)
-_CASE_PACK = re.compile(r"case(pack|size|qty|count|quantity)|(units|packs|items|qty|each)?percase")
+_SIZES = ("pack_weight", "size", "pack")
 _CASE = re.compile(r"cases?|cs|trays?|outers?|crates?", re.IGNORECASE)
 _TONNES = re.compile(r"m?t|(metric )?ton(ne)?s?", re.IGNORECASE)
-_PLAIN = re.compile(r"[-\d.,' e]*")
 
 
 def of_packs(table: Table) -> list[str]:
     """The columns in which two lots must agree to be one product."""
-    return [
-        column
-        for column in table.columns
-        if column == "unit"
-        or split_name(column)[0] in _WEIGHTS
-        or _OTHER_WEIGHTS.fullmatch(split_name(column)[0])
-        or _CASE_PACK.fullmatch(squeezed(column))
-    ]
+    return [column for column in table.columns if column in (*_SIZES, "unit", "case_pack")]
+
+
+def find_case_pack(table: Table) -> None:
+    """An order form has Pack 24 beside Size 15 oz."""
+    is_count = "pack" in table and "".join(table.columns["pack"].cells).isdigit()
+    has_size = not table.columns.keys().isdisjoint(("pack_weight", "size", "weight", "case_weight"))
+    if is_count and has_size and "case_pack" not in table:
+        table.rename("pack", "case_pack")
 
 
 class PackColumns:
@@ -45,10 +37,10 @@ class PackColumns:
 
     def __init__(self, items: Table, *, as_typed: bool) -> None:
         self.items, self.units = items, items.text("unit")
-        self.column, per_case = self._find_columns(as_typed)
+        self.column = next(filter(items.of, _SIZES), None)
         self.typed = items.text(self.column or "") + f" {items.headings.get(self.column or '', '')}"
         by_unit = [self._unit_size(unit, as_typed) for unit in self.units]
-        self.by_weight = np.array([unit_of(unit) in GRAMS for unit in self.units], dtype=bool)
+        self.by_weight = weights.counts_weight(items)
         items.report(
             np.array([as_typed and bool(_TONNES.fullmatch(unit)) for unit in self.units], bool),
             lambda at: f"is counted in {quote(self.units[at])}. Count it in kg or lb, or in packs.",
@@ -65,29 +57,7 @@ class PackColumns:
         )
         self.sizes = [a if a.is_stated else b for a, b in zip(stated, by_unit, strict=True)]
         self.is_case = np.array([bool(_CASE.fullmatch(unit)) for unit in self.units], dtype=bool)
-        self.per_case = self._read_case_packs(per_case)
-
-    def _find_columns(self, as_typed: bool) -> tuple[str | None, str | None]:
-        items = self.items
-        if not as_typed:
-            return weights.weight_column(items, *_WEIGHTS), None
-        per_case = next((c for c in items.others if _CASE_PACK.fullmatch(squeezed(c))), None)
-        others = [
-            column
-            for column in items.others
-            if _OTHER_WEIGHTS.fullmatch(split_name(column)[0])
-            and split_name(column)[0] not in _WEIGHTS
-            and re.search(r"\d", "".join(items.columns[column].cells))
-        ]
-        # An order form has Pack 24 beside Size 15 oz.
-        is_count = "pack" in items and "".join(items.columns["pack"].cells).isdigit()
-        if (
-            is_count
-            and not per_case
-            and (others or any(split_name(c)[0] in _WEIGHTS[1:] for c in items.columns))
-        ):
-            items.rename("pack", per_case := "case_pack")
-        return weights.weight_column(items, *_WEIGHTS) or next(iter(others), None), per_case
+        self.per_case = self._read_case_packs()
 
     @staticmethod
     def _unit_size(unit: str, as_typed: bool) -> Size:
@@ -102,42 +72,39 @@ class PackColumns:
         items, column = self.items, self.column
         assert column is not None
         cells, text = items.columns[column], items.text(column)
-        heading, in_heading = items.headings[column], split_name(column)[1]
+        heading, in_heading = items.headings[column], weights.unit_in_heading(items, column)
         if volume := re.search(
             r"\b(ml|l|litres?|liters?)\b", heading.replace("_", " "), re.IGNORECASE
         ):
             in_heading = volume[1]
         sizes, is_plain = [], np.zeros(len(items), dtype=bool)
         for at, cell in enumerate(text):
-            is_number = bool(cell and _PLAIN.fullmatch(cell))
+            is_number = weights.is_plain(cell) and not cell.rstrip(".")[-1:].isalpha()
             if is_number and not in_heading and split_size(f"1 {self.units[at]}")[0].unit:
                 cell = f"{cell} {self.units[at]}"  # Size 15, Unit oz
                 self.units[at], self.by_weight[at] = "", False
             elif is_number and volume:
                 cell = f"{cell} {in_heading}"
             else:
-                is_plain[at] = is_number or weights.is_weight(cell)
+                is_plain[at] = weights.is_plain(cell)
             size = Size() if is_plain[at] else split_size(cell)[0]
             sizes.append(
                 split_size(f"{cell} {in_heading}")[0]
                 if cell and not is_plain[at] and not size.is_stated
                 else size
             )
-        items.put(
-            column,
-            Column(
-                np.where(is_plain, cells.codes, len(cells.cells)),
-                np.append(cells.cells, ""),
-                np.append(cells.stored, np.nan),
-            ),
-        )
+        items.put(column, Column.of(np.where(is_plain, cells.values, "")))
+        if column == "size" and is_plain.any() and not weights.has_unit(items, column):
+            guess = "weight_lb" if re.search("(?i)weight|wt", heading) else "size_oz"
+            ask(items, column, (f"be in {guess[-2:]}, or else in g or kg", guess))
+            return sizes
         plain = weights.grams(items, column)
         items.report(plain == 0, lambda _: "the pack weight is 0. Enter it, or leave it empty.")
         if "unit" in items:
             items.put("unit", Column.of(self.units))
         unread = (text != "") & ~is_plain & ~np.array([s.is_stated or s.loose for s in sizes], bool)
         if unread.any():
-            log.warning(
+            warn(
                 f"{items.name_rows(unread)}: {heading} {quote(text[unread][0])} is not a size, and "
                 "is not used. Write it like 500 g, 1 l or 4 x 15 oz."
             )
@@ -145,19 +112,18 @@ class PackColumns:
             Size(float(g), "g") if g > 0 else size for g, size in zip(plain, sizes, strict=True)
         ]
 
-    def _read_case_packs(self, column: str | None) -> np.ndarray:
+    def _read_case_packs(self) -> np.ndarray:
         """By row, or NaN where the stock does not count cases."""
         items = self.items
-        if column is None:
+        if not items.of("case_pack"):
             return np.full(len(items), np.nan)
-        items.known.add(column)
-        counts = items.numbers(column, empty=np.nan)
+        counts = items.read("case_pack")
         items.report(counts == 0, lambda _: "a case of 0 holds nothing. Correct it.")
         if (unsaid := (self.units == "") & (counts > 1)).any():
-            log.warning(
+            warn(
                 f"{items.name_rows(unsaid)}: the stock is taken to count cases of "
-                f"{quote(items.headings[column])}. If it counts single packs, add a column unit "
-                "that says `each`."
+                f"{quote(items.headings['case_pack'])}. If it counts single packs, add a column "
+                "unit that says `each`."
             )
         return np.where(self.is_case | (self.units == ""), counts, np.nan)
 

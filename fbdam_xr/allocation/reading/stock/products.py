@@ -1,6 +1,5 @@
 """Each row of stock as a product: its food, what a counted unit weighs, and what it holds."""
 
-import logging
 import math
 import re
 from dataclasses import replace
@@ -9,12 +8,12 @@ import numpy as np
 
 from fbdam_xr.allocation.inputs.matches import IN_NAME, STATED, USUAL_PACK
 from fbdam_xr.allocation.reading import weights
+from fbdam_xr.allocation.reading.questions import ask
 from fbdam_xr.allocation.reading.stock import foods
 from fbdam_xr.allocation.reading.stock.corrections import Correction, Corrections
 from fbdam_xr.allocation.reading.stock.foods import Description, Product
 from fbdam_xr.allocation.reading.stock.pack_columns import PackColumns
-from fbdam_xr.common.units import split_name
-from fbdam_xr.errors import quote, some_of
+from fbdam_xr.errors import quote, some_of, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.nutrition.lookup import FoodIndex
 from fbdam_xr.nutrition.packs import distance, weigh
@@ -23,30 +22,8 @@ from fbdam_xr.nutrition.typed_tags import joined, mentioned_traces, misspelling
 from fbdam_xr.nutrition.words import is_american
 from fbdam_xr.printing import counted
 
-log = logging.getLogger("fbdam_xr")
-
-NAMES = (
-    "name",
-    "product",
-    "product_name",
-    "item_name",
-    "description",
-    "item_description",
-    "product_description",
-)
-CODES = ("code", "barcode", "upc", "ean", "gtin", "food_code", "fdc_id", "ndb_no")
-CATEGORIES = ("category", "type", "department", "section", "storage", "food_group")
-NOTES = ("notes", "note", "comments", "comment")
-INGREDIENTS = (
-    "ingredients",
-    "ingredient",
-    "ingredient_list",
-    "ingredients_list",
-    "ingredients_text",
-)
-ALLERGENS = ("allergens", "allergen", "allergen_info", "allergen_information", "allergy_advice")
-TRACES = ("may_contain", "traces")
 CASE_PACKS, CASE_G = 6, 2000  # with fewer or less it is a multipack, which a household takes whole
+MOST_CAN_G, MOST_PACK_G = 6_000, 250_000
 _UPC = re.compile(r"0?\d{12}|[1-9]\d{10}")  # a spreadsheet may have dropped a 0
 
 
@@ -84,28 +61,23 @@ class _Products:
         self.corrections = corrections
         self.packs = PackColumns(items, as_typed=as_typed)
         self.labels, self.foods = items.text("item_id"), items.text("food")
-        self.names, self.categories = self._first_of(NAMES), self._first_of(CATEGORIES)
-        self.notes = self._first_of(NOTES if as_typed else ())
-        self.codes, self.tags = self._first_of(CODES), items.text("tags")
-        self.ingredients, self.traces = self._first_of(INGREDIENTS), self._first_of(TRACES)
-        # Tables that `convert` wrote have our own column `contains`.
-        self.allergens = self._first_of((*ALLERGENS, "contains") if as_typed else ALLERGENS)
+        self.names, self.categories = items.read("name"), items.read("category")
+        self.codes, self.tags = items.read("barcode"), items.text("tags")
+        self.ingredients, self.traces = items.text("ingredients"), items.text("may_contain")
+        self.notes = items.text(next(iter(items.of("notes")), ""))
+        self.allergens = [items.text(c) for c in (*items.of("allergens"), *items.of("contains"))]
         self.faults = np.full(len(items), "", dtype=object)
         self.sheet_faults = np.full(len(sheet) if sheet else 0, "", dtype=object)
-
-    def _first_of(self, columns: tuple[str, ...]) -> np.ndarray:
-        return self.items.text(next((column for column in columns if column in self.items), ""))
 
     def read(self, has_figures: np.ndarray) -> list[Product]:
         products = [self._product(row, own) for row, own in enumerate(has_figures)]
         if self.index:
             found = sum(product.is_from_table for product in products)
-            log.warning(
+            warn(
                 f"{self.index.table.name} has {found:,} of the "
                 f"{counted(len(products), 'product')}. "
                 "`check` shows what each was taken for."
             )
-        self.items.refuse_near_misses("tags", "allergens", "ingredients")
         hints = np.array(list(map(misspelling, self.tags)), dtype=object)
         self.items.report(hints != "", lambda at: hints[at])
         self.items.report(self.faults != "", lambda at: self.faults[at])
@@ -113,6 +85,7 @@ class _Products:
             self.sheet.report(self.sheet_faults != "", lambda at: self.sheet_faults[at])
         self._apply_edible_parts(products)
         self._compare_weights(products)
+        self._check_weights(products)
         return products
 
     def _product(self, row: int, has_figures: bool) -> Product:
@@ -162,7 +135,7 @@ class _Products:
         return replace(
             product,
             tags=joined(self.tags[row], own.tags),
-            allergens=joined(self.allergens[row], own.allergens, *added),
+            allergens=joined(*(cells[row] for cells in self.allergens), own.allergens, *added),
             ingredients=joined(self.ingredients[row], own.ingredients),
         )
 
@@ -185,16 +158,14 @@ class _Products:
 
     def _apply_edible_parts(self, products: list[Product]) -> None:
         items, edible = self.items, np.full(len(products), np.nan)
-        if self.as_typed and "edible" in items:
-            items.known.add("edible")
+        if items.of("edible"):
             edible = items.with_percentages("edible").numbers("edible", empty=np.nan)
-        drained = [c for c in items.others if split_name(c)[0] in ("drained", "drainedweight")]
-        if self.as_typed and drained:
+        if items.of("drained"):
             single = [
                 p.grams / size.times for p, size in zip(products, self.packs.sizes, strict=True)
             ]
             edible = np.fmin(
-                edible, weights.grams(items, drained[0]) * np.fmax(self.packs.per_case, 1) / single
+                edible, weights.grams(items, "drained") * np.fmax(self.packs.per_case, 1) / single
             )
         items.report(
             edible > 1, lambda _: "more than the whole pack is edible. For 60%, write 0.6."
@@ -202,6 +173,28 @@ class _Products:
         for product, part in zip(products, edible, strict=True):
             if not math.isnan(part):
                 product.edible, product.edible_is_stated = part, True
+
+    def _check_weights(self, products: list[Product]) -> None:
+        """No can weighs 10 kg, and no pack a quarter of a tonne."""
+        items, column = self.items, self.packs.column
+        heavy, in_column = [], []
+        for row, product in enumerate(products if self.as_typed else ()):
+            size = self.packs.size(row, split_size(self.names[row] or self.labels[row])[0])
+            one = product.grams / size.times / np.fmax(size.count, 1)
+            is_can = "tin" in product.guess.tags and not self.packs.is_case[row]
+            if product.grams > MOST_PACK_G or (is_can and one > MOST_CAN_G):
+                heavy.append(f"{quote(self.labels[row])} ({product.grams / 1000:,.4g} kg)")
+                in_column += (
+                    [items.columns[column].at(row)] if column and self.packs.sizes[row].unit else []
+                )
+        if column == "size" and in_column and not items.layout.is_answered(items.headings[column]):
+            what = f"be the weight of a whole row, as it is too much for one {some_of(heavy, 1)}"
+            ask(items, column, (what, "total_weight"), in_column)
+        elif heavy:
+            warn(
+                f"{items.name}: each of these weighs more than such a pack can: "
+                f"{some_of(heavy, 10)}. Check its size, and write a case like 24 x 15 oz."
+            )
 
     def _compare_weights(self, products: list[Product]) -> None:
         """A column may hold the weight of a whole lot, and a case may hold any number of packs."""
@@ -226,13 +219,13 @@ class _Products:
                 ]
                 differ += [self.labels[row]] * (distance(product.grams, named) > 0.15)
         if differ:
-            log.warning(
+            warn(
                 f"{self.items.name}: the names of {some_of(differ, 10)} give other weights than "
                 f"{quote(self.items.headings[self.packs.column or 'unit'])}, which is used. It "
                 "must be the weight of one counted unit."
             )
         if single:
-            log.warning(
+            warn(
                 f"{self.items.name}: these count cases, and weigh as one pack does: "
                 f"{some_of(single, 10)}. Add a column `case pack`, or write the size like 24 "
                 "x 15 oz."
