@@ -14,19 +14,19 @@ if TYPE_CHECKING:
     from fbdam_xr.api.saving import save
     from fbdam_xr.api.solving import build_model, check, load, solve
     from fbdam_xr.api.templates import convert, init
+    from fbdam_xr.archive.amendments import amend
+    from fbdam_xr.archive.carrying import carry_over
+    from fbdam_xr.archive.runs import open_runs
     from fbdam_xr.models import Policy
-    from fbdam_xr.reporting.archive import open_runs
-    from fbdam_xr.reporting.comparison import compare
-    from fbdam_xr.reporting.export import export
-    from fbdam_xr.reporting.html_report import report
-    from fbdam_xr.reporting.matches import matches
-    from fbdam_xr.reporting.served import served
-    from fbdam_xr.reporting.summary import indicators, show
-    from fbdam_xr.studies.amendments import amend
+    from fbdam_xr.reporting.funders.served import served
+    from fbdam_xr.reporting.report.page import report
+    from fbdam_xr.reporting.sheets.export import export
+    from fbdam_xr.reporting.text.comparison import compare
+    from fbdam_xr.reporting.text.matches import matches
+    from fbdam_xr.reporting.text.summary import indicators, show
     from fbdam_xr.studies.diagnosis import diagnose
     from fbdam_xr.studies.handover import with_stock_from
     from fbdam_xr.studies.relief import evaluate, least_budgets
-    from fbdam_xr.studies.rolling import carry_over
     from fbdam_xr.studies.supplies import apply_prices, simulate
     from fbdam_xr.studies.sweeps import sweep
 
@@ -71,22 +71,22 @@ _HOMES = {
     **dict.fromkeys(("convert", "init"), "api.templates"),
     "save": "api.saving",
     "Policy": "models",
-    "amend": "studies.amendments",
+    "amend": "archive.amendments",
     "apply_prices": "studies.supplies",
-    "carry_over": "studies.rolling",
+    "carry_over": "archive.carrying",
     "evaluate": "studies.relief",
     "least_budgets": "studies.relief",
     "simulate": "studies.supplies",
     "with_stock_from": "studies.handover",
-    "compare": "reporting.comparison",
+    "compare": "reporting.text.comparison",
     "diagnose": "studies.diagnosis",
-    "export": "reporting.export",
-    "indicators": "reporting.summary",
-    "matches": "reporting.matches",
-    "open_runs": "reporting.archive",
-    "report": "reporting.html_report",
-    "served": "reporting.served",
-    "show": "reporting.summary",
+    "export": "reporting.sheets.export",
+    "indicators": "reporting.text.summary",
+    "matches": "reporting.text.matches",
+    "open_runs": "archive.runs",
+    "report": "reporting.report.page",
+    "served": "reporting.funders.served",
+    "show": "reporting.text.summary",
     "sweep": "studies.sweeps",
 }
 

@@ -13,8 +13,9 @@ from fbdam_xr.api.runs import open_results, open_run
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, Problem, Severity, did_you_mean, quote
 from fbdam_xr.files import stacks
-from fbdam_xr.reporting import summary, tidy, views
-from fbdam_xr.reporting.hand_outs import Shown
+from fbdam_xr.reporting.content import tidy, views
+from fbdam_xr.reporting.content.shown import Shown
+from fbdam_xr.reporting.text import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +87,7 @@ class Accessor:
         return ax
 
     def _plot_allocation(self, kind: str, ax: "Axes") -> None:
-        from fbdam_xr.reporting import charts
+        from fbdam_xr.reporting.content import charts
 
         data = self._many() if kind == "frontier" else Shown(self._planned(), {}).pooled
         getattr(charts, kind)(data, ax)

@@ -8,30 +8,32 @@ import xarray as xr
 
 from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.diagnosis.advice import advise
-from fbdam_xr.allocation.inputs.axes import HAND_OUT
+from fbdam_xr.allocation.inputs.axes import HAND_OUT, attending, in_label_order, in_order_of, total
 from fbdam_xr.allocation.inputs.matches import about_products
+from fbdam_xr.allocation.inputs.people import people_of
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.problem import welfare
+from fbdam_xr.allocation.problem import nourishment, reserve, welfare
 from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.problem.definition import Problem
 from fbdam_xr.allocation.problem.goals import main_goal
 from fbdam_xr.allocation.problem.plan import Plan, measures
 from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.results.indicators import MISSED_BY, UNFAIR, least_jain, required_jain
+from fbdam_xr.allocation.results.lowered import NOT_VARIED, lowered_in, with_what_was_lowered
 from fbdam_xr.allocation.results.prices import marked_as_fractional
 from fbdam_xr.allocation.results.run import make_run
 from fbdam_xr.allocation.results.safety import dangers
-from fbdam_xr.allocation.solving import hand_out, stages, stochastic_values
-from fbdam_xr.allocation.solving.audit import broken_rules, own_rules_lost_in_rounding
+from fbdam_xr.allocation.solving import stages, stochastic_values
+from fbdam_xr.allocation.solving.audit import broken_rules
 from fbdam_xr.allocation.solving.capabilities import Method, takes
-from fbdam_xr.allocation.solving.checks import checked_problem, with_what_combines
+from fbdam_xr.allocation.solving.checks import checked_problem
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.memory import check_memory
 from fbdam_xr.allocation.solving.planning import find_plan
-from fbdam_xr.allocation.solving.real_coverage import NONE_FOUND
 from fbdam_xr.common import own_rules
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.solving import Warnings, about_options, solved_by, verdict
+from fbdam_xr.fairness.indices import epsilon_for_jain
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Status
 
@@ -39,17 +41,16 @@ OTHER_PLANS = "It is the only such plan. Loosen those rules, or choose another o
 
 
 def check(inputs: xr.Dataset, policy: Policy) -> list[str]:
-    policy, left_out = with_what_combines(inputs, policy)
     inputs = with_facts(inputs, policy)
     problem = checked_problem(inputs, policy, merge=True)
-    return [*about_products(inputs), *left_out, *advise(inputs, policy, problem)]
+    return [*about_products(inputs), *advise(inputs, policy, problem)]
 
 
 def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Dataset:
-    policy, left_out = with_what_combines(inputs, policy)
-    control, inputs = Control(policy.solver.time_limit), with_facts(inputs, policy)
+    control, given = Control(policy.solver.time_limit), inputs
+    inputs = with_facts(in_label_order(given), policy)
     problem = checked_problem(inputs, policy, merge=merge and policy.units != "whole")
-    warnings = Warnings(about_products(inputs))  # which were said when the tables were read
+    warnings = Warnings(about_products(given))  # which were said when the tables were read
 
     def attempt(engine: Engine) -> xr.Dataset:
         with control.catching_ctrl_c():
@@ -57,10 +58,11 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
         warnings.add(engine.notes + notes)
         control.stage = "Verifying"
         control.report()
-        return make_run(inputs, policy, results, attrs)
+        run = make_run(in_order_of(given, inputs), policy, in_order_of(given, results), attrs)
+        return with_what_was_lowered(run, policy)
 
     check_memory("block" if takes(Method.BLOCK, problem) else "linopy", problem.cells)
-    warnings.add([*left_out, *advise(inputs, policy, problem), *about_options(policy.solver)])
+    warnings.add([*advise(inputs, policy, problem), *about_options(policy.solver)])
     run = attempt(Engine(policy.solver, control))
     breaches = broken_rules(run)
     if breaches and policy.solver.engine == "auto" and run.attrs["engine"] == "block":
@@ -73,12 +75,13 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
         reasons = [f"The proportional plan breaks {breach}." for breach in breaches]
         none = _verdict(Engine(policy.solver, control), problem, stages.Result(None, 0, True, ""))
         lost = {"engine": run.attrs["engine"], "conflicts": json.dumps([*reasons, OTHER_PLANS])}
-        run = make_run(inputs, policy, None, none | lost)
+        run = make_run(given, policy, None, none | lost)
         breaches = []
-    elif policy.fairness.is_set and not breaches:
+    elif policy.fairness.is_set and policy.measure == "utility" and has_plan(run):
         has = least_jain(run.coverage, policy.fairness.across)
-        warnings.add([UNFAIR] * (has < required_jain(run, policy) - MISSED_BY))
-    warnings.add(own_rules_lost_in_rounding(run))
+        if has < required_jain(run, policy) - MISSED_BY:
+            warnings.add([UNFAIR])
+    warnings.extend(each["text"] for each in lowered_in(run))  # the summary says them
     warnings.lead_with(dangers(run) if has_plan(run) else ())
     return warnings.into(run, breaches)
 
@@ -90,8 +93,8 @@ def _find_plan(
     planned = find_plan(engine, problem, policy)
     result, is_solved = planned.result, policy.objective.kind != "proportional"
     attrs = _verdict(engine, problem, result)
-    if planned.epsilon is not None:
-        attrs["epsilon"] = planned.epsilon
+    if not planned.is_varied and result.plan is not None:
+        attrs["lowered"] = json.dumps([NOT_VARIED])
     if result.floors_lowered:
         attrs["floors_lowered"] = 1
     notes = list(result.notes)
@@ -113,22 +116,44 @@ def _find_plan(
     if policy.units != "continuous":
         prices = marked_as_fractional(prices)
     results = _stored_plan(problem, result.plan).assign(prices).isel(household=problem.kind)
-    if planned.packs is not None:
-        packs = problem.as_stored(planned.packs)
-        results = results.assign(fractional_allocation=results.allocation, allocation=packs)
+    results = results.assign_coords(household=inputs.indexes["household"])
+    if packed := planned.packed:
+        if policy.units == "rounded":
+            packs = problem.as_stored(packed.allocation).variable
+            results = results.assign(fractional_allocation=results.allocation, allocation=packs)
+        results, notes = results.merge(problem.as_stored(packed.parcels)), notes + packed.notes
     results = results.merge(problem.as_stored(planned.flows))
-    if policy.parcels.is_set and planned.settled is not None:
-        results, said = hand_out.with_parcels(
-            results, inputs, policy, (problem, planned.settled), engine.control
+    if policy.parcels.is_set:  # the bound is still true, but is for individual baskets
+        attrs["status"] = Status.FEASIBLE.value
+        results = results.assign(
+            individual_coverage_per_person=_per_person(inputs, results.individual_allocation)
         )
-        # The bound is still true, but the objective is that of individual baskets.
-        attrs["status"], notes = Status.FEASIBLE.value, notes + said
     if policy.reserve:
-        results = hand_out.with_reserve(results, inputs, policy)
+        results = reserve.added_to(results, inputs, policy)
+    if policy.fairness.epsilon == "max":
+        attrs["epsilon"] = _epsilon_of(inputs, policy, results.allocation)
     if "scenario" in inputs.dims:
         values, said = stochastic_values.by_scenario(engine, inputs, policy, problem, result)
         results, notes = results.assign(values), notes + said
     return results, attrs, notes
+
+
+def _coverage(inputs: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
+    figures = inputs.reset_coords(drop=True)
+    return nourishment.coverage(figures, allocation).where(attending(figures))
+
+
+def _per_person(inputs: xr.Dataset, allocation: xr.DataArray) -> xr.DataArray:
+    level = _coverage(inputs, allocation).mean("nutrient")
+    people = people_of(inputs) * level.notnull()
+    return total(inputs, level * people).sum() / total(inputs, people).sum()
+
+
+def _epsilon_of(inputs: xr.Dataset, policy: Policy, allocation: xr.DataArray) -> float:
+    if policy.measure == "utility":
+        return 1.0
+    index = least_jain(_coverage(inputs, allocation), policy.fairness.across)
+    return float(epsilon_for_jain(index, welfare.agents_in(inputs, policy.fairness.across)))
 
 
 def _stored_plan(problem: Problem, plan: Plan) -> xr.Dataset:
@@ -163,6 +188,6 @@ def _termination(engine: Engine, result: stages.Result) -> str:
         return "finished"
     if engine.control.stop_reason or result.finished:
         return engine.control.stop_reason or "finished"
-    if result.trouble.startswith(NONE_FOUND):
+    if result.trouble.startswith(stages.NONE_FOUND):
         return "none_found"
     return "solver_error" if result.trouble else "solver_limit"

@@ -1,6 +1,7 @@
 """From a source and a policy to inputs, a model or a run."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from fbdam_xr.api.saving import check_output, save_or_rescue
 from fbdam_xr.common.solving import with_warnings
 from fbdam_xr.common.sources import Location, PolicySource, Source
 from fbdam_xr.errors import Problem, Severity, collecting
+from fbdam_xr.solvers.control import watched
 
 if TYPE_CHECKING:
     import linopy
@@ -79,6 +81,8 @@ def solve(
     profile: Location | None = None,
     output: Location | None = None,
     rules: "RuleFunction | None" = None,
+    progress: Callable[[str], object] | None = None,
+    cancel: threading.Event | None = None,
 ) -> xr.Dataset:
     """The verified run for the inputs that `load` would give, also saved to `output` if named.
 
@@ -86,6 +90,9 @@ def solve(
 
     `rules(m, inputs)` adds linear constraints of your own with `m.add_constraints`. The run stores
     them as coefficients. See docs/own-rules.md.
+
+    `progress` is called with a line of text as the solve goes on. Setting `cancel`, from any
+    thread, stops it as Ctrl-C does: with the best plan so far, if there is one.
     """
     if output is not None:
         check_output(Path(output), "run", source, policy)
@@ -94,7 +101,8 @@ def solve(
         from fbdam_xr.common.own_rules_model import with_rules_of  # linopy is slow to load
 
         inputs = with_rules_of(rules, inputs, models.of(inputs).rule_variables(inputs, final))
-    run = models.of(inputs).solve(inputs, final)
+    with watched(progress, cancel):
+        run = models.of(inputs).solve(inputs, final)
     if output is not None:
         save_or_rescue(run, Path(output))
     return run

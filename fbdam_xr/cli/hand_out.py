@@ -27,7 +27,7 @@ def amend(
 ) -> None:
     """Make a new run with the day's changes. No other basket changes, and nor does RUN.nc."""
     from fbdam_xr.api.saving import check_output, save_or_rescue
-    from fbdam_xr.reporting import summary
+    from fbdam_xr.reporting.text import summary
 
     with reporting():
         check_output(output, "run", run, changes["add"], changes["handed_out"])
@@ -50,7 +50,7 @@ def amend(
 @click.option("--by", metavar="COLUMN", help="A column of the households. Default: district.")
 def served(runs: tuple[Path, ...], output: Path | None, by: str | None) -> None:
     """Totals for funders, from a folder of runs: people, visits, kilograms and spending."""
-    from fbdam_xr.reporting import served_pages
+    from fbdam_xr.reporting.funders import pages as served_pages
 
     with reporting():
         data = fx.served(runs, by=by, output=output)

@@ -87,7 +87,7 @@ def solve(
     file of the reference tool.
     """
     from fbdam_xr.api.saving import check_output, save_or_rescue
-    from fbdam_xr.reporting import summary
+    from fbdam_xr.reporting.text import summary
 
     if (earlier["stock_from"] is None) != (earlier["node"] is None):
         raise fx.InputError("--stock-from and --node go together. Give both.")
@@ -153,8 +153,9 @@ def check(
     from fbdam_xr import models
     from fbdam_xr.allocation.reading.sheets import is_found_by_itself
     from fbdam_xr.printing import paragraph
-    from fbdam_xr.reporting import matches, safety, understood
-    from fbdam_xr.reporting.sentences import sizes
+    from fbdam_xr.reporting.content import safety
+    from fbdam_xr.reporting.content.sentences import sizes
+    from fbdam_xr.reporting.text import matches, understood
 
     with reporting():
         inputs = fx.load(source, policy, overrides=options.overrides(assignments), profile=profile)

@@ -44,7 +44,7 @@ def sweep(
     After a kill or Ctrl-C, the same command solves only what is left.
     """
     from fbdam_xr.api.saving import check_output
-    from fbdam_xr.reporting import sweep_summary
+    from fbdam_xr.reporting.content import sweep_summary
 
     earlier = {name: settings.pop(name) for name in ("after", "at", "leftovers")}
     options.check_after(**earlier)
@@ -109,7 +109,7 @@ def diagnose(
 @options.at_option
 def compare(runs: tuple[Path, ...], by: str | None, at: dict[str, str]) -> None:
     """Set runs, or a folder of them, side by side. The first is the baseline."""
-    from fbdam_xr.reporting import archive
+    from fbdam_xr.archive import runs as archive
 
     with reporting():
         click.echo(fx.compare(archive.by_name(runs, at), by=by))

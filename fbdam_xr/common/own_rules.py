@@ -176,6 +176,13 @@ class OwnRules:
         assert found is not None
         return found
 
+    def given(self, values: Arrays, is_free: np.ndarray) -> Self | None:
+        """The rows that have a free term, with each other term fixed at its entry in `values`."""
+        fixed = self._by_row(self.terms.coefficient.to_numpy() * self.picked(values) * ~is_free)
+        rows = self.rows.assign(lower=self.rows.lower - fixed, upper=self.rows.upper - fixed)
+        rest = replace(self, rows=rows, terms=self.terms[is_free])
+        return rest.only(np.isin(np.arange(len(rows)), rest.terms.rule))
+
     def moved(self, dim: str, to: np.ndarray) -> Self:
         """With each position along `dim` replaced by its entry in `to`."""
         if dim not in self.terms:

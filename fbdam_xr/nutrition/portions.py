@@ -26,6 +26,16 @@ SHELVES = {
     }.items()
     for group in groups.split()
 }
+# What a person needs one of each to cook from: a starch, a breakfast, a protein, and so on.
+STAPLES = {
+    "Rice, pasta and bread": 0,
+    "Breakfast cereal": 1,
+    "Beans and nuts": 2,
+    "Meat, fish and eggs": 2,
+    "Vegetables": 3,
+    "Fruit": 4,
+    "Milk and dairy": 5,
+}
 # For one person and day: the most grams of a product, and the most kilocalories.
 USUAL_MOST = 300.0, 600.0
 _MOST = {

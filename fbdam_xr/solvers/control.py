@@ -5,12 +5,27 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from fbdam_xr.solvers.threads import shared_by_threads
 
 progress_log = logging.getLogger("fbdam_xr.progress")
+Progress = Callable[[str], object]
+_watcher = ContextVar[tuple[Progress | None, threading.Event | None]](
+    "watcher", default=(None, None)
+)
+
+
+@contextmanager
+def watched(progress: Progress | None, cancel: threading.Event | None) -> Iterator[None]:
+    """For every solve that begins within this, in this thread."""
+    token = _watcher.set((progress, cancel))
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
 
 
 @shared_by_threads
@@ -33,9 +48,19 @@ def quietly() -> Iterator[None]:
 class Control:
     def __init__(self, time_limit: float | None = None) -> None:
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
-        self.interrupted = False
+        self._is_interrupted, self._is_finishing = False, False
+        self._progress, self._cancel = _watcher.get()
         self.stage = "Solving"
         self.solver_seconds = 0.0
+
+    @property
+    def interrupted(self) -> bool:
+        is_cancelled = self._cancel is not None and self._cancel.is_set()
+        return self._is_interrupted or (is_cancelled and not self._is_finishing)
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        self._is_interrupted = value
 
     @property
     def seconds_left(self) -> float:
@@ -48,7 +73,9 @@ class Control:
         return "time_limit" if self.seconds_left == 0 else None
 
     def report(self, detail: str = "") -> None:
-        progress_log.info(f"{self.stage}: {detail}" if detail else self.stage)
+        progress_log.info(text := f"{self.stage}: {detail}" if detail else self.stage)
+        if self._progress:
+            self._progress(text)
 
     @contextmanager
     def within(self, seconds: float) -> Iterator[None]:
@@ -63,12 +90,13 @@ class Control:
     @contextmanager
     def finishing(self) -> Iterator[None]:
         """Let a step that is needed for any result run past the time limit and a first Ctrl-C."""
-        deadline, interrupted = self._deadline, self.interrupted
-        self._deadline, self.interrupted = math.inf, False
+        before = self._deadline, self._is_interrupted, self._is_finishing
+        self._deadline, self._is_interrupted, self._is_finishing = math.inf, False, True
         try:
             yield
         finally:
-            self._deadline, self.interrupted = deadline, self.interrupted or interrupted
+            self._deadline, self._is_finishing = before[0], before[2]
+            self._is_interrupted |= before[1]
 
     @contextmanager
     def solving(self) -> Iterator[None]:

@@ -16,7 +16,6 @@ from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.solving import capabilities
-from fbdam_xr.allocation.solving.checks import with_what_combines
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.api.runs import open_run
 from fbdam_xr.api.saving import check_output, save_or_rescue
@@ -50,7 +49,6 @@ def diagnose(
         raise InputError(*refused)
     run = source if _is_solved(source, inputs, final) else allocation.solve(inputs, final)
     assert isinstance(run, xr.Dataset)
-    final = with_what_combines(inputs, final)[0]
     control = Control(final.solver.time_limit)
     control.interrupted = run is not source and run.attrs["termination"] == "interrupted"
     with control.catching_ctrl_c():

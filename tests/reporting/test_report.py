@@ -184,7 +184,7 @@ def test_ten_thousand_households_stay_under_10_mb(pantry_run):
     for name in ("allocation", "fair_share", "delivered", "requirement", "coverage"):
         many[name] = (many[name] + 0.1) * rng.uniform(0.5, 0.9, many[name].shape)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fbdam_xr.reporting.sentences.failure", lambda _: None)
+        patch.setattr("fbdam_xr.reporting.content.sentences.failure", lambda _: None)
         fx.report(many, "report.html")
     assert 3e6 < Path("report.html").stat().st_size < 10e6
 

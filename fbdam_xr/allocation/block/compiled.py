@@ -65,7 +65,6 @@ class CompiledHouseholds(FactoredHouseholds):
     ) -> np.ndarray:
         at = self.layout
         out = self._filled((at.variables, len(self.mass)), _loops.residual, multipliers, prices)
-        out[: len(self.charge)] += self.charge
         out[at.u] += on_utility
         return out
 

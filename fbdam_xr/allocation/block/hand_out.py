@@ -17,8 +17,9 @@ from fbdam_xr.allocation.block.levels import Levels
 from fbdam_xr.allocation.block.supply import Supply
 from fbdam_xr.allocation.policy.schema import RULE_DIALS
 from fbdam_xr.allocation.problem import welfare
-from fbdam_xr.allocation.problem.definition import flat, selected
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, flat, selected
 from fbdam_xr.allocation.problem.goals import Goal
+from fbdam_xr.allocation.problem.rows import rows_of
 from fbdam_xr.solvers.bordered.builder import Terms
 from fbdam_xr.solvers.bordered.problem import Group, Parts
 
@@ -52,7 +53,9 @@ class HandOut:
         self.t, self.deviation = supply.t[self.key], border.totals(items)
         self.utility, (self.weighted, self.covered) = border.totals(len(nutrient)), border.totals(2)
         self.mean, self.slack = border.variables(
-            0, [1, self.most_slack], [0.6, self.most_slack / 2]
+            [1.0 * whole.absolute_floors, 0],
+            [1, self.most_slack],
+            [1.0 if whole.absolute_floors else 0.6, self.most_slack / 2],
         )
         self.fairness = Fairness(
             problem, self.mass, border, self.key, with_objective=goal.involves("utility")
@@ -121,13 +124,10 @@ class HandOut:
         )
 
     def _least_totals(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each minimum and total: each item's content, and each household's least."""
-        (nutrient, content, height), totals = self._pieces(), self.problem.least_totals
-        minimum = np.nan_to_num(self._dial("adequacy_minimum")) + 0 * flat(self.problem.requirement)
-        least = (minimum[nutrient] - height).clip(min=0) * flat(self.problem.requirement)[nutrient]
-        if totals is not None:
-            content = np.vstack([content, totals.content.values.T])
-            least = np.vstack([least, totals.amount.values])
+        """For each row that is no limit: each item's content, and each household's least."""
+        table = [rows for rows in rows_of(self.problem).values() if not rows.is_limit]
+        content = np.vstack([np.empty((0, len(self.unit))), *(r.content.values.T for r in table)])
+        least = np.vstack([np.empty((0, len(self.scale))), *(flat(r.amount) for r in table)])
         return content[least.any(axis=1)], least[least.any(axis=1)]
 
     def _floor(self, name: str) -> np.ndarray:
@@ -145,8 +145,9 @@ class HandOut:
 
     def _basket_floor(self) -> tuple[np.ndarray, np.ndarray]:
         """Its coefficients of μ and of ε, and its limit."""
-        if (least := self.problem.least_coverage) is not None:
-            return np.zeros((2, len(self.scale))), -least.values
+        if (least := self.problem.dials.get(LEAST_COVERAGE)) is not None:
+            on_slack = -1.0 * (LEAST_COVERAGE in self.problem.soft_floors)
+            return np.outer([0.0, on_slack], np.ones(len(self.scale))), -flat(least)
         if not self.max_min:
             return self._floor("adequacy_household"), np.isnan(self._dial("adequacy_household"))
         rising = np.isnan(fixed := self._fixed_levels())
@@ -213,7 +214,6 @@ class HandOut:
             "most_deviation": pair_cap * most_t[:, None],
             "limits": limits,
             "priority": self._priority / self._most_priority,
-            "charge": self._charge(needs),
         }
 
     def _group(self, site: int, arrays: dict[str, np.ndarray]) -> Group:
@@ -239,26 +239,18 @@ class HandOut:
             np.concatenate([totals, shared, *entries]),
         )
 
-    def _charge(self, needs: np.ndarray) -> np.ndarray:
-        """The part of the understatement that no total holds: Σ slope · q/R."""
-        if "understatement" not in self.goal.weights or self.problem.coverage_slope is None:
-            return np.empty((0, len(self.scale)))
-        per_unit = self.problem.content.values @ (flat(self.problem.coverage_slope) / needs)
-        weight = self.goal.weights["understatement"] * self.households * self.odds
-        return weight * per_unit * self.unit[:, None] * self.scale
-
     def _add_rows(self) -> None:
         def add(name: str, terms: Terms, limit: object, applies: object = True) -> None:
             self._supply.border.add_rows((name, self.key), terms, limit, applies)
 
         mean, slack, both_ways = self.mean, self.slack, np.array([1, -1])
         cap, (on_mean, on_slack) = self._dial("equity_item"), self._floor("adequacy_nutrient")
-        per_head = 1 / self.mass.sum()
+        per_head, is_relative = 1 / self.mass.sum(), not self.problem.absolute_floors
         add("equity_item", [(self.deviation, 1), (self.t, -np.nan_to_num(cap))], 0, ~np.isnan(cap))
         floors = [(mean, on_mean), (slack, on_slack), (self.utility, -per_head)]
         add("adequacy_nutrient", floors, 0, ~np.isnan(self._dial("adequacy_nutrient")))
-        add("mean", [(self.utility, per_head / len(self.utility)), (mean, -1)], 0)
-        add("mean_range", [(mean, both_ways)], [1.5, 0])
+        add("mean", [(self.utility, per_head / len(self.utility)), (mean, -1)], 0, is_relative)
+        add("mean_range", [(mean, both_ways)], [1.5, 0], is_relative)
         add("slack_range", [(slack, both_ways)], [self.most_slack, 0], self.most_slack > 0)
         if self.max_min and "adequacy_household" in self.problem.dials:
             fixed, floor = self._fixed_levels(), np.nanmax(self._dial("adequacy_household"))

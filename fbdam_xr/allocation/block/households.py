@@ -35,10 +35,6 @@ class Households:
     most_deviation: np.ndarray
     limits: np.ndarray
     priority: np.ndarray
-    charge: np.ndarray  # what the objective loses for each z; with no rows, nothing
-
-    def own_value(self, v: np.ndarray) -> float:
-        return -float((self.charge * v[: len(self.charge)]).sum(axis=0) @ self.mass)
 
     def start(self, shared: np.ndarray) -> np.ndarray:
         at = self.layout
@@ -91,11 +87,10 @@ class Households:
     def residual(
         self, multipliers: np.ndarray, prices: np.ndarray, on_utility: np.ndarray | float
     ) -> np.ndarray:
-        """Gᵀ·multipliers + Eᵀ·prices + the charge, and a gradient from `levels.py`."""
+        """Gᵀ·multipliers + Eᵀ·prices, and a gradient from `levels.py`."""
         at = self.layout
         out = self.spanning_residual(multipliers[at.spanning])
         out[: 2 * at.items] += prices[: 2 * at.items, None] * self.size
-        out[: len(self.charge)] += self.charge
         out[at.u] += prices[at.u, None] + prices[at.weighted_total] * self.priority + on_utility
         out[at.c] += prices[-1]
         self.add_cell_residual(out, multipliers)

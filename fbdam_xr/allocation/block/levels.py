@@ -63,9 +63,6 @@ class Levels:
         totals = [term.total(b) for term, b in zip(self.terms, own, strict=True)]
         return np.concatenate([self.households.totals(first), totals])
 
-    def own_value(self, v: np.ndarray) -> float:
-        return self.households.own_value(v)
-
     def with_duals(self, multipliers: np.ndarray, prices: np.ndarray) -> tuple[Any, ...]:
         """The households' multipliers and prices, and each term with its own."""
         (first, *rest), count = self.split(multipliers, "rows"), len(self.terms)

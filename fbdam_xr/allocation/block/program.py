@@ -38,16 +38,12 @@ class Program:
             one.fairness.equal_level[0] for one in self.hand_outs
         ):  # one level for all nutrients
             self.worth /= problem.sizes["nutrient"]
-        for _, _, households in self.batches:
-            households.charge /= self.worth
         self.lp = self.border.as_lp(
             [group for one in self.hand_outs for group in one.groups],
             objective / self.worth,
             least_size=goal.weights.get("utility", self.worth) / self.worth,
             polish=1e-11 / goal.weights.get("utility", 1.0),
         )
-        if "understatement" in goal.weights:
-            self.lp.least_value = -np.inf
 
     @property
     def plainly_infeasible(self) -> bool:

@@ -8,7 +8,7 @@ import xarray as xr
 from fbdam_xr.allocation.block.program import Program
 from fbdam_xr.allocation.inputs.axes import HAND_OUT
 from fbdam_xr.allocation.policy.schema import RULE_DIALS
-from fbdam_xr.allocation.problem.definition import Problem, have_equal_arrays
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem, have_equal_arrays
 from fbdam_xr.allocation.problem.goals import Goal
 from fbdam_xr.solvers.bordered.method import Solution, maximise
 from fbdam_xr.solvers.bordered.newton import Point
@@ -150,6 +150,7 @@ def _add_duals(outcome: Outcome, program: Program, solution: Solution) -> None:
         for one in program.hand_outs:
             on_levels = duals["adequacy_household"].values[one.key]
             on_levels *= -rows.get(("least_level", one.key), 0.0) / (on_levels.sum() or 1.0)
+    duals[LEAST_COVERAGE] = duals["adequacy_household"]  # they share a row
     of_supply, on_purchases = program.supply.prices(rows, solution.gain * worth)
     outcome.reduced_costs = {"utility": duals.pop("full"), "purchase": on_purchases}
     outcome.duals = duals | of_supply

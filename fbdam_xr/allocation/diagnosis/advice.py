@@ -7,7 +7,6 @@ import xarray as xr
 
 from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.diagnosis.plausibility import implausible
-from fbdam_xr.allocation.policy.dials import FLOORS
 from fbdam_xr.allocation.policy.objective import Objective
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import product_facts
@@ -94,8 +93,8 @@ def _floors(problem: Problem, policy: Policy) -> Iterator[str]:
     for name, floor in problem.floors.items():
         if name not in problem.soft_floors and (floor > 1).all():
             yield (
-                f"{name.replace('_', '.')} asks all to be above their own mean, which only a "
-                "utility of 0 satisfies. For 80%, write 0.8."
+                f"{name.replace('_', '.')} asks all to be above their own mean, which no "
+                "plan can do. For 80%, write 0.8."
             )
     penalty = policy.adequacy.penalty
     pairs = problem.sizes["nutrient"] * int(problem.count.sum())
@@ -127,11 +126,8 @@ def _objective(problem: Problem, policy: Policy) -> Iterator[str]:
     if policy.fairness.epsilon == "max" and policy.measure == "utility":
         yield (
             "fairness.epsilon: max is always 1 on utility, which can be understated. "
-            "Set measure=coverage."
+            "Remove measure."
         )
-    if policy.measure == "coverage" and not problem.binds_coverage:
-        floors = ", ".join(name.replace("_", ".") for name in FLOORS)
-        yield f"measure has no effect without fairness or a floor ({floors})."
 
 
 def _axes_and_curves(inputs: xr.Dataset, policy: Policy, problem: Problem) -> Iterator[str]:

@@ -32,7 +32,7 @@ Relaxation = Callable[[Problem], Problem]
 def explain(engine: Engine, problem: Problem) -> list[str]:
     engine.control.stage = "There is no plan. Finding the rules in conflict"
     problem = replace(problem, welfare=Welfare(), ambiguity=None)
-    if not (problem.binds_coverage or problem.own_rules_use("utility")):
+    if not problem.own_rules_use("utility"):
         # A utility of 0 keeps every floor, and is perfectly fair.
         problem = replace(problem.without_dials(*FLOORS), soft_floors=(), jain=0.0)
         if not any("nutrient" in dial.dims for dial in problem.dials.values()):

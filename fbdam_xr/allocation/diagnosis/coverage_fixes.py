@@ -1,4 +1,4 @@
-"""Fixes for constraints on what is really received: minimums, and rules on coverage."""
+"""Fixes for `adequacy.minimum`, the one rule on nutrition that never gives way by itself."""
 
 import time
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from fbdam_xr.allocation.diagnosis import conflicts
 from fbdam_xr.allocation.diagnosis.fix import Fix
 from fbdam_xr.allocation.policy import dials
 from fbdam_xr.allocation.policy.draft import PolicyDraft
-from fbdam_xr.allocation.policy.schema import Policy, dial_at
+from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.planning import find_plan
@@ -22,18 +22,15 @@ from fbdam_xr.solvers.outcome import Status
 WITHIN = 0.01
 SECONDS_FOR_EACH_TRY = 30  # as long as the pasted fix will have
 SECONDS_TO_NARROW = 15
-_ON_COVERAGE = [keys for keys in dials.SIX if keys[0] == "adequacy"]
-_ON_COVERAGE += [("fairness", "epsilon"), ("fairness", "jain")]
 
 
 class CoverageFixes:
-    """The dials are lowered together, by the least factor that bisection finds a plan for."""
+    """It is lowered by the least factor that bisection finds a plan for."""
 
     def __init__(self, inputs: xr.Dataset, policy: Policy, engine: Engine) -> None:
         self._inputs, self._policy, self._engine = inputs, policy, engine
-        paths = [("adequacy", "minimum"), *_ON_COVERAGE * (policy.measure == "coverage")]
-        values = {".".join(keys): dial_at(policy, keys) for keys in paths}
-        self.keys = {key: value for key, value in values.items() if value not in (None, "max")}
+        minimum = policy.adequacy.minimum
+        self.keys = {} if minimum is None else {"adequacy.minimum": minimum}
 
     def fixes(self, given: dict[str, Any], description: str = "") -> Iterator[Fix]:
         """On top of the overrides that are `given`."""
@@ -59,9 +56,6 @@ class CoverageFixes:
         if factor or self._has_plan(lowered(0)):
             text = f"{description}, and lower the promises" if given else "Lower the promises"
             yield Fix(text, lowered(factor))
-        if self._policy.measure == "coverage" and self._has_plan(given | {"measure": "utility"}):
-            text = "Measure the floors on utility, which is no promise of what people receive"
-            yield Fix(text, given | {"measure": "utility"})
 
     def _has_plan(self, overrides: dict[str, Any]) -> bool:
         draft = PolicyDraft(self._policy.model_dump())

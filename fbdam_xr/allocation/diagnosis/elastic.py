@@ -14,7 +14,8 @@ import xarray as xr
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.model.build import add_own_rules, like_problem, new_model
 from fbdam_xr.allocation.model.equity import add_equity
-from fbdam_xr.allocation.model.nutrition import add_limits, add_utility
+from fbdam_xr.allocation.model.nutrition import add_utility
+from fbdam_xr.allocation.model.rows import add_rows
 from fbdam_xr.allocation.model.supply import add_budget, add_no_waste, add_supply
 from fbdam_xr.allocation.policy.dials import CAPS
 from fbdam_xr.allocation.policy.schema import RULE_DIALS
@@ -105,7 +106,7 @@ def _solve(
     _add_supply(m, problem, unrounded, violation)
     add_budget(m, problem)
     add_no_waste(m, problem)
-    add_limits(m, problem)
+    add_rows(m, problem.without_dials("adequacy_minimum"))
     caps = violation.keys() & set(CAPS)
     add_equity(m, problem, {n: violation[n] * allowed_per_unit(problem, supply, n) for n in caps})
     if problem.own_rules_use("utility"):

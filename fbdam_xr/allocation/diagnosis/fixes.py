@@ -66,7 +66,7 @@ class Search:
         self.control.stage = "Finding the smallest change that gives a plan"
         if not self.on_coverage.keys:
             return self._of_amounts()
-        if self._works(Fix("", {})):  # then only the rules on coverage stand in the way
+        if self._works(Fix("", {})):  # then only the minimums stand in the way
             return list(self.on_coverage.fixes({}))
         eased = (
             next(self.on_coverage.fixes(fix.overrides, fix.description), None)

@@ -26,6 +26,22 @@ def in_order(data: Any) -> Any:
     return data.transpose(*ORDER, missing_dims="ignore")
 
 
+def in_label_order(inputs: xr.Dataset) -> xr.Dataset:
+    """So that the order of a table's rows cannot change a plan. That of periods has a meaning."""
+    dims = among(inputs, "scenario", "site", "route", "item", "nutrient", "limit", "household")
+    unsorted = [dim for dim in dims if not inputs.indexes[dim].is_monotonic_increasing]
+    return inputs.isel({dim: inputs.indexes[dim].argsort() for dim in unsorted})
+
+
+def in_order_of(inputs: xr.Dataset, data: Any) -> Any:
+    """`data`, if there is any, with its labels in the order of the `inputs`."""
+    if data is None:
+        return None
+    dims = [dim for dim in data.indexes if dim in inputs.indexes]
+    moved = [dim for dim in dims if not data.indexes[dim].equals(inputs.indexes[dim])]
+    return data.isel({dim: data.indexes[dim].get_indexer(inputs.indexes[dim]) for dim in moved})
+
+
 def figures_of(inputs: xr.Dataset) -> xr.Dataset:
     """With no attributes, and no coordinates but the labels. `drop_attrs` takes far longer."""
     found = inputs.reset_coords(drop=True).copy()

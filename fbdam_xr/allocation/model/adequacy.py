@@ -3,9 +3,8 @@
 import linopy
 import xarray as xr
 
-from fbdam_xr.allocation.model.nutrition import absorbed
 from fbdam_xr.allocation.problem import welfare
-from fbdam_xr.allocation.problem.definition import Problem
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem
 from fbdam_xr.fairness.epsilon import add_epsilon_fairness
 
 
@@ -14,7 +13,7 @@ def add_adequacy(m: linopy.Model, problem: Problem) -> None:
         "adequacy_household": add_household_floor,
         "adequacy_nutrient": add_nutrient_floor,
         "adequacy_pair": add_pair_floor,
-        "adequacy_minimum": add_minimum,
+        LEAST_COVERAGE: add_least_coverage,
     }
     for name, add_rule in rules.items():
         if name in problem.dials:
@@ -42,10 +41,12 @@ def add_pair_floor(m: linopy.Model, problem: Problem, floor: xr.DataArray) -> No
     _add_floor(m, problem, "adequacy_pair", level, floor)
 
 
-def add_minimum(m: linopy.Model, problem: Problem, least: xr.DataArray) -> None:
-    """absorbed / R ≥ minimum."""
-    met, applies = absorbed(m, problem, (least > 0) & (problem.requirement > 0))
-    m.add_constraints(met >= least.fillna(0), name="adequacy_minimum", mask=applies)
+def add_least_coverage(m: linopy.Model, problem: Problem, least: xr.DataArray) -> None:
+    """mean_n u ≥ a fraction of the plain share's mean coverage."""
+    level = m["utility"].sum("nutrient") / problem.sizes["nutrient"]
+    if LEAST_COVERAGE in problem.soft_floors:
+        level = level + m["slack"]
+    m.add_constraints(level >= least.fillna(0), name=LEAST_COVERAGE, mask=least.notnull())
 
 
 def add_fairness(m: linopy.Model, problem: Problem) -> None:

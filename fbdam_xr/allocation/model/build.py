@@ -8,10 +8,10 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.model.adequacy import add_adequacy
-from fbdam_xr.allocation.model.baskets import add_baskets
 from fbdam_xr.allocation.model.equity import add_equity
-from fbdam_xr.allocation.model.nutrition import add_limits, add_true_coverage, add_utility
+from fbdam_xr.allocation.model.nutrition import add_utility
 from fbdam_xr.allocation.model.objective import add_goal
+from fbdam_xr.allocation.model.rows import add_rows
 from fbdam_xr.allocation.model.supply import add_budget, add_no_waste, add_supply
 from fbdam_xr.allocation.problem.definition import Problem
 from fbdam_xr.allocation.problem.goals import Goal
@@ -33,12 +33,9 @@ def build(problem: Problem, goal: Goal, *, binaries: bool = False) -> linopy.Mod
     if binaries:
         add_no_waste(m, problem)
     add_utility(m, problem, with_coverage=goal.involves("coverage"))
-    add_limits(m, problem)
+    add_rows(m, problem)
     add_equity(m, problem)
     add_adequacy(m, problem)
-    add_baskets(m, problem)
-    if problem.with_binaries:
-        add_true_coverage(m, problem)
     add_own_rules(m, problem)
     add_goal(m, problem, goal)
     return m

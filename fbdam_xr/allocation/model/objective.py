@@ -58,19 +58,8 @@ def add_welfare(m: linopy.Model, problem: Problem) -> linopy.LinearExpression:
     return equal * welfare.total_weights(problem)
 
 
-def understatement(m: linopy.Model, problem: Problem) -> linopy.LinearExpression:
-    """Σ (ĉ − u) less its constant, where the line ĉ ≥ coverage has the `coverage_slope`."""
-    assert problem.coverage_slope is not None
-    need, weight = problem.requirement, problem.heads * problem.odds
-    per_need = weight * problem.coverage_slope / need.where(need > 0, 1)
-    worth = xr.dot(problem.content, per_need, dim="nutrient")
-    return (m["allocation"] * worth).sum() - (m["utility"] * weight).sum()
-
-
 def _measure(m: linopy.Model, problem: Problem, name: str, utility: Callable[[], Any]) -> Any:
     """As `plan.measures` gives it."""
-    if name == "understatement":
-        return SIGNS[name] * understatement(m, problem)
 
     def net() -> Any:
         return utility() - charged_slack(problem, m["slack"]) * problem.penalty

@@ -12,9 +12,9 @@ from fbdam_xr.solvers.relabelling import drop_dims
 
 
 def whole_model(problem: Problem) -> linopy.Model:
-    """With the binaries of no waste and of real coverage, and without the tie-breaks."""
+    """With the binaries of no waste, and without the tie-breaks."""
     in_users_units = xr.ones_like(problem.portion)
-    problem = replace(problem, portion=in_users_units, with_binaries=problem.binds_coverage)
+    problem = replace(problem, portion=in_users_units)
     m = build(problem, main_goal(problem), binaries=True)
     drop_dims(m, problem.added_axes)
     return m

@@ -32,6 +32,8 @@ def add_supply(m: linopy.Model, problem: Problem) -> None:
     available = m.add_variables(nothing, name="available", scaling=by_item)
     leftover = m.add_variables(0, most, name="leftover", scaling=scale.broadcast_like(most))
     handed_out = (x * problem.heads) @ problem.serves
+    if problem.most_handed_out is not None:
+        m.add_constraints(handed_out <= problem.most_handed_out, name="most_handed_out")
     if problem.stores:
         # Food counts as available when it is not kept for later, and in the end all of it counts.
         add_stores(m, problem, handed_out, scale, problem.stores.keeps & ~problem.is_last_period)

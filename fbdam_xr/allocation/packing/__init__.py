@@ -1,1 +1,1 @@
-"""A fractional plan as whole packs, and the flows through the stores behind them."""
+"""Fills each hand-out with whole packs, and finds the flows through the stores behind them."""

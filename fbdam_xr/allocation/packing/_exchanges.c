@@ -19,15 +19,16 @@ typedef struct {
 } Offers;
 
 static inline Offers offers(const Search *of, Size giver, Size taker, const float *keys) {
-    const Size I = of->items, from = giver * I, to = taker * I;
+    const Size I = of->items, from = giver * (I + 1), to = taker * (I + 1);
     Offers found;
     float best[SIDE];
     int count = 1;
     for (int k = 0; k < SIDE; k++) found.item[k] = I, found.cost[k] = k ? INFINITY : 0;
-    for (Size i = 0; i < I; i++) {
+    for (Size i = 0; i <= I; i++) {
         const int can = (of->baskets[from + i] >= of->lower[from + i] + 1) &
                         (of->baskets[to + i] + 1 <= of->upper[to + i]);
-        if (!can || (count == SIDE && keys[i] <= best[OFFERS])) continue;
+        if (i == I && !can) found.cost[0] = INFINITY;
+        if (i == I || !can || (count == SIDE && keys[i] <= best[OFFERS])) continue;
         int at = count < SIDE ? count++ : OFFERS;
         for (; at > 1 && best[at - 1] < keys[i]; at--)
             best[at] = best[at - 1], found.item[at] = found.item[at - 1];
@@ -116,8 +117,8 @@ FUNCTION(best) {
     of->per_distance = next_number(&call), of->per_short = next_number(&call);
     of->per_square_short = next_number(&call), of->for_any_shortfall = next_number(&call);
     of->pressure = next_number(&call);
-    of->baskets = next_array(&call, H * I), of->lower = next_array(&call, H * I);
-    of->upper = next_array(&call, H * I), of->plain = next_array(&call, H * I);
+    of->baskets = next_array(&call, H * (I + 1)), of->lower = next_array(&call, H * (I + 1));
+    of->upper = next_array(&call, H * (I + 1)), of->plain = next_array(&call, H * (I + 1));
     of->content = next_singles(&call, (I + 1) * L), of->level = next_singles(&call, H * L);
     of->per_target = next_singles(&call, H * L), of->sums = next_singles(&call, H * L * 4);
     of->floors = next_singles(&call, H), of->least_coverage = next_singles(&call, H);

@@ -1,22 +1,20 @@
-"""Whole packs under the rules on baskets: a first rounding, then moves and swaps.
+"""The search for better baskets in whole packs, by moves and swaps.
 
-A basket may end up far from its fractional one, as a few packs must do what a little of everything
-does in a plain share. In each round, households are paired at random. Each pair tries a few of its
-packs against a few of the other's, or against none, and makes the best exchange.
-Later rounds are mostly for those who still miss a floor.
+In each round, households are paired at random. Each pair tries a few of its packs against a few of
+the other's, or against none, and makes the best exchange. Later rounds are for those who are short.
 """
 
 import numpy as np
 
+from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut
 from fbdam_xr.allocation.packing.scores import (
     FOR_ANY_SHORTFALL,
+    MARGIN,
     PER_COVERAGE_SHORT,
     PER_SQUARE_SHORT,
     Scores,
 )
-from fbdam_xr.allocation.problem.baskets import plain_shares
-from fbdam_xr.allocation.problem.definition import Problem, flat
-from fbdam_xr.fairness.water_filling import water_fill
+from fbdam_xr.allocation.problem.definition import Firmness
 from fbdam_xr.solvers.control import Control
 
 try:
@@ -24,142 +22,73 @@ try:
 except ImportError:  # there was no C compiler
     _exchanges = None
 
-WHOLE = 1e-6
 OFFERS = 7  # packs that each side of a pair puts up
 LEAST_PAIRS, MOST_PAIRS = 80, 1_500  # in one step, to be worth its overhead and to fit the cache
-PAIRS_FOR_ALL, PAIRS_FOR_THE_SHORT = 40, 1_500  # partners for each household
+# Partners for each household. Fewer are needed where each amount has only two values.
+PARTNERS, PARTNERS_NEAR_THE_PLAN, PARTNERS_FOR_THE_SHORT = 40, 10, 1_500
 LEAST_PAIRS_IN_ALL, MOST_PAIRS_FOR_THE_SHORT = 25_000, 150_000
 PAIRS_FOR_TWO = 50
 FIRST_PRESSURE = 0.01  # penalties start low, or the search would stay where it began
-PER_DISTANCE = 4e-4  # for straying from the plain share, which keeps a basket varied
-
-
-def packed(
-    problem: Problem,
-    fractional: np.ndarray,
-    supply: np.ndarray,
-    seed: int,
-    control: Control,
-    may_fall_to: np.ndarray | None = None,
-) -> np.ndarray:
-    """All of `supply` that the bounds allow, by item and household. `problem` is settled.
-
-    To keep a limit, a basket `may_fall_to` less than its lower bounds.
-    """
-    assert problem.baskets is not None
-    step = problem.baskets.step.values
-    unit = np.where(step > 0, step, 1.0)[:, None]
-    lower, upper = (
-        np.where(step[:, None] > 0, np.round(flat(bound) / unit), fractional)
-        for bound in (problem.lower, problem.upper)
-    )
-    totals = np.floor(supply / unit[:, 0] + WHOLE).clip(lower.sum(axis=1), upper.sum(axis=1))
-    rng, scores = np.random.default_rng(seed), Scores(problem, unit[:, 0])
-    aim = _with_totals(fractional / unit, lower, upper, totals, problem.baskets.claim.values)
-    if problem.own_rules:  # only the nearest packs leave them a chance
-        aim = (fractional / unit).clip(lower, upper)
-        lower, upper = (
-            np.maximum(np.floor(aim + WHOLE), lower),
-            np.minimum(np.ceil(aim - WHOLE), upper),
-        )
-    start = np.where(
-        step[:, None] > 0,
-        _diffused(aim, scores.content[:, : scores.nutrients], flat(problem.requirement), rng),
-        fractional,
-    )
-    search = Exchanges(scores, start, lower, upper, plain_shares(problem, supply) / unit, rng)
-    search.run(control)
-    may_stay = (flat(problem.least_purchase) == 0) if problem.stores is None else step > 0
-    if may_fall_to is not None:
-        search.lower = np.round(may_fall_to / unit).T
-    search.shed(may_stay & (step > 0), problem.baskets.near_date.values)
-    return (search.baskets.T * unit).round(12) + 0.0
-
-
-def _with_totals(
-    amounts: np.ndarray, lower: np.ndarray, upper: np.ndarray, totals: np.ndarray, claim: np.ndarray
-) -> np.ndarray:
-    """Within the bounds. Any more goes to those with least for their size."""
-    amounts = amounts.clip(lower, upper)
-    above = amounts - lower
-    excess = (amounts.sum(axis=1) - totals).clip(min=0) / np.maximum(above.sum(axis=1), 1e-12)
-    amounts = amounts - above * excess[:, None]
-    if (short := amounts.sum(axis=1) < totals - WHOLE).any():
-        amounts[short] = water_fill(totals[short], claim[short], upper[short], amounts[short])
-    return amounts
-
-
-def _diffused(
-    aim: np.ndarray, content: np.ndarray, need: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Item by item, the packs go to those whom the rounding so far has left furthest behind."""
-    packs = np.floor(aim + WHOLE)
-    size = content @ (1 / np.where(need.any(axis=1), need.mean(axis=1), np.inf))
-    # What feeds nobody is counted apart, so that the same households do not miss all of it.
-    behind = np.zeros((2, aim.shape[1]))
-    for item in np.argsort(-size, kind="stable"):
-        part, own, weight = aim[item] - packs[item], behind[int(size[item] > 0)], size[item] or 1.0
-        claim = np.where(
-            part > WHOLE, part + own / weight + rng.uniform(0, 0.3, len(part)), -np.inf
-        )
-        count = min(int(part.sum() + 0.5), int((part > WHOLE).sum()))
-        packs[item, np.argsort(-claim, kind="stable")[:count]] += 1
-        own += weight * (aim[item] - packs[item])
-    return packs
+PER_DISTANCE = 4e-4  # for straying from the usual basket, which keeps it varied
 
 
 class Exchanges:
-    """Arrays are given by item and household, and kept the other way round."""
+    """Arrays are by household and item. The last item is no pack: to give it is to gain a pack."""
 
     def __init__(
         self,
-        scores: Scores,
+        hand_out: HandOut,
         start: np.ndarray,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        plain: np.ndarray,
         rng: np.random.Generator,
+        firmness: Firmness = Firmness.WISH,
     ) -> None:
-        self.scores, self.rng, self.items = scores, rng, len(start)
-        self.baskets, self.lower, self.upper = (
-            np.array(a.T, float, order="C") for a in (start, lower, upper)
+        self.hand_out, self.scores = hand_out, Scores(hand_out, firmness)
+        self.rng, self.items, self.everyone = rng, len(start), np.arange(start.shape[1])
+        is_whole = hand_out.is_whole[:, None]
+        total, planned = (hand_out.is_whole @ amounts for amounts in (start, hand_out.planned))
+        room = WHOLE if hand_out.keeps_totals else -np.inf
+        self.baskets, self.lower, self.upper, self.plain = (
+            np.ascontiguousarray(np.vstack(parts).T)
+            for parts in (
+                (start, -total),
+                (np.where(is_whole, hand_out.least, start), -np.ceil(planned - room)),
+                (np.where(is_whole, hand_out.most, start), -np.floor(planned + room)),
+                (hand_out.usual, 0 * total),
+            )
         )
-        self.plain = np.array(plain.T, float, order="C")
-        self.content = np.zeros((self.items + 1, scores.content.shape[1]), np.float32)
-        self.content[:-1] = scores.content  # and the last is no pack
-        self.everyone = np.arange(len(self.baskets))
+        self.content = np.pad(self.scores.content, [(0, 1), (0, 0)])
         self._measure()
 
+    def improved(self, control: Control, *, gently: bool = False) -> np.ndarray:
+        """Unless it goes `gently`, the search may cross a floor on its way."""
+        count = len(self.everyone)
+        partners = PARTNERS_NEAR_THE_PLAN if self.hand_out.keeps_totals else PARTNERS
+        pairs = min(max(partners * count // 2, LEAST_PAIRS_IN_ALL), PAIRS_FOR_TWO * count**2)
+        self._until(control, pairs, for_all=True, first_pressure=1.0 if gently else FIRST_PRESSURE)
+        return self.mended(control)
+
+    def mended(self, control: Control) -> np.ndarray:
+        count = len(self.everyone)
+        pairs = min(PARTNERS_FOR_THE_SHORT * int(self.misses.sum()), MOST_PAIRS_FOR_THE_SHORT)
+        self._until(control, min(pairs, 40 * count**2), for_all=False)
+        self._shed()
+        return self.baskets[:, :-1].T
+
     def _measure(self) -> None:
-        self.levels = self.scores.levels(self.baskets)
+        self.levels = self.scores.levels(self.baskets[:, :-1])
         self.misses = self.scores.of(self.levels[:, None].copy(), self.everyone)[1][:, 0]
 
-    def run(self, control: Control) -> None:
-        count = len(self.everyone)
-        if count < 2:
-            return
-        pairs = min(max(PAIRS_FOR_ALL * count // 2, LEAST_PAIRS_IN_ALL), PAIRS_FOR_TWO * count**2)
-        self._until(control, pairs, for_all=True)
-        self._until(
-            control,
-            min(
-                PAIRS_FOR_THE_SHORT * int(self.misses.sum()),
-                MOST_PAIRS_FOR_THE_SHORT,
-                40 * count**2,
-            ),
-            for_all=False,
-        )
-
-    def _until(self, control: Control, pairs: int, *, for_all: bool) -> None:
+    def _until(
+        self, control: Control, pairs: int, *, for_all: bool, first_pressure: float = 1.0
+    ) -> None:
         done, count = 0, len(self.everyone)
-        while done < pairs and not control.interrupted:
+        while done < pairs and count > 1 and not control.interrupted:
             who = self.everyone if for_all else np.flatnonzero(self.misses)
             if not len(who):
                 return
             control.report(f"{int(self.misses.sum()):,} households are short")
             size = min(max(len(who) // (2 if for_all else 1), LEAST_PAIRS), MOST_PAIRS, count**2)
-            left = max(1 - done / (0.85 * pairs), 0.0) if for_all else 0.0
-            self.scores.pressure = FIRST_PRESSURE**left
+            self.scores.pressure = first_pressure ** max(1 - done / (0.85 * pairs), 0.0)
             first = self.rng.choice(who, size)
             self.exchange(np.stack([first, (first + self.rng.integers(1, count, size)) % count]))
             done += size
@@ -171,9 +100,8 @@ class Exchanges:
         items, gain, misses = (self._best_compiled if is_compiled else self._best)(pairs, keys)
         made = _independent(pairs, gain)
         pairs, items = pairs[:, made], items[:, made]
-        real = items < self.items
-        self.baskets[pairs[real], items[real]] -= 1
-        self.baskets[pairs[::-1][real], items[real]] += 1
+        self.baskets[pairs, items] -= 1
+        self.baskets[pairs[::-1], items] += 1
         change = self.content[items[::-1]] - self.content[items]
         self.levels[pairs] += change * self.scores.per_target[pairs]
         self.misses[pairs] = misses[:, made]
@@ -184,7 +112,7 @@ class Exchanges:
         """No item, and the few with the highest keys that can pass; and their cost in distance."""
         given, taken = self.baskets[giver], self.baskets[taker]
         can = (given >= self.lower[giver] + 1) & (taken + 1 <= self.upper[taker])
-        items = np.argsort(np.where(can, -keys, 1), axis=1)[:, :OFFERS]
+        items = np.argsort(np.where(can[:, :-1], -keys, 1), axis=1)[:, :OFFERS]
         row = np.arange(len(giver))[:, None]
         had, gets = self.plain[giver[:, None], items], self.plain[taker[:, None], items]
         distance = (1 - 2 * (given[row, items] - had)) / (1 + had) + (
@@ -192,7 +120,7 @@ class Exchanges:
         ) / (1 + gets)
         none = np.full((len(giver), 1), self.items)
         cost = np.where(can[row, items], PER_DISTANCE * distance, np.inf)
-        return np.hstack([none, items]), np.hstack([0.0 * none, cost])
+        return np.hstack([none, items]), np.hstack([np.where(can[:, -1:], 0.0, np.inf), cost])
 
     def _best(self, pairs: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, ...]:
         """Of each pair's best exchange: what each side gives, the gain, and who then misses."""
@@ -224,18 +152,23 @@ class Exchanges:
         _exchanges.best(*sizes, *penalties, scores.pressure, *state, *aims, pairs, keys, *found)
         return found
 
-    def shed(self, may_stay: np.ndarray, near_date: np.ndarray) -> None:
-        """Whoever is still over a limit gives back what relieves it most, and will keep."""
-        limits = slice(self.scores.first_limit, None)
-        self._measure()
-        while len(who := np.flatnonzero((self.levels[:, limits] < 1 - 2e-5).any(axis=1))):
-            over = (self.levels[who, limits] < 1) * self.scores.per_target[who, limits]
-            relief = -over @ self.scores.content[:, limits].T * np.where(near_date, 1e-3, 1)
-            relief *= may_stay & (self.baskets[who] >= self.lower[who] + 1)
+    def _shed(self) -> None:
+        """Whoever still breaks a rule gives back what relieves it most, and will keep."""
+        hand_out, scores, baskets = self.hand_out, self.scores, self.baskets[:, :-1]
+        rules = scores.firmness == Firmness.RULE
+        may_stay = hand_out.is_whole & (hand_out.least_out == 0)
+        may_stay &= (scores.content[:, rules] < 0).any(axis=1)
+        while may_stay.any() and len(
+            who := np.flatnonzero(hand_out.shortfall(baskets.T, Firmness.RULE))
+        ):
+            self._measure()
+            is_broken = self.levels[who] < 1 - 2 * MARGIN
+            effect = -(is_broken * rules * scores.per_target[who]) @ scores.content.T
+            relief = effect * np.where(hand_out.near_date, 1e-3, 1) * may_stay
+            relief *= baskets[who] >= hand_out.lower.T[who] + 1
             if not (can := relief.max(axis=1) > 0).any():
                 return
-            self.baskets[who[can], relief[can].argmax(axis=1)] -= 1
-            self._measure()
+            baskets[who[can], relief[can].argmax(axis=1)] -= 1
 
 
 def _independent(pairs: np.ndarray, gain: np.ndarray) -> np.ndarray:

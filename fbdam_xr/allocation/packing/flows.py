@@ -30,10 +30,6 @@ LASTS_LONGEST, KEPT_A_WHILE, FREE_MOVE, PAID_MOVE, NOT_HANDED_OUT = 0.1, 1e-3, 0
 TOTALS_GAP, FLOWS_GAP = 0.02, 0.005
 
 
-def site_totals(problem: Problem, allocation: xr.DataArray) -> xr.DataArray:
-    return axes.in_order((allocation * problem.heads) @ problem.serves)
-
-
 @strict_arithmetic()
 def whole_totals(
     problem: Problem, purchase: xr.DataArray, totals: xr.DataArray, control: Control

@@ -7,15 +7,9 @@ households' own best baskets most alike.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from fbdam_xr.allocation.inputs.labels import names_of
-from fbdam_xr.allocation.inputs.people import DIETS, PEOPLE, column_of, people_in, people_of
-from fbdam_xr.errors import listed, some_of
-from fbdam_xr.nutrition import diets
+from fbdam_xr.allocation.problem.definition import Parcels
 
-MOST_DIETS = 6
 SIZE_FIRST = 1.5  # another question must do this much better, as it is harder to sort by
 
 
@@ -38,10 +32,13 @@ class _Group:
         return ", ".join([*[size] * (not is_any_size), *self.answers]) or "everybody"
 
 
-def groups_for(inputs: xr.Dataset, baskets: np.ndarray, count: int) -> tuple[np.ndarray, list[str]]:
-    """Each household's group, and each group in words. `baskets` are by household."""
-    members = people_of(inputs).values
-    questions, weight = _questions(inputs), 1 / np.maximum(members, 1)
+def groups_for(
+    parcels: Parcels, who: np.ndarray, baskets: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """The group of each of `who`, and each group in words. `baskets` are by household."""
+    members, count = parcels.members.values[who], parcels.count
+    questions = {answers: is_so[who] for answers, is_so in parcels.questions.items()}
+    weight = 1 / np.maximum(members, 1)
 
     def spread(who: np.ndarray) -> float:
         """Relative to a household's size: a tin too few matters most to one who lives alone."""
@@ -82,26 +79,3 @@ def groups_for(inputs: xr.Dataset, baskets: np.ndarray, count: int) -> tuple[np.
     for at, group in enumerate(groups):
         position[group.who] = at
     return position, [group.in_words(members) for group in groups]
-
-
-def _questions(inputs: xr.Dataset) -> dict[tuple[str, str], np.ndarray]:
-    """By the words for yes and for no."""
-    people = column_of(inputs, "household", PEOPLE)
-    has_child = {
-        text: any(person.oldest < 19 * 12 for person, _ in people_in(text)) for text in set(people)
-    }
-    found = {("with children", "no children"): np.array([has_child[text] for text in people])}
-    if (tags := column_of(inputs, "household", DIETS)).any():
-        for text in pd.Series(tags[tags != ""]).value_counts().index[:MOST_DIETS]:
-            name = listed(
-                [tag if tag in diets.DIETS else f"{tag}-free" for tag in text.split(", ")]
-            )
-            found[name, f"not {name}"] = tags == text
-        return found
-    ruled_out, names = inputs.upper.values.T == 0, np.array(names_of(inputs, "item"))
-    patterns, counts = np.unique(ruled_out, axis=0, return_counts=True)
-    for pattern in patterns[np.argsort(-counts, kind="stable")[: MOST_DIETS + 1]]:
-        if pattern.any():
-            items = some_of(names[pattern], 3)
-            found[f"cannot have {items}", "the others"] = ruled_out[:, pattern].all(axis=1)
-    return found

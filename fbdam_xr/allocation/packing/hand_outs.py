@@ -1,75 +1,238 @@
-"""Whole packs along periods, scenarios and sites: first each site's totals, then its baskets."""
+"""Every hand-out of a plan in whole packs: first each site's totals, then its baskets."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
+from fbdam_xr.allocation.inputs import absorption
 from fbdam_xr.allocation.inputs.axes import AXES
-from fbdam_xr.allocation.packing import flows
-from fbdam_xr.allocation.packing.baskets import OVER_LIMIT, WHOLE, round_allocation
-from fbdam_xr.allocation.packing.exchanges import packed
-from fbdam_xr.allocation.problem import nourishment
-from fbdam_xr.allocation.problem.baskets import settled
-from fbdam_xr.allocation.problem.definition import Limits, Problem, flat, selected
-from fbdam_xr.allocation.problem.plan import Plan
+from fbdam_xr.allocation.packing.fill import fill
+from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut, with_totals
+from fbdam_xr.allocation.packing.own_rules import with_own_rules
+from fbdam_xr.allocation.packing.parcels import Parcelling
+from fbdam_xr.allocation.problem import nourishment, welfare
+from fbdam_xr.allocation.problem.basket_rules import Evenness, with_supply
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Firmness, Problem, Rows
+from fbdam_xr.allocation.problem.plan import Plan, site_totals
 from fbdam_xr.allocation.problem.product_facts import rounded_down
+from fbdam_xr.allocation.problem.rows import for_coverage, rows_of
 from fbdam_xr.solvers.control import Control
 
+Place = tuple[int, int, int]  # a scenario, a period and a site
 
-def round_hand_outs(
-    each: Problem, plan: Plan, seed: int, control: Control
-) -> tuple[xr.DataArray, xr.Dataset] | None:
-    """The packs and the flows behind them. `each` and `plan` have every household."""
-    totals = flows.site_totals(each, plan.allocation)
-    if not (chosen := flows.whole_totals(each, plan.purchase, totals, control)):
-        return None
-    wanted, packs = chosen["handed_out"].values.round(), plan.allocation.copy()
-    owed = each.zeros("scenario", "household").values + (
-        0 if each.owed is None else each.owed.values
-    )
-    for scenario, period, site in np.ndindex(*(each.sizes[dim] for dim in AXES)):
-        comes = each.attends.values[scenario, period] & (each.at_site.values == site)
-        if not len(who := np.flatnonzero(comes)):
-            continue
-        group = {"scenario": [scenario], "period": [period], "household": who}
-        one, fractional = selected(each, **group), plan.allocation.isel(group)
-        one = replace(one, owed=one.count.copy(data=owed[scenario, who]))
-        amounts = _with_totals(
-            flat(fractional), wanted[scenario, period, site], each.in_packs.values
+KEEP = 0.99  # the part of its planned coverage that rounding should leave a household
+# Without rules on baskets, most of a gain over the plan does not count. If it did, rounding would
+# favour small households, which are cheaper to feed, and so undo the equity caps.
+WORTH_OF_A_WINDFALL = 0.2
+MEAN_MAY_RISE = 1.0005  # and the floors with it
+
+
+@dataclass
+class Packed:
+    """`parcels` has their contents and who gets which, and `notes` are for the user."""
+
+    allocation: xr.DataArray
+    flows: xr.Dataset = field(default_factory=xr.Dataset)
+    parcels: xr.Dataset = field(default_factory=xr.Dataset)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def in_parcels(self) -> xr.DataArray:
+        own = self.parcels.parcel_content.sel(parcel=self.parcels.household_parcel)
+        return self.allocation.copy(data=own.values)
+
+
+def fill_all(each: Problem, plan: Plan, seed: int, control: Control) -> Packed | None:
+    """`each` and `plan` have every household. None if the stores cannot supply whole packs."""
+    supply, chosen = each.stock.sum("lot") + plan.purchase, {}
+    if each.stores:
+        from fbdam_xr.allocation.packing import flows  # it needs linopy, which is slow to load
+
+        totals = site_totals(each, plan.allocation)
+        if not (chosen := flows.whole_totals(each, plan.purchase, totals, control)):
+            return None
+        supply = chosen["handed_out"]
+    amounts = rounded_down(supply.values + WHOLE * (each.steps > 0), each.steps)
+
+    def filler(evenly: Evenness) -> Filler:
+        return Filler(with_supply(each, amounts, evenly) if each.baskets else each, plan, amounts)
+
+    packed = Packed(filler("by size").filled(seed, control))
+    if each.parcels:
+        parcelling = Parcelling(each, plan.allocation, packed.allocation, seed, control)
+        allocation = filler("one each").filled(seed, control, parcelling)
+        packed = Packed(allocation, parcels=parcelling.found(allocation), notes=parcelling.notes)
+    if not each.stores:
+        return packed
+    totals = site_totals(each, packed.allocation)
+    found = flows.best_flows(each, plan.purchase, totals, control, chosen)
+    return None if found is None else replace(packed, flows=found)
+
+
+class Filler:
+    """`supply` is by scenario, period, site and item."""
+
+    def __init__(self, each: Problem, plan: Plan, supply: np.ndarray) -> None:
+        self.each = each
+        self.plan, self.supply, self.packs = plan, supply, plan.allocation.copy()
+        self.unit = np.where(each.steps > 0, each.steps, 1.0)
+        self.planned = nourishment.true_coverage(each, plan.allocation)
+        self.floors = self._floors(self.planned)
+        self.owed = each.zeros("scenario", "household").values
+
+    def filled(
+        self, seed: int, control: Control, parcelling: Parcelling | None = None
+    ) -> xr.DataArray:
+        """In two sweeps, as floors and own rules may depend on all the hand-outs."""
+        each, found = self.each, {}
+        places = [p for p in np.ndindex(*(each.sizes[d] for d in AXES)) if len(self._who(p))]
+        for place in places:
+            hand_out, start = self.hand_out(place), None
+            if parcelling:
+                hand_out, start = parcelling.of(hand_out, place, self._who(place))
+            baskets = fill(hand_out, seed, control, start=start, repairs=None)
+            found[place] = hand_out, self._store(place, baskets)
+            lost = hand_out.coverage(hand_out.planned) - hand_out.coverage(baskets)
+            self.owed[place[0], self._who(place)] += lost.mean(axis=0)
+        if each.binds_coverage:
+            self.floors = self._floors(nourishment.true_coverage(each, self.packs))
+        repairs = Firmness.SHARE if each.baskets and not parcelling else Firmness.FLOOR
+        is_listed = each.parcels is not None and each.parcels.listed is not None
+        for place, (hand_out, baskets) in found.items():
+            if (each.binds_coverage or each.own_rules) and not is_listed:
+                hand_out = self._with_rules(hand_out, place)
+            self._store(place, fill(hand_out, seed, control, start=baskets, repairs=repairs))
+        return self.packs
+
+    def hand_out(self, place: Place) -> HandOut:
+        each, unit, who = self.each, self.unit[:, None], self._who(place)
+        is_whole, rules = each.steps > 0, each.baskets
+
+        def here(array: xr.DataArray) -> np.ndarray:
+            return array.values[place[:2]][..., who]
+
+        def in_steps(amounts: np.ndarray) -> np.ndarray:
+            return np.where(is_whole[:, None], np.round(amounts / unit), amounts)
+
+        lower, upper = in_steps(here(each.lower)), in_steps(here(each.upper))
+        planned, supply = here(self.plan.allocation) / unit, self.supply[place] / self.unit
+        supply = np.where(is_whole, supply.round(), supply)
+        nutrient, household = (weight.values for weight in welfare.weights(each))
+        household = household[place[0], who] / (household[place[0], who].mean() or 1.0)
+        is_bought = (self.plan.purchase.values[place[1:]] > 0) & (each.stores is None)
+        hand_out = HandOut(
+            is_whole=is_whole,
+            supply=supply,
+            least_out=supply * is_bought,
+            near_date=rules.near_date.values if rules else np.zeros_like(is_whole),
+            lower=lower,
+            upper=upper,
+            least=lower,
+            most=upper,
+            planned=planned,
+            usual=planned if rules is None or rules.plain is None else here(rules.plain) / unit,
+            keeps_totals=rules is None,
+            content=each.content.values * unit,
+            need=here(each.requirement),
+            lines=None if each.chords is None else absorption.lines_of(each.chords),
+            worth=np.outer(
+                nutrient / nutrient.sum(), household * (1 if rules else WORTH_OF_A_WINDFALL)
+            ),
+            **dict.fromkeys(_OF_THE_RULES, planned),
         )
-        if one.baskets:
-            supply = rounded_down(amounts.sum(axis=1) + WHOLE, one.baskets.step.values)
-            amounts = packed(settled(one, supply), amounts, supply, seed, control)
-            rounded = fractional.copy(data=amounts[None, None])
-        else:
-            rounded = round_allocation(
-                one, fractional.copy(data=amounts[None, None]), seed, control
-            )
-        if one.limits and not one.baskets:
-            _give_back(rounded.values[0, 0], flat(fractional), one.limits)
-        packs.values[scenario, period][:, who] = flat(rounded)
-        lost = nourishment.coverage(one, fractional) - nourishment.coverage(one, rounded)
-        owed[scenario, who] += flat(lost).mean(axis=0)
-    found = flows.best_flows(each, plan.purchase, flows.site_totals(each, packs), control, chosen)
-    return None if found is None else (packs, found)
+        hand_out = self._with_rules(hand_out, place)
+        if rules is None or each.caps or hand_out.joint_rules:  # which the nearest packs keep best
+            is_near = is_whole[:, None] & ~(rules.even.values[:, None] if rules else False)
+            least = np.where(is_near, np.floor(planned + WHOLE).clip(lower, upper), lower)
+            most = np.where(is_near, np.ceil(planned - WHOLE).clip(lower, upper), upper)
+            hand_out = replace(hand_out, least=least, most=most)
+        if each.caps:
+            hand_out = replace(hand_out, lower=hand_out.least, upper=hand_out.most)
+        if rules is None and not each.stores:
+            return hand_out
+        if not each.stores and (each.caps or hand_out.joint_rules):
+            supply = np.minimum(np.ceil(planned.sum(axis=1) - 1e-3), supply)
+        claim = rules.claim.values[:, who] if rules else planned
+        return replace(hand_out, planned=with_totals(hand_out, planned, supply, claim))
+
+    def _with_rules(self, hand_out: HandOut, place: Place) -> HandOut:
+        floors = self.floors
+        each, who, table = self.each, self._who(place), list(rows_of(self.each).values())
+        firm = Firmness.FLOOR if each.on_coverage else Firmness.SHARE
+        if "adequacy_pair" in floors:
+            table.append(for_coverage(each, floors["adequacy_pair"], firm))
+        content, least, firmness = _stacked(table, place, who, self.unit)
+        coverage = np.zeros((len(Firmness), len(who)))
+        planned = self.planned.values[place[:2]][:, who]
+        if each.baskets is None:
+            coverage[Firmness.WISH] = KEEP * planned.mean(axis=0) + self.owed[place[0], who]
+        for name, level in ((LEAST_COVERAGE, Firmness.SHARE), ("adequacy_household", firm)):
+            if (floor := floors.get(name)) is not None:
+                coverage[level] = np.fmax(floor.values[place[:2]][who], coverage[level])
+        nutrient_floor = np.zeros(len(planned))
+        if "adequacy_nutrient" in floors and each.on_coverage:  # each site keeps its own part
+            comes = each.attends.values[place[:2]]
+            margin = self.planned.values[place[:2]][:, comes].mean(axis=1)
+            margin = margin - floors["adequacy_nutrient"].values[place[:2]]
+            nutrient_floor = np.nan_to_num(planned.mean(axis=1) - margin - 1e-3 * (margin == 0))
+        figures = content, least, firmness, coverage, nutrient_floor
+        hand_out = replace(hand_out, **dict(zip(_OF_THE_RULES, figures, strict=True)))  # type: ignore[arg-type]
+        if each.own_rules is None:
+            return hand_out
+        where = dict(zip(AXES, np.array(place)[:, None], strict=True)) if each.stores else {}
+        values = self.plan.in_packs(each, self.packs).variables(each)
+        return with_own_rules(
+            hand_out, each.own_rules, values, where | {"household": who}, self.unit
+        )
+
+    def _floors(self, coverage: xr.DataArray) -> dict[str, xr.DataArray]:
+        """For each hand-out, at the mean of that `coverage`, and where the plan met them."""
+        each, found = self.each, {}
+        before, mean = (
+            nourishment.mean_level(*each.for_floors(c)) for c in (self.planned, coverage)
+        )
+        levels = nourishment.floor_levels(*each.for_floors(self.planned))
+        for name, planned in nourishment.floor_levels(self.planned, each.heads).items():
+            if name in each.dials:
+                slack = self.plan.slack * (name in each.soft_floors)
+                margin = levels[name] + slack - each.dials[name] * mean * MEAN_MAY_RISE
+                was_lowered = levels[name] + slack < each.dials[name] * before - 1e-5
+                floor = (planned - margin.where(~was_lowered, margin.clip(min=0))).clip(0, 1)
+                found[name] = floor.transpose(*planned.dims)
+        least = each.dials.get(LEAST_COVERAGE)
+        return found if least is None else found | {LEAST_COVERAGE: least}
+
+    def _who(self, place: Place) -> np.ndarray:
+        comes = self.each.attends.values[place[:2]]
+        return np.flatnonzero(comes & (self.each.at_site.values == place[2]))
+
+    def _store(self, place: Place, baskets: np.ndarray) -> np.ndarray:
+        amounts = baskets * self.unit[:, None]
+        is_whole = self.each.steps[:, None] > 0
+        self.packs.values[place[:2]][:, self._who(place)] = (
+            np.where(is_whole, amounts.round(12), amounts) + 0.0
+        )
+        return baskets
 
 
-def _give_back(packs: np.ndarray, fractional: np.ndarray, limits: Limits) -> None:
-    """Whoever is over a limit returns what was rounded up, the heaviest first, to the store."""
-    for load, most in zip(limits.content.values.T, limits.amount.values, strict=True):
-        for item in np.argsort(-load)[: np.count_nonzero(load)]:
-            packs[item] -= (load @ packs > most * OVER_LIMIT) & (
-                packs[item] > fractional[item] + WHOLE
-            )
+_OF_THE_RULES = ("row_content", "row_least", "row_firmness", "least_coverage", "nutrient_floor")
 
 
-def _with_totals(fractional: np.ndarray, wanted: np.ndarray, in_packs: np.ndarray) -> np.ndarray:
-    """Each amount stays between the same two whole numbers, and the sums become those `wanted`."""
-    base = np.floor(fractional + WHOLE)
-    parts = np.where(fractional - base > WHOLE, fractional - base, 0.0)
-    change = (wanted - (base + parts).sum(axis=1))[:, None]
-    room = np.where(change > 0, (1 - parts) * (parts > 0), parts)
-    moved = base + parts + change * room / np.maximum(room.sum(axis=1, keepdims=True), 1e-12)
-    kept = moved.clip(base, base + (parts > 0))
-    return np.where(in_packs[:, None], kept, fractional)
+def _stacked(
+    table: list[Rows], place: Place, who: np.ndarray, unit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The content, the least and the firmness of each row that applies to somebody."""
+    content, least, firmness = [np.empty((len(unit), 0))], [np.empty((0, len(who)))], []
+    for rows in table:
+        amount = rows.amount.values if rows.is_limit else rows.amount.values[place[:2]]
+        amount = amount[:, who]
+        if rows.firmness == Firmness.WISH:  # a quarter of a pack or more is one whole pack
+            amount = np.floor(amount + 0.75)
+        amount = -amount if rows.is_limit else np.where(amount > 0, amount, -np.inf)
+        applies = np.isfinite(amount).any(axis=1)
+        sign = -1 if rows.is_limit else 1
+        content.append((sign * rows.content.values[:, applies] * unit[:, None]).round(12))
+        least.append(amount[applies])
+        firmness += [rows.firmness] * int(applies.sum())
+    return np.hstack(content), np.vstack(least), np.array(firmness, int)

@@ -6,7 +6,6 @@ large one the parcels' groups are given, and each has a mean basket for its smal
 and one for its larger.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import linopy
@@ -14,7 +13,10 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.model.build import new_model
-from fbdam_xr.allocation.packing.scores import PER_COVERAGE_SHORT, Scores
+from fbdam_xr.allocation.packing.hand_out import HandOut
+from fbdam_xr.allocation.packing.score_model import add_score, by_household, means, numbered
+from fbdam_xr.allocation.packing.scores import Scores
+from fbdam_xr.allocation.problem.definition import Firmness, Parcels
 from fbdam_xr.solvers import highs
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.scope import strict_arithmetic
@@ -35,33 +37,24 @@ ROOT_NODE_ONLY = {
 }
 
 
-@dataclass(frozen=True)
-class Packs:
-    """By item and household, in steps."""
-
-    scores: Scores
-    lower: np.ndarray
-    upper: np.ndarray
-    plain: np.ndarray
-    supply: np.ndarray  # by item, and all of it goes out
-    extras: float
-
-
 @strict_arithmetic()
 def exact(
-    packs: Packs, group: np.ndarray, count: int, is_free: bool, control: Control
+    hand_out: HandOut, rules: Parcels, group: np.ndarray, is_free: bool, control: Control
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """The contents by item and parcel, each household's parcel, and the baskets."""
-    m, everyone = new_model(), np.arange(len(group))
-    upper = _cells(np.minimum(packs.upper, packs.supply[:, None]))
-    most, takes = upper.max("type"), upper > 0
-    given = xr.DataArray(np.eye(count)[group], {"type": everyone, "parcel": np.arange(count)})
+    m, everyone, count = new_model(), np.arange(len(group)), rules.count
+    upper = _cells(np.minimum(hand_out.most, hand_out.supply[:, None]))
+    most, takes = upper.max("household"), upper > 0
+    given = xr.DataArray(np.eye(count)[group], {"household": everyone, "parcel": np.arange(count)})
     chosen = m.add_variables(
         given * (not is_free), given.clip(min=is_free), name="chosen", integer=True
     )
     m.add_constraints(chosen.sum("parcel") == 1, name="one_parcel")
     content = m.add_variables(
-        0, most * (takes.mean("type") >= 0.5) + 0 * given.sum("type"), name="content", integer=True
+        0,
+        most * (takes.mean("household") >= 0.5) + 0 * given.sum("household"),
+        name="content",
+        integer=True,
     )
     held = m.add_variables(0, upper, name="held")
     apart, room = held - content, (1 - chosen) * most
@@ -69,15 +62,18 @@ def exact(
         m.add_constraints(
             sign * apart - room <= 0, name=f"is_the_parcel_{sign + 1}", mask=takes & (given >= 0)
         )
-    x = m.add_variables(_cells(packs.lower), upper, name="basket", integer=True)
+    x = m.add_variables(_cells(hand_out.least).clip(max=upper), upper, name="basket", integer=True)
     m.add_constraints(x - held >= 0, name="holds_the_parcel")
-    score = _score(m, packs, everyone, x, held, 1.0) + (chosen * given).sum() * FOR_THE_GIVEN_GROUP
+    score = (
+        _score(m, hand_out, rules.extras, everyone, x, held, exactly=True)
+        + (chosen * given).sum() * FOR_THE_GIVEN_GROUP
+    )
     m.add_objective(score, sense="max")
     if not (values := _solved(m, SolverSettings(gap=0), control)):
         return None
     found = (
         values["content"].transpose("item", "parcel"),
-        values["basket"].transpose("item", "type"),
+        values["basket"].transpose("item", "household"),
     )
     return (
         found[0].values.round() + 0.0,
@@ -87,9 +83,11 @@ def exact(
 
 
 @strict_arithmetic()
-def for_groups(packs: Packs, group: np.ndarray, size: np.ndarray, control: Control) -> np.ndarray:
+def for_groups(
+    hand_out: HandOut, extras: float, group: np.ndarray, size: np.ndarray, control: Control
+) -> np.ndarray:
     """The contents by item and parcel."""
-    m, takes = new_model(), packs.upper > 0
+    m, takes, supply = new_model(), hand_out.most > 0, hand_out.planned.sum(axis=1)
     parcels = range(group.max() + 1)
     # A parcel must fit everyone in its group who can take the item.
     least, most = (
@@ -99,35 +97,38 @@ def for_groups(packs: Packs, group: np.ndarray, size: np.ndarray, control: Contr
                 for k in parcels
             ]
         )
-        for bound in (packs.lower, packs.upper)
+        for bound in (hand_out.least, hand_out.most)
     )
     takers = np.column_stack([takes[:, group == k].sum(axis=1) for k in parcels])
-    suits = takers >= LEAST_TAKERS * np.bincount(group)
+    suits = (takers >= LEAST_TAKERS * np.bincount(group)) & hand_out.is_whole[:, None]
     least = np.where(suits, least, 0)
     # What lower bounds ask beyond the parcel comes out of the extras.
-    beyond = (packs.lower - least[:, group] * takes).sum(axis=1)
-    most = np.where(suits, np.minimum(most, packs.supply[:, None] // np.maximum(takers, 1)), 0)
+    beyond = (hand_out.least - least[:, group] * takes).sum(axis=1)
+    most = np.where(suits, np.minimum(most, (supply[:, None] + 1e-6) // np.maximum(takers, 1)), 0)
     coords = {"item": np.arange(len(takes)), "parcel": np.array(parcels)}
     content = m.add_variables(
         xr.DataArray(least, coords), xr.DataArray(most, coords), name="content", integer=True
     )
     in_parcels = (content * xr.DataArray(takers, coords)).sum("parcel")
-    m.add_constraints(in_parcels <= _by_item(packs.supply - beyond), name="lower_bounds")
-    is_larger = size > _means(size[None], group)[0, group] + 1e-9
-    types, kind = np.unique(2 * group + is_larger, return_inverse=True)
-    of_type = xr.DataArray(types // 2, {"type": np.arange(len(types))})
-    held = content.to_linexpr().isel(parcel=of_type).drop_vars("parcel") * _cells(
-        _means(takes, kind)
+    m.add_constraints(
+        in_parcels <= numbered((supply - beyond).clip(min=(least * takers).sum(axis=1)), "item"),
+        name="lower_bounds",
     )
-    lower, upper = (_cells(_means(bound, kind)) for bound in (packs.lower, packs.upper))
+    is_larger = size > means(size[None], group)[0, group] + 1e-9
+    types, kind = np.unique(2 * group + is_larger, return_inverse=True)
+    of_type = xr.DataArray(types // 2, {"household": np.arange(len(types))})
+    held = content.to_linexpr().isel(parcel=of_type).drop_vars("parcel") * _cells(
+        means(takes, kind)
+    )
+    lower, upper = (_cells(means(bound, kind)) for bound in (hand_out.least, hand_out.most))
     # As two distances from the plain share, a basket needs no rows to measure how far it strays.
-    plain = _cells(_means(packs.plain, kind)).clip(lower, upper)
+    plain = _cells(means(hand_out.usual, kind)).clip(lower, upper)
     above = m.add_variables(0, upper - plain, name="above")
     below = m.add_variables(0, plain - lower, name="below")
     x = above - below + plain
     m.add_constraints(x - held >= 0, name="holds_the_parcel")
     strays = ((above + below) * (PER_DISTANCE * np.bincount(kind) / (1 + plain) ** 0.5)).sum()
-    m.add_objective(_score(m, packs, kind, x, held, PRESSURE) - strays, sense="max")
+    m.add_objective(_score(m, hand_out, extras, kind, x, held, exactly=False) - strays, sense="max")
     # Relaxation enforced neighbourhood search: whole numbers next to the LP's. HiGHS alone takes
     # twice as long to find worse ones.
     content.relax()
@@ -142,61 +143,27 @@ def for_groups(packs: Packs, group: np.ndarray, size: np.ndarray, control: Contr
 
 
 def _score(
-    m: linopy.Model, packs: Packs, kind: np.ndarray, x: Any, held: Any, pressure: float
+    m: linopy.Model,
+    hand_out: HandOut,
+    extras: float,
+    kind: np.ndarray,
+    x: Any,
+    held: Any,
+    *,
+    exactly: bool,
 ) -> Any:
-    """As `Scores` has it, with the rules on supply and on the extras."""
-    scores, count = (
-        packs.scores,
-        xr.DataArray(np.bincount(kind), {"type": np.arange(kind.max() + 1)}),
-    )
-    m.add_constraints((x * count).sum("type") == _by_item(packs.supply), name="supply")
+    """With the rules on the supply, all of which goes out, and on the extras."""
+    count, supply = by_household(np.bincount(kind)), hand_out.planned.sum(axis=1)
+    m.add_constraints((x * count).sum("household") == numbered(supply, "item"), name="supply")
     too_many = m.add_variables(0, name="too_many")
-    m.add_constraints(
-        (held * count).sum() + too_many >= (1 - packs.extras) * packs.supply.sum(), name="extras"
-    )
-
-    def by_level(values: np.ndarray) -> xr.DataArray:
-        means = _means(values.T.astype(float), kind)
-        return xr.DataArray(means, {"level": np.arange(len(means)), "type": count.type})
-
-    per_target, offset = by_level(scores.per_target), by_level(scores.offset)
-    worth, in_mean, _, penalty = (by_level(scores.sums[..., k]) for k in range(4))
-    content = xr.DataArray(
-        scores.content.astype(float), {"item": x.indexes["item"], "level": offset.level}
-    )
-    level = m.add_variables(0 * offset - np.inf, 1, name="level")
-    m.add_constraints(level - (x @ content) * per_target <= offset, name="level")
-    # A mean basket covers more than its households' do, and so does their mean plain share.
-    own = np.minimum(scores.levels(packs.plain.T), 1)[:, : scores.nutrients].mean(axis=1)
-    mean = (
-        (_cells(_means(packs.plain, kind)) @ content * per_target + offset).clip(max=1) * in_mean
-    ).sum("level")
-    least = (mean + _means((scores.least_coverage - own)[None], kind)[0]) * bool(
-        scores.least_coverage.any()
-    )
-    short = m.add_variables(0 * count, name="short")
-    m.add_constraints((level * in_mean).sum("level") + short >= least, name="least_coverage")
-    # The penalties start from 0, or a gap would be relative to their constant.
-    met = m.add_variables(1, 1, name="met")
-    gain = (level * ((worth + pressure * penalty) * count)).sum() - met * float(
-        pressure * (penalty * count).sum()
-    )
-    loss = (short * count).sum() * (pressure * PER_COVERAGE_SHORT) + too_many * PER_EXTRA_TOO_MANY
-    return gain - loss
-
-
-def _means(values: np.ndarray, kind: np.ndarray) -> np.ndarray:
-    return np.column_stack([values[:, kind == k].mean(axis=1) for k in range(kind.max() + 1)])
+    m.add_constraints((held * count).sum() + too_many >= (1 - extras) * supply.sum(), name="extras")
+    pressure, firm = (1.0, Firmness.RULE) if exactly else (PRESSURE, len(Firmness))
+    score = add_score(m, hand_out, Scores(hand_out), x, kind, pressure, firm)
+    return score - too_many * PER_EXTRA_TOO_MANY
 
 
 def _cells(values: np.ndarray) -> xr.DataArray:
-    return xr.DataArray(
-        values, {"item": np.arange(len(values)), "type": np.arange(values.shape[1])}
-    )
-
-
-def _by_item(values: np.ndarray) -> xr.DataArray:
-    return xr.DataArray(values, {"item": np.arange(len(values))})
+    return by_household(values, "item")
 
 
 def _solved(m: linopy.Model, settings: SolverSettings, control: Control) -> dict[str, xr.DataArray]:

@@ -1,21 +1,13 @@
-"""A few standard parcels in place of individual baskets, with swaps and extras on top."""
+"""Standard parcels as a mode of filling: each is the least that its households' baskets hold."""
 
-import string
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.inputs.labels import names_of
-from fbdam_xr.allocation.inputs.people import people_of
-from fbdam_xr.allocation.packing.exchanges import WHOLE, packed
 from fbdam_xr.allocation.packing.grouping import groups_for
-from fbdam_xr.allocation.packing.scores import Scores
-from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.problem.baskets import plain_shares
-from fbdam_xr.allocation.problem.definition import Problem, flat
-from fbdam_xr.allocation.problem.parcel_groups import given_groups, listed_contents
-from fbdam_xr.allocation.problem.product_facts import rounded_down, rounded_up
+from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut, with_totals
+from fbdam_xr.allocation.problem.definition import Firmness, Problem
 from fbdam_xr.errors import some_of
 from fbdam_xr.printing import amount
 from fbdam_xr.solvers.control import Control
@@ -23,126 +15,144 @@ from fbdam_xr.solvers.control import Control
 CHOICES_FOR_EXACT = 100  # items × households × parcels
 
 
-@dataclass(frozen=True)
-class Parcelled:
-    """`content` is by item and parcel, and `parcel` is each household's position among those."""
+class Parcelling:
+    """Each site has parcels of its own. A household keeps its parcel, whose contents may change."""
 
-    baskets: np.ndarray
-    content: np.ndarray
-    parcel: np.ndarray
-    names: list[str]
-    meant_for: list[str]
-    notes: list[str] = field(default_factory=list)
+    def __init__(
+        self,
+        each: Problem,
+        planned: xr.DataArray,
+        individual: xr.DataArray,
+        seed: int,
+        control: Control,
+    ) -> None:
+        assert each.parcels is not None
+        self.each, self.rules, self.individual = each, each.parcels, individual.values
+        self.rng, self.control, self.notes = np.random.default_rng(seed), control, list[str]()
+        self.unit = np.where(each.steps > 0, each.steps, 1.0)[:, None]
+        self.parcel, self.meant_for = np.zeros(each.sizes["household"], int), dict[int, str]()
+        self.content = np.zeros((*planned.shape[:3], each.sizes["site"] * self.rules.count))
+        need = each.requirement.values.mean(axis=(0, 1, 3))
+        worth = (each.content.values @ (1 / np.where(need > 0, need, np.inf))) ** 0.5
+        visits = each.attends.values.sum(axis=(0, 1)).clip(min=1)
+        like = (planned.values.sum(axis=(0, 1)) / visits).T * worth
+        for site in np.unique(each.at_site.values):
+            who, first = np.flatnonzero(each.at_site.values == site), site * self.rules.count
+            if self.rules.group is None:
+                group, meant_for = groups_for(self.rules, who, like[who])
+            else:
+                group, meant_for = self.rules.group[who], self.rules.meant_for
+            self.parcel[who] = first + group
+            self.meant_for |= dict(enumerate(meant_for, first))
+
+    def of(
+        self, hand_out: HandOut, place: tuple[int, int, int], who: np.ndarray
+    ) -> tuple[HandOut, np.ndarray | None]:
+        """The hand-out with its parcels designed, and the baskets if those follow from that."""
+        self.control.stage = "Designing the parcels"
+        rules, contents = self.rules, self.content[place[:2]]
+        first = place[2] * rules.count
+        if rules.listed is not None:
+            contents[:, first : first + rules.count] = rules.listed
+            baskets = self._as_listed(hand_out, contents[:, self.parcel[who]] / self.unit, who)
+            return _with_rules_alone(hand_out, baskets), baskets
+        from fbdam_xr.allocation.packing import parcel_model  # linopy is slow to load
+
+        individual = self.individual[place[:2]][:, who] / self.unit
+        hand_out = replace(hand_out, planned=individual)
+        is_small = individual.size * rules.count <= CHOICES_FOR_EXACT and hand_out.is_whole.all()
+        if is_small and not self.each.stores and not hand_out.joint_rules:
+            is_free = rules.group is None
+            if best := parcel_model.exact(hand_out, rules, self.parcel, is_free, self.control):
+                if (best[1] != self.parcel).any():
+                    labels = rules.members.household.values
+                    self.meant_for = {k: some_of(labels[best[1] == k], 12) for k in best[1]}
+                contents[:], self.parcel = best[0] * self.unit, best[1]
+                return _holding(hand_out, best[0][:, best[1]]), best[2]
+        used, group = np.unique(self.parcel[who], return_inverse=True)
+        size = rules.members.values[who]
+        content = parcel_model.for_groups(hand_out, rules.extras, group, size, self.control)
+        contents[:, used] = content * self.unit
+        hand_out = _holding(hand_out, content[:, group])
+        aim = with_totals(hand_out, individual, individual.sum(axis=1), hand_out.usual)
+        return replace(hand_out, planned=aim), None
+
+    def found(self, packs: xr.DataArray) -> xr.Dataset:
+        """Without what nobody gets, unless the user listed it."""
+        rules, sites = self.rules, self.each.labels.get("site")
+        used = (
+            np.unique(self.parcel)
+            if rules.listed is None or sites is not None
+            else np.arange(rules.count)
+        )
+        content = self.content[..., used]
+        if rules.listed is None:
+            content = content * (packs.values @ (self.parcel[:, None] == used) > 0)
+        site, number = np.divmod(used, rules.count)
+        if rules.group is None:
+            number = np.arange(len(used)) - np.searchsorted(site, site)
+        names = np.array(rules.names, dtype=object)[number]
+        names = names if sites is None else sites[site].to_numpy(object) + " " + names
+        return xr.Dataset(
+            {
+                "parcel_content": ((*packs.dims[:3], "parcel"), content),
+                "household_parcel": ("household", names[np.searchsorted(used, self.parcel)]),
+                "parcel_for": ("parcel", [self.meant_for[int(at)] for at in used]),
+                "individual_allocation": (packs.dims, self.individual),
+            },
+            {"parcel": names},
+        )
+
+    def _as_listed(self, hand_out: HandOut, listed: np.ndarray, who: np.ndarray) -> np.ndarray:
+        """The user's own list, as far as the food goes.
+
+        An exclusion is swapped within its group, or else for the most alike of the foods left.
+        """
+        assert self.each.baskets is not None
+        rules, lower, supply = self.each.baskets, hand_out.lower, hand_out.supply
+        groups, most = rules.groups.values > 0, self.rules.most[:, who] / self.unit
+        most = np.floor(np.where(rules.claim.values[:, who] > 0, most, 0) + WHOLE)
+        baskets = np.floor(listed + WHOLE).clip(lower, np.maximum(most, lower))
+        short = baskets.sum(axis=1) - supply
+        mix = hand_out.content / np.maximum(hand_out.need.mean(axis=1), 1e-12)
+        mix /= np.maximum(np.linalg.norm(mix, axis=1, keepdims=True), 1e-12)
+        for item in np.flatnonzero(short > WHOLE):  # a pack at a time, from those who have most
+            while (missing := int(np.ceil(baskets[item].sum() - supply[item] - WHOLE))) > 0:
+                spare = baskets[item] - lower[item]
+                order = self.rng.permutation(np.flatnonzero(spare >= spare.max() - WHOLE))
+                baskets[item, order[:missing]] -= 1
+        is_food = groups.sum(axis=1) > 0
+        for item, household in np.argwhere((listed > 0) & (most == 0) & is_food[:, None]):
+            for _ in range(int(np.ceil(listed[item, household] - WHOLE))):
+                left = supply - baskets.sum(axis=1)
+                fits = (left >= 1 - WHOLE) & (baskets[:, household] < most[:, household]) & is_food
+                if fits.any():
+                    same = fits & (groups @ groups[item])
+                    other = np.argmax(left * same if same.any() else (1 + mix @ mix[item]) * fits)
+                    baskets[other, household] += 1
+        gaps = zip(self.rules.item_names, short * self.unit[:, 0], strict=True)
+        if lacking := [f"{name} by {amount(gap)}" for name, gap in gaps if gap > WHOLE]:
+            self.notes.append(
+                "The food falls short of your packing list, so some parcels go without: "
+                f"{some_of(lacking, 30)}."
+            )
+        return baskets
 
 
-def parcelled(
-    inputs: xr.Dataset,
-    policy: Policy,
-    each: Problem,
-    ideal: np.ndarray,
-    supply: np.ndarray,
-    control: Control,
-) -> Parcelled:
-    """`each` is settled, and has every household. `ideal` are their own best baskets."""
-    assert each.baskets is not None
-    control.stage = "Designing the parcels"
-    given, rules = given_groups(inputs, policy.parcels), policy.parcels
-    if given is None:
-        mean_need = flat(each.requirement).mean(axis=1)
-        worth = (each.content.values @ (1 / np.where(mean_need > 0, mean_need, np.inf))) ** 0.5
-        like = (ideal + plain_shares(each, supply)).T * worth
-        group, meant_for = groups_for(inputs, like, rules.count or 1)
-        names = list(string.ascii_uppercase[: rules.count])
-    else:
-        group, names = given
-        meant_for = [f"{rules.by} {name}" if rules.by else name for name in names]
-    if rules.contents:
-        content = listed_contents(inputs, rules)
-        baskets, notes = _as_listed(inputs, each, content[:, group], supply, policy.seed)
-        return Parcelled(baskets, content, group, names, meant_for, notes)
-    from fbdam_xr.allocation.packing import parcel_model  # it needs linopy, which is slow to load
+def _holding(hand_out: HandOut, parcels: np.ndarray) -> HandOut:
+    return replace(hand_out, least=np.maximum(hand_out.least, np.minimum(parcels, hand_out.most)))
 
-    unit = each.baskets.step.values[:, None]
-    lower, upper = (np.round(flat(bound) / unit) for bound in (each.lower, each.upper))
-    totals = np.floor(supply / unit[:, 0] + WHOLE).clip(lower.sum(axis=1), upper.sum(axis=1))
-    packs = parcel_model.Packs(
-        Scores(each, unit[:, 0]),
-        lower,
-        upper,
-        plain_shares(each, supply) / unit,
-        totals,
-        rules.extras,
+
+def _with_rules_alone(hand_out: HandOut, baskets: np.ndarray) -> HandOut:
+    """A user's own list is not held to plain shares."""
+    rules, least_coverage = hand_out.row_firmness > Firmness.SHARE, hand_out.least_coverage.copy()
+    least_coverage[: Firmness.FLOOR] = 0
+    upper = np.maximum(hand_out.upper, baskets)
+    return replace(
+        hand_out,
+        upper=upper,
+        least=baskets,
+        most=upper,
+        row_least=np.where(rules[:, None], hand_out.row_least, -np.inf),
+        least_coverage=least_coverage,
     )
-    is_small = lower.size * len(names) <= CHOICES_FOR_EXACT and each.chords is None
-    if is_small and (best := parcel_model.exact(packs, group, len(names), given is None, control)):
-        content, chosen, baskets = best[0] * unit, best[1], best[2] * unit
-        if (chosen != group).any():
-            meant_for = [
-                some_of(inputs.household.values[chosen == at], 12) for at in range(len(names))
-            ]
-        return _without_unused(Parcelled(baskets, content, chosen, names, meant_for), given is None)
-    content = parcel_model.for_groups(packs, group, people_of(inputs).values, control) * unit
-    least = np.maximum(flat(each.lower), content[:, group] * (upper > 0))
-    with_parcels = replace(each, lower=each.lower.copy(data=least[None, None]))
-    control.stage = "Adding the swaps and extras"
-    baskets = packed(
-        with_parcels,
-        np.maximum(ideal, least),
-        supply,
-        policy.seed,
-        control,
-        may_fall_to=flat(each.lower),
-    )
-    return _without_unused(Parcelled(baskets, content, group, names, meant_for), given is None)
-
-
-def _without_unused(found: Parcelled, relabel: bool) -> Parcelled:
-    used, parcel = np.unique(found.parcel, return_inverse=True)
-    content = found.content[:, used].copy()
-    for at in range(len(used)):  # what nobody in the group can take is not in its parcel
-        content[:, at] *= found.baskets[:, parcel == at].sum(axis=1) > 0
-    names = found.names[: len(used)] if relabel else [found.names[at] for at in used]
-    return Parcelled(found.baskets, content, parcel, names, [found.meant_for[at] for at in used])
-
-
-def _as_listed(
-    inputs: xr.Dataset, each: Problem, listed: np.ndarray, supply: np.ndarray, seed: int
-) -> tuple[np.ndarray, list[str]]:
-    """The user's own list, as far as the food goes. An exclusion is swapped within its group,
-    or else for the most alike of the foods that are left.
-    """
-    assert each.baskets is not None
-    step, groups = each.baskets.step.values, each.baskets.groups.values
-    most = np.where(
-        each.baskets.claim.values > 0, rounded_down(inputs.upper.values, step[:, None]), 0
-    )
-    lower, rng = rounded_up(inputs.lower.values, step[:, None]), np.random.default_rng(seed)
-    baskets = rounded_down(listed, step[:, None]).clip(lower, np.maximum(most, lower))
-    short = baskets.sum(axis=1) - supply
-    mix = each.content.values / np.maximum(flat(each.requirement).mean(axis=1), 1e-12)
-    mix /= np.maximum(np.linalg.norm(mix, axis=1, keepdims=True), 1e-12)
-    for item in np.flatnonzero(short > WHOLE):  # a pack at a time, from those who have most
-        while (missing := round((baskets[item].sum() - supply[item]) / step[item] + 0.499)) > 0:
-            spare = baskets[item] - lower[item]
-            order = rng.permutation(np.flatnonzero(spare >= spare.max() - WHOLE))
-            baskets[item, order[:missing]] -= step[item]
-    for item, household in np.argwhere(
-        (listed > 0) & (most == 0) & groups.any(axis=1, keepdims=True)
-    ):
-        for _ in range(int(np.ceil(listed[item, household] / step[item] - WHOLE))):
-            left = (supply - baskets.sum(axis=1)) / step
-            fits = (left >= 1 - WHOLE) & (baskets[:, household] + step <= most[:, household])
-            fits &= groups.any(axis=1)
-            if fits.any():
-                same = fits & (groups @ groups[item] > 0)
-                other = np.argmax(left * same if same.any() else (1 + mix @ mix[item]) * fits)
-                baskets[other, household] += step[other]
-    names = np.array(names_of(inputs, "item"), dtype=object)
-    lacking = [
-        f"{name} by {amount(gap)}" for name, gap in zip(names, short, strict=True) if gap > WHOLE
-    ]
-    said = (
-        "The food falls short of your packing list, so some parcels go without: "
-        f"{some_of(lacking, 30)}."
-    )
-    return baskets, [said] * bool(lacking)

@@ -41,6 +41,16 @@ class BasketRules(Section):
         description="Those whom an allergy, a diet or a kitchen keeps from some food get more of "
         "the rest, until they have as much of their energy as the others.",
     )
+    staples: bool = Field(
+        False,
+        description="Where there is a pack of a main food group for each household, all who can "
+        "take one get one.",
+    )
+    varied: bool = Field(
+        False,
+        description="No product takes over a quarter of the budget, and no food group is bought "
+        "beyond what people would eat.",
+    )
     step_g: Annotated[Amount, Field(gt=0)] | None = Field(
         None, description="In rounded units, loose food goes out in steps of this many grams."
     )
@@ -65,7 +75,3 @@ class BasketRules(Section):
     @property
     def is_set(self) -> bool:
         return self != BasketRules()
-
-    @property
-    def has_floors(self) -> bool:
-        return bool(self.least_coverage or self.least_energy or self.least_of_group)

@@ -1,7 +1,7 @@
 """The allocation policy as a draft: its dials, their tables and their labels."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -23,6 +23,14 @@ class PolicyDraft(Draft):
     file_keys = ("intakes", "foods", "matches")
     may_be_words = ("intakes",)
     by_label = DIALS
+
+    @classmethod
+    def from_json(cls, text: Any, source: str) -> Self:
+        """A whole policy that lacks `measure` is from before there was any but `utility`."""
+        draft = super().from_json(text, source)
+        if {"equity", "adequacy", "solver", "seed"} <= draft.values.keys():
+            draft.values.setdefault("measure", "utility")
+        return draft
 
     def override(self, key: str | KeyPath, value: Any, place: str, folder: Path = Path()) -> None:
         keys = self.split_key(key) if isinstance(key, str) else key

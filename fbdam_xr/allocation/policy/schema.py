@@ -37,6 +37,8 @@ PRESETS: dict[str, dict[str, Any]] = {
             "even": True,
             "targeted": True,
             "make_up": True,
+            "staples": True,
+            "varied": True,
             "step_g": 250,
             "near_date_days": 14,
         },
@@ -141,17 +143,17 @@ class Equity(Section):
 class Adequacy(Section):
     household: Annotated[Any, dials.by("household")] = Field(
         None,
-        description="Dial by household (ω). The least mean utility of a household, as a fraction "
+        description="Dial by household (ω). The least mean coverage of a household, as a fraction "
         "of the overall mean.",
     )
     nutrient: Annotated[Any, dials.by("nutrient")] = Field(
         None,
-        description="Dial by nutrient (γ). The least mean utility of a nutrient, as a fraction of "
+        description="Dial by nutrient (γ). The least mean coverage of a nutrient, as a fraction of "
         "the overall mean.",
     )
     pair: Annotated[Any, dials.by("nutrient", "household")] = Field(
         None,
-        description="Dial by nutrient, then household (κ). The least utility of one nutrient in "
+        description="Dial by nutrient, then household (κ). The least coverage of one nutrient in "
         "one household, as a fraction of the overall mean.",
     )
     minimum: Annotated[Any, dials.by("nutrient", "household")] = Field(
@@ -288,9 +290,9 @@ class Policy(ModelPolicy):
         "`served`. Today if absent.",
     )
     measure: Annotated[Literal["utility", "coverage"], AnyCase] = Field(
-        "utility",
-        description="What the floors and `fairness` bind: the model's `utility`, which can be "
-        "understated, or the `coverage` that households really receive.",
+        "coverage",
+        description="What the floors and `fairness` bind: the `coverage` that households receive, "
+        "or the specification's `utility`, which can be understated.",
     )
     reserve: Annotated[Fraction, Field(lt=1)] | None = Field(
         None,

@@ -18,16 +18,14 @@ from fbdam_xr.allocation.problem import (
     reserve,
     welfare,
 )
-from fbdam_xr.allocation.problem.baskets import with_baskets
+from fbdam_xr.allocation.problem.basket_rules import with_baskets
 from fbdam_xr.allocation.problem.bounds import loosened_bounds, whole_bounds
-from fbdam_xr.allocation.problem.definition import ALWAYS_THERE, Limits, Problem, with_axes
+from fbdam_xr.allocation.problem.definition import ALWAYS_THERE, Problem, Rows, with_axes
 from fbdam_xr.allocation.problem.lots import stock_and_stores
 from fbdam_xr.allocation.problem.merging import kinds_of
 from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.problem.shares import share_of_supply
 from fbdam_xr.common.own_rules import OwnRules
-
-PAIRS_FOR_BINARIES, PAIRS_FOR_A_PROOF = 120, 1_500
 
 
 def make_problem(
@@ -42,21 +40,20 @@ def make_problem(
     if policy.reserve:
         inputs = inputs.assign(stock=inputs.stock - reserve.from_stock(inputs, policy))
     figures = axes.figures_of(inputs)
-    traits, rules = _with_own_rules(_by_household(inputs, figures, policy), inputs, presolve)
-    pairs, jain = figures.requirement.size, welfare.least_jain(figures, policy)
-    is_convex = policy.measure == "utility" or not (jain or traits.keys() & set(FLOORS))
-    kind = np.arange(figures.sizes["household"])
-    # Where the rules are not convex, equal households may need different baskets.
-    if merge and (is_convex or pairs > PAIRS_FOR_A_PROOF):
-        first, kind = kinds_of(traits)
-        traits = traits.isel(household=first)
-    count = axes.zeros(traits, "household") + np.bincount(kind)
+    own, rules = _with_own_rules(_by_household(inputs, figures, policy), inputs, presolve)
+    jain, kind = welfare.least_jain(figures, policy), np.arange(figures.sizes["household"])
+    if merge:
+        first, kind = kinds_of(own)
+        own = own.isel(household=first)
+    count = axes.zeros(own, "household") + np.bincount(kind)
     stock, stores = stock_and_stores(inputs)
-    content, chords = _absorption(figures, policy)
+    content, chords = _absorption(
+        figures, policy, has_floors=bool(jain or own.keys() & set(FLOORS))
+    )
     budget = money.in_all(figures, policy) * (1 - (policy.reserve or 0.0))
     cost = figures.cost.where((figures.cost > 0) & (budget > 0), 0.0)
-    attendance = with_axes(traits.get("attendance", xr.ones_like(count)), *HAND_OUT)
-    lower, upper = _bounds(traits)
+    attendance = with_axes(own.get("attendance", xr.ones_like(count)), *HAND_OUT)
+    lower, upper = _bounds(own)
     nothing = with_axes(axes.zeros(figures, "period", "site", "item"), "period", "site")
     has_periods, penalty = "period" in figures.dims, policy.adequacy.penalty
     soft = [f"adequacy_{name}" for name in policy.adequacy.soft if penalty is not None]
@@ -65,21 +62,21 @@ def make_problem(
     problem = Problem(
         kind=kind,
         count=count,
-        weight=traits.weight,
+        weight=own.weight,
         attendance=attendance,
-        at_site=traits.get("at_site", xr.zeros_like(count, int)),
-        owed=traits.get("owed"),
+        at_site=own.get("at_site", xr.zeros_like(count, int)),
+        owed=own.get("owed"),
         catch_up=policy.periods.catch_up,
         stock=with_axes(stock, *ALWAYS_THERE),
         part_packs=with_axes(0 * stock, *ALWAYS_THERE),
         portion=_portion(
-            figures, traits.requirement * traits.get("attendance", 1) * count, content, cost, budget
+            figures, own.requirement * own.get("attendance", 1) * count, content, cost, budget
         ),
         whole=(figures.divisible == 0) & (policy.units != "continuous"),
         in_packs=xr.zeros_like(cost, bool),
         lower=lower,
         upper=upper,
-        excluded=traits.upper == 0,
+        excluded=own.upper == 0,
         stores=stores,
         budget=budget,
         period_budget=money.by_period(figures, policy),
@@ -89,43 +86,34 @@ def make_problem(
         whole_purchase=nothing > 0,
         used_up=with_axes(axes.zeros(figures, *AXES, "item") > 0, *AXES),
         content=content,
-        requirement=with_axes(traits.requirement, *HAND_OUT),
+        requirement=with_axes(own.requirement, *HAND_OUT),
         chords=chords,
         curves=None if chords is None else figures[absorption.curves_in(figures)],
-        limits=Limits(figures.limit_content, traits.limit_amount)
-        if "limit" in traits.dims
+        limits=Rows(figures.limit_content, own.limit_amount, is_limit=True)
+        if "limit" in own.dims
         else None,
         dials={},
-        share=with_axes(
-            share_of_supply(traits.assign(stock=figures.stock), policy, count), *HAND_OUT
-        ),
+        share=with_axes(share_of_supply(own.assign(stock=figures.stock), policy, count), *HAND_OUT),
         caps_on_share=policy.equity.basis == "share",
         caps_over_horizon=has_periods and policy.periods.equity == "horizon",
         floors_over_horizon=has_periods and policy.periods.adequacy == "horizon",
-        soft_floors=tuple(name for name in soft if name in traits),
+        soft_floors=tuple(name for name in soft if name in own),
         penalty=penalty or 0.0,
         jain=jain,
         jain_across=policy.fairness.across,
         own_rules=rules,
-        welfare=welfare.of_policy(policy, traits),
+        welfare=welfare.of_policy(policy, own),
         probability=probability,
         ambiguity=None if ambiguity is None or ambiguity.is_certain else ambiguity,
         on_coverage=policy.measure == "coverage",
-        coverage_method="search"
-        if chords is not None
-        else "binaries"
-        if pairs <= PAIRS_FOR_BINARIES
-        else "search_then_binaries"
-        if pairs <= PAIRS_FOR_A_PROOF
-        else "search",
+        parcels=parcel_groups.parcels_of(inputs, policy.parcels),
     )
-    problem = replace(problem, dials=_dials(problem, traits))
+    problem = replace(problem, dials=_dials(problem, own))
     if stores is not None:
         problem = _with_purchases_placed(problem, figures)
     problem = as_rounded(problem) if policy.units == "rounded" else problem
-    if (groups := parcel_groups.given_groups(inputs, policy.parcels)) and policy.parcels.contents:
-        # Only what the user's own list lacks is bought.
-        listed = parcel_groups.listed_contents(inputs, policy.parcels)[:, groups[0]]
+    if (parcels := problem.parcels) and parcels.listed is not None and stores is None:
+        listed = parcels.listed[:, parcels.group]  # only what the user's own list lacks is bought
         lacking = np.where(figures.claim > 0, np.minimum(listed, figures.upper), 0).sum(axis=1)
         problem = replace(
             problem,
@@ -133,7 +121,7 @@ def make_problem(
                 max=(lacking - figures.stock).clip(min=0) // 1
             ),
         )
-    return with_baskets(problem, figures, traits, policy) if policy.baskets.is_set else problem
+    return with_baskets(problem, figures, own, policy) if policy.baskets.is_set else problem
 
 
 def as_rounded(problem: Problem) -> Problem:
@@ -175,36 +163,39 @@ def _by_household(inputs: xr.Dataset, figures: xr.Dataset, policy: Policy) -> xr
 
 
 def _with_own_rules(
-    traits: xr.Dataset, inputs: xr.Dataset, presolve: bool
+    own: xr.Dataset, inputs: xr.Dataset, presolve: bool
 ) -> tuple[xr.Dataset, OwnRules | None]:
     if "own_rule" not in inputs.dims:
-        return traits, None
+        return own, None
     variables = own_variables.of_inputs(inputs)
     rules = OwnRules.of(inputs, variables)
     if rules is not None and presolve:
         least, most, rules = rules.as_bounds("allocation", variables["allocation"])
-        traits = traits.assign(own_lower=least, own_upper=most)
+        own = own.assign(own_lower=least, own_upper=most)
     if rules is not None:
-        traits = traits.assign(own_class=("household", rules.classes("household", variables)))
-    return traits, rules
+        own = own.assign(own_class=("household", rules.classes("household", variables)))
+    return own, rules
 
 
-def _bounds(traits: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+def _bounds(own: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """Who does not come gets nothing."""
-    lower, upper = traits.lower, traits.upper
-    if "attendance" in traits:
-        lower, upper = (bound.where(traits.attendance > 0, 0.0) for bound in (lower, upper))
-    if "own_lower" in traits:
-        lower, upper = lower.clip(min=traits.own_lower), upper.clip(max=traits.own_upper)
+    lower, upper = own.lower, own.upper
+    if "attendance" in own:
+        lower, upper = (bound.where(own.attendance > 0, 0.0) for bound in (lower, upper))
+    if "own_lower" in own:
+        lower, upper = lower.clip(min=own.own_lower), upper.clip(max=own.own_upper)
     return with_axes(lower, *HAND_OUT), with_axes(upper, *HAND_OUT)
 
 
-def _absorption(figures: xr.Dataset, policy: Policy) -> tuple[xr.DataArray, xr.Dataset | None]:
+def _absorption(
+    figures: xr.Dataset, policy: Policy, *, has_floors: bool
+) -> tuple[xr.DataArray, xr.Dataset | None]:
     content = absorption.effective_content(figures)
     if not absorption.has_curves(figures):
         return content, None
     chords = absorption.approximation(figures, policy.absorption.pieces)
-    if absorption.is_straight(chords) and not (policy.measure == "coverage" and chords.error.any()):
+    binds_curves = has_floors and policy.measure == "coverage" and chords.error.any()
+    if absorption.is_straight(chords) and not binds_curves:
         return content * chords.slope.isel(piece=0, drop=True), None
     return content, chords[["slope", "height"]]
 
@@ -226,15 +217,15 @@ def _portion(
     return (supply / baskets).where(supply > 0, 1.0)
 
 
-def _dials(problem: Problem, traits: xr.Dataset) -> dict[str, xr.DataArray]:
+def _dials(problem: Problem, own: xr.Dataset) -> dict[str, xr.DataArray]:
     """Each along all the dimensions that it holds in, and not for those who do not come."""
     spans = dict.fromkeys(CAPS, problem.for_caps(problem.attendance))
     spans |= dict.fromkeys(FLOORS, problem.for_floors(problem.attendance)[1])
     found = {}
-    for name in filter(traits.__contains__, RULE_DIALS):
+    for name in filter(own.__contains__, RULE_DIALS):
         comes = spans.get(name, problem.attendance) > 0
         comes = comes if "household" in RULE_DIALS[name] else comes.any("household")
-        dial = problem.zeros(*RULE_DIALS[name]) + traits[name]
+        dial = problem.zeros(*RULE_DIALS[name]) + own[name]
         found[name] = axes.in_order(dial.where(comes))
     return found
 

@@ -6,9 +6,10 @@ item, nutrient and household. A `household` may stand for `count` identical ones
 """
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from enum import IntEnum
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from fbdam_xr.common.own_rules import OwnRules
 
 T = TypeVar("T")
 ALWAYS_THERE = (*axes.AXES, "lot")
+LEAST_COVERAGE = "baskets_least_coverage"  # a dial by s, t and h, which is always a level
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,44 @@ class Welfare:
     held_lowest: tuple[tuple[float, float], ...] = ()
 
 
-@dataclass(frozen=True)
-class Limits:
-    """On what a basket may hold, such as sodium or weight."""
+class Firmness(IntEnum):
+    """What gives way to what, where whole packs cannot keep everything."""
 
-    content: xr.DataArray  # i, limit
-    amount: xr.DataArray  # limit, h
+    WISH = 0
+    SHARE = 1  # against plain shares. The run names those who miss it, as it does for a floor.
+    FLOOR = 2
+    RULE = 3  # no plan breaks it
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Σ_i content · x is at least the amount, or for a limit at most. See `rows.py`."""
+
+    content: xr.DataArray  # i, and the rows' own dimension
+    amount: xr.DataArray  # s and t unless it is a limit, that dimension, h
+    firmness: Firmness = Firmness.RULE
+    is_limit: bool = False
+
+
+@dataclass(frozen=True)
+class Parcels:
+    """See `parcel_groups.py`."""
+
+    count: int
+    extras: float
+    members: xr.DataArray  # by the inputs' own households, as all here is
+    questions: Mapping[tuple[str, str], np.ndarray]  # that may split a group, by the two answers
+    group: np.ndarray | None  # if the policy says who gets which of `names`
+    names: list[str]
+    meant_for: list[str]
+    listed: np.ndarray | None  # by item and parcel: the user's own contents
+    most: np.ndarray  # by item and household: the inputs' upper bounds, which a list may reach
+    item_names: list[str]
 
 
 @dataclass(frozen=True)
 class Baskets:
-    """See `baskets.py`. The floors are there once the supply is settled."""
+    """See `basket_rules.py`. The last two are there once the supply is known."""
 
     rules: BasketRules
     claim: xr.DataArray  # i, h
@@ -60,12 +89,14 @@ class Baskets:
     most: xr.DataArray  # i, h: that a plain share can be
     step: xr.DataArray  # i
     purchase_step: xr.DataArray  # i
+    most_bought: xr.DataArray | None  # i: for one period at one site
     even: xr.DataArray  # i
     near_date: xr.DataArray  # i
     energy: xr.DataArray  # i
-    groups: xr.DataArray  # i, total: 1 for its food group
-    least_coverage: xr.DataArray | None = None  # h
-    least_totals: Limits | None = None  # along `total`: energy, and each food group
+    groups: xr.DataArray  # i, group: the steps in one unit, for its own food group
+    staples: xr.DataArray  # i, staple: likewise
+    plain: xr.DataArray | None = None  # s, t, i, h
+    floors: dict[str, Rows] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -122,7 +153,7 @@ class Problem:
     requirement: xr.DataArray  # s, t, n, h
     chords: xr.Dataset | None  # `slope` and `height` by n and piece, below the absorption curves
     curves: xr.Dataset | None  # the inputs' own, if there are chords
-    limits: Limits | None
+    limits: Rows | None
     # Rules
     dials: Mapping[str, xr.DataArray]  # those of `RULE_DIALS` that are set; NaN where not
     share: xr.DataArray  # s, t, i, h: of the supply
@@ -138,12 +169,13 @@ class Problem:
     welfare: Welfare
     probability: xr.DataArray  # s
     ambiguity: AmbiguitySet | None  # if the probabilities are not certain
-    # Floors and fairness on real coverage: see `solving/real_coverage.py`
+    # Floors and fairness on real coverage: see `solving/floors.py`
     on_coverage: bool
-    coverage_method: Literal["binaries", "search_then_binaries", "search"]
-    with_binaries: bool = False
-    coverage_slope: xr.DataArray | None = None  # s, t, n, h: of a line in q/R above coverage
+    absolute_floors: bool = False  # their dials are levels, and no longer parts of the mean
+    # Baskets
     baskets: Baskets | None = None
+    parcels: Parcels | None = None
+    most_handed_out: xr.DataArray | None = None  # s, t, k, i
     no_waste: bool = True  # only the search for a conflict drops it
 
     @cached_property
@@ -171,12 +203,9 @@ class Problem:
         return self.stores.routes if self.stores else None
 
     @property
-    def least_coverage(self) -> xr.DataArray | None:
-        return self.baskets.least_coverage if self.baskets else None
-
-    @property
-    def least_totals(self) -> Limits | None:
-        return self.baskets.least_totals if self.baskets else None
+    def steps(self) -> np.ndarray:
+        """What each item is rounded to a multiple of, or 0."""
+        return self.baskets.step.values if self.baskets else 1.0 * self.in_packs.values
 
     @property
     def cells(self) -> int:
@@ -226,7 +255,7 @@ class Problem:
     @cached_property
     def most_slack(self) -> float:
         """The mean utility is at most 1, so slack beyond the highest floor changes nothing."""
-        soft = [floor for name, floor in self.floors.items() if name in self.soft_floors]
+        soft = [floor for name, floor in self.dials.items() if name in self.soft_floors]
         return max((float(floor.max()) for floor in soft), default=0.0)
 
     @property
@@ -236,7 +265,7 @@ class Problem:
     @property
     def has_integers(self) -> bool:
         in_packs = self.whole.values.any() or self.whole_purchase.values.any()
-        return bool(in_packs or self.with_binaries or (self.stores and self.stores.whole_flows))
+        return bool(in_packs or (self.stores and self.stores.whole_flows))
 
     @property
     def binds_coverage(self) -> bool:
@@ -282,6 +311,10 @@ class Problem:
         assert self.stores is not None
         return replace(self, stores=replace(self.stores, **changes))
 
+    def with_purchases(self, purchase: xr.DataArray) -> "Problem":
+        fixed = replace(self, least_purchase=purchase, most_purchase=purchase)
+        return fixed.with_fractional_purchases()
+
     def with_fractional_purchases(self) -> "Problem":
         return replace(self, whole_purchase=xr.zeros_like(self.whole_purchase))
 
@@ -303,7 +336,7 @@ def mapped(value: T, change: Callable[[Any], Any]) -> T:
         found = change(value)
     elif isinstance(value, dict):
         found = {name: mapped(each, change) for name, each in value.items()}
-    elif is_dataclass(found) and not isinstance(found, type | AmbiguitySet | OwnRules):
+    elif is_dataclass(found) and not isinstance(found, type | AmbiguitySet | OwnRules | Parcels):
         found = replace(
             found, **{f.name: mapped(getattr(found, f.name), change) for f in fields(found)}
         )

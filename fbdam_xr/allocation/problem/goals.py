@@ -8,7 +8,6 @@ from fbdam_xr.allocation.problem.definition import Problem
 # The measures of a plan, signed so that more is better. `utility` is as the objective weighs it.
 SIGNS = {"utility": 1, "slack": -1, "coverage": 1, "leftover": -1, "spending": -1}
 SIGNS["expected"] = 1  # the objective at the given probabilities, when they are ambiguous
-SIGNS["understatement"] = -1  # only a solver sees it: see `solving/real_coverage.py`
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import xarray as xr
 from fbdam_xr.allocation.problem.definition import Problem, selected
 
 
-def kinds_of(traits: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+def kinds_of(figures: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """One household of each kind, and the kind of each household."""
-    households = traits.sizes["household"]
+    households = figures.sizes["household"]
     rows = [
         row
-        for array in traits.data_vars.values()
+        for array in figures.data_vars.values()
         if "household" in array.dims
         for row in array.transpose(..., "household").values.reshape(-1, households)
         if (row != row[0]).any()
@@ -26,8 +26,8 @@ def kinds_of(traits: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
 
 def unmerged(problem: Problem) -> Problem:
     """With every household, and without the large arrays that rounding has no use for."""
-    names = ["share", "excluded", *["lower", "upper"] * (problem.baskets is None)]
-    unused = dict.fromkeys(names, xr.DataArray(np.nan))
-    light = replace(problem.without_dials("equity_pair"), **unused)  # type: ignore[arg-type]
+    unused = xr.DataArray(np.nan)
+    light = replace(problem, share=unused, excluded=unused)
+    light = light.with_dials(**dict.fromkeys(problem.caps, unused))
     each = selected(light, household=problem.kind)
     return replace(each, count=xr.ones_like(each.count), kind=np.arange(len(problem.kind)))

@@ -12,7 +12,7 @@ import xarray as xr
 from fbdam_xr.allocation.inputs import absorption, axes
 from fbdam_xr.allocation.policy.dials import FLOORS
 from fbdam_xr.allocation.problem import welfare
-from fbdam_xr.allocation.problem.definition import Problem
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem
 
 DUST = 1e-7  # of a typical amount: a solver's rounding error, not food
 
@@ -39,12 +39,6 @@ def coverage(data: Problem | xr.Dataset, allocation: xr.DataArray) -> xr.DataArr
     return met.copy(deep=False, data=np.minimum(met.values, 1.0))
 
 
-def intake(problem: Problem, allocation: xr.DataArray) -> xr.DataArray:
-    """q / R, before any curve. Where nothing is needed it is far above 1."""
-    received, need = delivered(problem, allocation).values, problem.requirement.values
-    return _like_needs(problem, np.divide(received, need, out=0 * need + 1e12, where=need > 0))
-
-
 def true_coverage(problem: Problem, allocation: xr.DataArray) -> xr.DataArray:
     """On the absorption curves, where `coverage` is on the chords below them."""
     return coverage(
@@ -52,26 +46,29 @@ def true_coverage(problem: Problem, allocation: xr.DataArray) -> xr.DataArray:
     )
 
 
-def coverage_of_baskets(inputs: xr.Dataset, household: int, baskets: np.ndarray) -> np.ndarray:
-    """By nutrient and basket, for one household's choices."""
-    received, need = (
-        absorption.effective_content(inputs).values.T @ baskets,
-        inputs.requirement.values[:, household, None],
-    )
-    met = np.divide(received, need, out=np.zeros(received.shape), where=need > 0)
-    return np.where(need > 0, np.minimum(absorption.absorbed(inputs, met), 1), 1.0)
+def floor_levels(level: xr.DataArray, heads: xr.DataArray) -> dict[str, xr.DataArray]:
+    """What each floor binds, from a `level` by nutrient and household."""
+    by_nutrient = (level * heads).sum("household") / heads.sum("household")
+    level = level if heads.values.all() else level.where(heads > 0)
+    return dict(zip(FLOORS, [level.mean("nutrient"), by_nutrient, level], strict=True))
+
+
+def mean_level(level: xr.DataArray, heads: xr.DataArray) -> xr.DataArray:
+    return (level.mean("nutrient") * heads).sum("household") / heads.sum("household")
 
 
 def shortfalls(
-    floors: Mapping[str, xr.DataArray], level: xr.DataArray, heads: xr.DataArray
+    floors: Mapping[str, xr.DataArray],
+    level: xr.DataArray,
+    heads: xr.DataArray,
+    *,
+    absolute: bool = False,
 ) -> dict[str, xr.DataArray]:
     """How far `level`, by nutrient and household, is below each of the `floors`."""
     if not floors:
         return {}
-    by_nutrient = (level * heads).sum("household") / heads.sum("household")
-    level = level if heads.values.all() else level.where(heads > 0)
-    levels = dict(zip(FLOORS, [level.mean("nutrient"), by_nutrient, level], strict=True))
-    mean = by_nutrient.mean("nutrient")
+    levels = floor_levels(level, heads)
+    mean = 1.0 if absolute else levels["adequacy_nutrient"].mean("nutrient")
     return {
         name: axes.in_order((floor * mean - levels[name]).clip(min=0).fillna(0))
         for name, floor in floors.items()
@@ -79,7 +76,10 @@ def shortfalls(
 
 
 def floor_shortfalls(problem: Problem, level: xr.DataArray) -> dict[str, xr.DataArray]:
-    return shortfalls(problem.floors, *problem.for_floors(level))
+    found = shortfalls(problem.floors, *problem.for_floors(level), absolute=problem.absolute_floors)
+    if (least := problem.dials.get(LEAST_COVERAGE)) is not None:
+        found[LEAST_COVERAGE] = (least - level.mean("nutrient")).clip(min=0).fillna(0)
+    return found
 
 
 def slack_needed(problem: Problem, level: xr.DataArray) -> tuple[xr.DataArray, float]:

@@ -1,24 +1,46 @@
 """Who gets which parcel, where the policy says so; and what its own packing list holds."""
 
 import re
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.inputs.labels import attributes_of
-from fbdam_xr.allocation.inputs.people import column_of
+from fbdam_xr.allocation.inputs.labels import attributes_of, names_of
+from fbdam_xr.allocation.inputs.people import DIETS, PEOPLE, column_of, people_in, people_of
 from fbdam_xr.allocation.inputs.products import units_in
 from fbdam_xr.allocation.policy.parcels import MOST_PARCELS, Parcels, split_amount
-from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.allocation.problem import definition
+from fbdam_xr.errors import InputError, did_you_mean, listed, quote, some_of
 from fbdam_xr.files.text import squeezed
+from fbdam_xr.nutrition import diets
 
 _SIZE_COLUMNS = ("size", "members", "householdsize", "people")
 _SIZES = re.compile(r"(\d+)(?:\s*(?:-|–|to|or)\s*(\d+)|\s*(\+|or more|plus))?")
 _WORDS = {"single": "1", "couple": "2"}
+MOST_DIETS = 6
 
 
-def given_groups(inputs: xr.Dataset, parcels: Parcels) -> tuple[np.ndarray, list[str]] | None:
+def parcels_of(inputs: xr.Dataset, rules: Parcels) -> definition.Parcels | None:
+    if not rules.is_set:
+        return None
+    group, names = _given_groups(inputs, rules) or (None, [*ascii_uppercase[: rules.count]])
+    return definition.Parcels(
+        count=len(names),
+        extras=rules.extras,
+        members=people_of(inputs),
+        questions=_questions(inputs) if group is None else {},
+        group=group,
+        names=names,
+        meant_for=[f"{rules.by} {name}" if rules.by else name for name in names],
+        listed=_listed_contents(inputs, rules) if rules.contents else None,
+        most=inputs.upper.values,
+        item_names=names_of(inputs, "item"),
+    )
+
+
+def _given_groups(inputs: xr.Dataset, parcels: Parcels) -> tuple[np.ndarray, list[str]] | None:
     """Each household's position among the parcels' names."""
     if parcels.by is None and parcels.contents is None:
         return None
@@ -52,7 +74,7 @@ def given_groups(inputs: xr.Dataset, parcels: Parcels) -> tuple[np.ndarray, list
     return position, names
 
 
-def listed_contents(inputs: xr.Dataset, parcels: Parcels) -> np.ndarray:
+def _listed_contents(inputs: xr.Dataset, parcels: Parcels) -> np.ndarray:
     """By item and parcel."""
     assert parcels.contents is not None
     labels, found = inputs.indexes["item"], np.zeros((inputs.sizes["item"], len(parcels.contents)))
@@ -112,3 +134,26 @@ def _by_size(inputs: xr.Dataset, names: list[str]) -> tuple[np.ndarray, list[str
             "or name the households' column that says who gets which under parcels.by."
         )
     return position, names
+
+
+def _questions(inputs: xr.Dataset) -> dict[tuple[str, str], np.ndarray]:
+    """By the words for yes and for no."""
+    people = column_of(inputs, "household", PEOPLE)
+    has_child = {
+        text: any(person.oldest < 19 * 12 for person, _ in people_in(text)) for text in set(people)
+    }
+    found = {("with children", "no children"): np.array([has_child[text] for text in people])}
+    if (tags := column_of(inputs, "household", DIETS)).any():
+        for text in pd.Series(tags[tags != ""]).value_counts().index[:MOST_DIETS]:
+            name = listed(
+                [tag if tag in diets.DIETS else f"{tag}-free" for tag in text.split(", ")]
+            )
+            found[name, f"not {name}"] = tags == text
+        return found
+    ruled_out, names = inputs.upper.values.T == 0, np.array(names_of(inputs, "item"))
+    patterns, counts = np.unique(ruled_out, axis=0, return_counts=True)
+    for pattern in patterns[np.argsort(-counts, kind="stable")[: MOST_DIETS + 1]]:
+        if pattern.any():
+            items = some_of(names[pattern], 3)
+            found[f"cannot have {items}", "the others"] = ruled_out[:, pattern].all(axis=1)
+    return found

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.problem import nourishment, welfare
 from fbdam_xr.allocation.problem.definition import Problem, flat
 from fbdam_xr.allocation.problem.goals import SIGNS
@@ -43,6 +44,12 @@ class Plan:
             transport=problem.zeros("scenario", "period"),
         )
 
+    def in_packs(self, problem: Problem, packs: xr.DataArray) -> "Plan":
+        """As own rules see it: with no more utility than the packs give."""
+        utility = self.utility.clip(max=nourishment.coverage(problem, packs))
+        change = 0 if problem.stores else site_totals(problem, self.allocation - packs)
+        return replace(self, allocation=packs, utility=utility, surplus=self.surplus + change)
+
     def variables(self, problem: Problem) -> dict[str, xr.DataArray]:
         """The values of those that own rules may name."""
         handed_out = (self.allocation * problem.heads).sum("household")
@@ -51,6 +58,10 @@ class Plan:
             "available": handed_out + self.surplus.sum("site"),
             "leftover": self.surplus,
         }
+
+
+def site_totals(problem: Problem, allocation: xr.DataArray) -> xr.DataArray:
+    return axes.in_order((allocation * problem.heads) @ problem.serves)
 
 
 def measures(problem: Problem, plan: Plan) -> dict[str, float]:

@@ -13,6 +13,7 @@ from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.allocation.inputs.schema import FOOD
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.problem import money
 from fbdam_xr.allocation.problem.claims import Claims, Shelf
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.fields import Field
@@ -34,6 +35,8 @@ FACTS = {
     "shared_evenly": Field("item", "nobody gets a second while another has none (1)"),
     "may_buy": Field("item", "0 for what is never bought"),
     "basket_group": Field("item", "the number of its food group; NaN if it is not spread by group"),
+    "staple_group": Field("item", "the number of its main food group; NaN if it is in none"),
+    "most_bought": Field("item", "for one period at one site, so that purchases are varied", FOOD),
     "near_date": Field("item", "is near its date (1)"),
     "energy_in_unit": Field("item", "energy in one unit", "kcal"),
     "sodium_in_unit": Field("item", "sodium in one unit; NaN if not known", "mg"),
@@ -41,6 +44,7 @@ FACTS = {
 }
 PACKS_A_DAY, OTHER_GOODS_A_DAY = 1.0, 2 / 7  # for one person, where no weight says more
 NEAR_DATE_PORTIONS = 2
+MOST_OF_THE_BUDGET, PORTIONS_OF_A_GROUP = 0.25, 2.0
 
 
 def with_facts(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
@@ -86,8 +90,28 @@ def with_facts(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
         "sodium_in_unit": products.per_unit(inputs, "sodium_mg"),
         "sugar_in_unit": products.per_unit(inputs, "sugar_g"),
     }
-    facts = {name: spec.variable(found[name]) for name, spec in FACTS.items()}
+    if rules.staples and policy.units != "continuous":
+        staples = np.array([portions.STAPLES.get(shelf, np.nan) for shelf in shelves])
+        found["staple_group"] = np.where(is_courtesy, np.nan, staples)
+    if rules.varied:
+        can_buy = (cost > 0) & found["may_buy"] & ~is_courtesy
+        found["most_bought"] = _most_bought(inputs, policy, claims.most.sum(axis=1), can_buy)
+    facts = {name: FACTS[name].variable(values) for name, values in found.items()}
     return without_clashes(inputs, facts).assign(facts)
+
+
+def _most_bought(
+    inputs: xr.Dataset, policy: Policy, portions: np.ndarray, can_buy: np.ndarray
+) -> np.ndarray:
+    """`portions` are the units of each item that all the households together could have."""
+    periods, cost = inputs.sizes.get("period", 1), inputs.cost.values
+    part = max(MOST_OF_THE_BUDGET, 1 / max(can_buy.sum(), 1))
+    by_money = part * money.in_all(inputs, policy) / periods / np.where(cost > 0, cost, np.inf)
+    stock, shelves = axes.total(inputs, inputs.stock).values / periods, products.shelves_of(inputs)
+    there = pd.Series(np.divide(stock, portions, out=0 * stock, where=portions > 0).clip(max=1))
+    room = (PORTIONS_OF_A_GROUP - there.groupby(shelves).transform("sum").to_numpy()).clip(min=0)
+    by_group = np.multiply(room, portions, out=0 * stock, where=room > 0)
+    return np.ceil(np.minimum(by_money, np.where(shelves == "", np.inf, by_group)))
 
 
 def rounded_up(amounts: np.ndarray, step: np.ndarray) -> np.ndarray:

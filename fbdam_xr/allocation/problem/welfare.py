@@ -167,6 +167,12 @@ def unfairness(problem: Problem, utility: xr.DataArray) -> float:
     return worst
 
 
+def jain_of(problem: Problem, utility: xr.DataArray) -> float:
+    """Of the levels that ε-fairness binds, in the scenario where it is lowest."""
+    each = _by_scenario(*levels(problem, utility, problem.jain_across, priorities=False))
+    return min((v @ w) ** 2 / (v**2 @ w) if v @ w else 1.0 for v, w in each)
+
+
 def _by_scenario(
     level: xr.DataArray, weight: xr.DataArray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:

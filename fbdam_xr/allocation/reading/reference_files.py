@@ -136,7 +136,8 @@ class _Translator:
                 warn(f"{place}: the override {quote(key)} has no effect on {rule}.")
 
     def draft(self) -> PolicyDraft:
-        draft = PolicyDraft({"equity": {"basis": "share"}, "units": self._units()}, self.name)
+        keys = {"equity": {"basis": "share"}, "units": self._units(), "measure": "utility"}
+        draft = PolicyDraft(keys, self.name)
         for rule in _ESSENTIAL:
             if rule not in self.rules:
                 self.problems.add(self.name, f"model.constraints lacks {rule}. Add it.")

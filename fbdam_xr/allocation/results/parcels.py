@@ -9,7 +9,7 @@ from fbdam_xr.allocation.inputs.schema import FOOD
 from fbdam_xr.common.fields import Field
 
 PLAN = {
-    "parcel_content": Field("item parcel", "in the standard parcel", FOOD),
+    "parcel_content": Field("scenario? period? item parcel", "in the standard parcel", FOOD),
     "individual_coverage_per_person": Field("", "coverage_per_person with individual baskets"),
 }
 TEXT = {
@@ -33,11 +33,11 @@ def text_variable(name: str, values: Any) -> xr.Variable:
 def own_parcels(run: xr.Dataset) -> np.ndarray:
     """The contents of each household's parcel, by item and household. A walk-in may have none."""
     at = run.indexes["parcel"].get_indexer(run.household_parcel.values)
-    return np.where(at >= 0, run.parcel_content.values[:, at], 0.0)
+    return np.where(at >= 0, run.parcel_content.values[..., at], 0.0)
 
 
 def figures(data: xr.Dataset, coverage_per_person: xr.DataArray) -> dict[str, Any]:
-    step, x = data.pack_step.values[:, None], data.allocation.values
+    step, x = np.where(data.pack_step > 0, data.pack_step, 1.0)[:, None], data.allocation.values
     individual = float(data.individual_coverage_per_person)
     packs = (x / step).sum()
     return {

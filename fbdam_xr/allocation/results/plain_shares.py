@@ -13,11 +13,11 @@ from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import nourishment
 from fbdam_xr.allocation.problem.bounds import loosened_bounds
 from fbdam_xr.allocation.problem.product_facts import rounded_down
+from fbdam_xr.allocation.problem.rows import SHORT_IN_PACKS
 from fbdam_xr.allocation.results import amendments
 from fbdam_xr.common.fields import Field
 
 LEVEL_WITHIN = 5e-4  # of coverage: less is neither a gain nor a loss
-SHORT_IN_PACKS = 0.005  # whole packs cannot hit a floor exactly, so this much below is within it
 
 _EACH = "scenario? period? household"
 ARRAYS = {
@@ -25,7 +25,12 @@ ARRAYS = {
     "donated_share_coverage": Field(_EACH, "the same, of the donated stock alone"),
     "energy_against_plain_share": Field(_EACH, "its energy over that of its plain share"),
 }
-SHORT = {"below_plain_share": Field(_EACH, "misses baskets.least_coverage or least_energy (1)")}
+SHORT = {
+    "below_plain_share": Field(_EACH, "misses baskets.least_coverage or least_energy (1)"),
+    "without_staple": Field(
+        _EACH, "main food groups that it lacks, though there is a pack for all"
+    ),
+}
 INDICATORS = {
     "coverage_per_person": Field("", "mean coverage, with each person counting alike"),
     "plain_coverage_per_person": Field("", "the same, with plain shares of the same food"),
@@ -85,10 +90,28 @@ def figures(
         )
     arrays = dict(zip(ARRAYS, (with_plain, with_donated, kept), strict=True))
     if policy.baskets.is_set:
-        rules, within = policy.baskets, SHORT_IN_PACKS if policy.units == "rounded" else 1e-5
+        rules, within = policy.baskets, SHORT_IN_PACKS if policy.units != "continuous" else 1e-5
         short = level < with_plain * (rules.least_coverage or 0) - within
         arrays["below_plain_share"] = short | (kept < (rules.least_energy or 0) - 1e-5)
+    if "staple_group" in data:
+        arrays["without_staple"] = level.copy(data=_staples_missed(data, site))
     return arrays | summarised(data, level, arrays)
+
+
+def _staples_missed(data: xr.Dataset, site: np.ndarray | None) -> np.ndarray:
+    step = np.where(data.pack_step > 0, data.pack_step, 1.0)[:, None]
+    packs, groups = data.allocation.values / step, data.staple_group.values
+    members = 1.0 * (np.unique(groups[~np.isnan(groups)])[:, None] == groups)
+    can_take = (np.minimum(data.upper, data.most_portion) * (data.claim > 0)).values >= step
+    comes = (axes.attending(data) * xr.ones_like(data.allocation.isel(item=0))).values
+    takes = (members @ (can_take & (packs.sum(axis=-1, keepdims=True) > 0)) > 0) * comes[
+        ..., None, :
+    ]
+    takes = takes * ~amendments.absent(data)
+    at = np.zeros(packs.shape[-1], int) if site is None else np.unique(site, return_inverse=True)[1]
+    serves = np.eye(at.max() + 1)[at]
+    goes_round = ((members @ packs - takes) @ serves > -1e-6)[..., at]
+    return (takes * goes_round * (members @ packs < 1 - 1e-5)).sum(axis=-2)
 
 
 def summarised(

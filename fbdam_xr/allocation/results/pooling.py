@@ -70,6 +70,7 @@ def pooled(run: xr.Dataset, policy: Policy, part: Part | None = None) -> xr.Data
     view, data = pooled_inputs(chosen), chosen.reset_coords(drop=True)
     if not view.visits.any():
         raise InputError(f"{argument('at')}: no household comes then. Choose another period.")
+    kept, data = data.get("kept_back"), data.drop_vars("kept_back", errors="ignore")
     found = dict(data.data_vars) | indicators.per_hand_out(data, policy, data.available)
     visits, comes = view.visits.variable, axes.attending(data)
     figures = {name: axes.total(data, found[name]) for name in _AMOUNTS}
@@ -79,6 +80,11 @@ def pooled(run: xr.Dataset, policy: Policy, part: Part | None = None) -> xr.Data
         if name in found
     }
     figures["leftover"] = axes.total(data, data.stored.where(axes.is_last(data), 0.0))
+    if kept is not None:
+        figures["kept_back"] = axes.total(data, kept)
+        figures["leftover"] = figures["leftover"] + figures["kept_back"]
+    if "parcel_content" in data:
+        figures["parcel_content"] = axes.total(data, data.parcel_content)
     view = view.assign({name: figure.variable for name, figure in figures.items()})
     view = view.drop_vars("fractional_allocation", errors="ignore").isel(household=visits > 0)
     summary = indicators.summarised(dict(view.reset_coords(drop=True).data_vars))

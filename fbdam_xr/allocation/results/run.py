@@ -27,7 +27,11 @@ PLAN = {
 }
 ROUNDED = {"fractional_allocation": Field(_BASKETS, "the plan before rounding", FOOD)}
 AGAINST_PLAIN_SHARES = plain_shares.ARRAYS | plain_shares.SHORT | plain_shares.INDICATORS
-RESERVE = {"kept_back": Field("item", "kept for walk-ins, and so among the leftovers", FOOD)}
+RESERVE = {
+    "kept_back": Field(
+        "scenario? period? site? item life?", "kept for walk-ins, and so among the leftovers", FOOD
+    )
+}
 _OF_THE_DAY = parcels.PLAN | amendments.PLAN | RESERVE
 _FROM_INPUTS = ("weight", "last_period", "absorption_error", "lot")
 
@@ -42,7 +46,11 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     data = data.reset_coords(drop=True)
     own = indicators.ARRAYS | indicators.INDICATORS | indicators.ROUNDING | AGAINST_PLAIN_SHARES
     if axes.given(data):
-        found = hand_outs.figures(data, policy)
+        kept = data.get("kept_back", 0 * data.stock)
+        found = hand_outs.figures(
+            data.drop_vars(RESERVE, errors="ignore").assign(stock=data.stock - kept), policy
+        )
+        found["leftover"] = found["leftover"] + axes.total(data, kept)
         own |= hand_outs.ARRAYS | hand_outs.FIGURES | hand_outs.WIDER
     else:
         found, own = indicators.figures(data, policy), own | hand_outs.ARRAYS | own
@@ -80,7 +88,7 @@ def make_run(
     for name, spec in (plan_fields(data) | rounded).items():
         nothing = np.zeros([data.sizes[dim] for dim in spec.along])
         results[name] = spec.variable(nothing if plan is None else plan[name])
-    for name, spec in _OF_THE_DAY.items():
+    for name, spec in within(_OF_THE_DAY, data.dims).items():
         if plan is not None and name in plan:
             results[name] = spec.variable(plan[name])
     if plan is not None and "parcel" in plan.dims:

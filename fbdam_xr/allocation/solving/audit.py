@@ -8,7 +8,7 @@ from fbdam_xr.allocation.inputs.schema import DIMS, SITE_COLUMNS, inputs_hash, v
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.results.indicators import NOT_IN_EVERY_RUN
 from fbdam_xr.allocation.results.run import AGAINST_PLAIN_SHARES, describe, plan_fields
-from fbdam_xr.allocation.verify import breaches, own_rules_broken_by_rounding
+from fbdam_xr.allocation.verify import breaches
 from fbdam_xr.breaches import Breach
 from fbdam_xr.common.datasets import changed_inputs, check_is_whole, has_plan, untrue_figures
 from fbdam_xr.common.fields import OPTIONAL
@@ -49,10 +49,3 @@ def broken_rules(run: xr.Dataset) -> list[Breach]:
     policy = policy_of(run)
     ambiguity = policy.ambiguity.around(run.probability) if "scenario" in run.dims else None
     return breaches(run.assign_attrs(policy=json.dumps(policy.model_dump())), ambiguity)
-
-
-def own_rules_lost_in_rounding(run: xr.Dataset) -> list[str]:
-    remedy = "The plan before rounding keeps it. To keep it in packs, set units=whole."
-    is_rounded = has_plan(run) and "fractional_allocation" in run
-    lost = own_rules_broken_by_rounding(run) if is_rounded else []
-    return [f"In whole packs, {breach.rule} is {breach.message}. {remedy}" for breach in lost]

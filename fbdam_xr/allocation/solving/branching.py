@@ -16,10 +16,7 @@ from fbdam_xr.allocation.problem.goals import Goal
 from fbdam_xr.allocation.problem.plan import Plan, measures, wasted
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.polishing import polished
-from fbdam_xr.allocation.solving.real_coverage import NONE_FOUND
 from fbdam_xr.solvers.outcome import Outcome, Status, relative_gap
-
-NODES_FOR_A_SEARCH = 4
 
 
 @dataclass
@@ -42,12 +39,9 @@ def best_plan(engine: Engine, problem: Problem, goal: Goal, start: Plan | None =
     if start is not None:
         best.plan, best.value = start, goal.value(measures(problem, start))
     open_nodes = [(problem, math.inf)]
-    # A local search proves nothing about a node, so trying them all would not close the gap.
-    by_search = problem.binds_coverage and problem.coverage_method != "binaries"
     while open_nodes:
         node, bound = open_nodes.pop()
         closed = best.plan is not None and relative_gap(best.value, bound) <= gap
-        closed |= by_search and best.plan is not None and len(best.outcomes) >= NODES_FOR_A_SEARCH
         if not closed and (engine.control.stop_reason or best.trouble):
             closed, best.finished = True, False
         if closed:
@@ -59,14 +53,12 @@ def best_plan(engine: Engine, problem: Problem, goal: Goal, start: Plan | None =
         bound = min(bound, outcome.bound)
         best.finished &= outcome.status is Status.OPTIMAL
         best.trouble = outcome.trouble
-        if outcome.trouble == NONE_FOUND and open_nodes:  # which says nothing of the other nodes
-            best.trouble = ""
         plan = polished(node, outcome.values) if outcome.values else None
         undecided = ~node.used_up.any("scenario")
         if plan is not None and (broken := wasted(node, plan) & undecided).any():
             best.outcomes.insert(0, outcome)
             open_nodes += [(child, bound) for child in _branches(node, broken)]
-            if by_search or problem.stores:  # first, the likeliest to be good
+            if problem.stores:  # first, the likeliest to be good
                 open_nodes.append((_all_used_up(node, plan, broken), bound))
             continue
         best.bound = max(best.bound, bound)
@@ -75,8 +67,6 @@ def best_plan(engine: Engine, problem: Problem, goal: Goal, start: Plan | None =
             best.outcomes.insert(len(best.outcomes) if value >= best.value else 0, outcome)
             if value >= best.value:
                 best.plan, best.value = plan, value
-    if best.plan is not None and best.trouble == NONE_FOUND:
-        best.trouble = ""
     return best
 
 

@@ -10,9 +10,10 @@ from enum import StrEnum
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes
-from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.policy.dials import CAPS
+from fbdam_xr.allocation.policy.schema import Policy, dials_of
 from fbdam_xr.allocation.problem import welfare
-from fbdam_xr.allocation.problem.definition import Problem
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem
 from fbdam_xr.errors import listed
 
 
@@ -29,14 +30,14 @@ class Feature(StrEnum):
     OWN_RULES = "own rules"
     BASKETS = "rules on baskets"
     TWO_FLOORS = "baskets.least_coverage with adequacy.household or max_min"
-    BASKET_FLOORS = "floors against plain shares in continuous units"
+    FIXED_TOTALS = "rules on baskets with stores"
+    CAPS = "equity caps"
+    PACKING_LIST = "parcels.contents"
     PARCELS = "parcels"
     RESERVE = "reserve"
     SPLIT_ITEMS = "units: continuous"
     INTEGERS = "integer variables"
-    COVERAGE_BINARIES = "the binaries of measure: coverage"
     CONES = "cones"
-    ON_COVERAGE = "measure: coverage"
     WHOLE_UNITS = "units: whole"
     PROPORTIONAL = "objective: proportional"
     LEXIMIN = "objective: leximin"
@@ -74,14 +75,14 @@ TABLE = (
         (F.WHOLE_UNITS,),
         "solver.engine: block cannot solve units: whole. Use auto, or units: rounded.",
     ),
-    Exclusion(Method.BLOCK, (F.COVERAGE_BINARIES, F.INTEGERS)),
+    Exclusion(Method.BLOCK, (F.FIXED_TOTALS, F.INTEGERS)),
     Exclusion(
         Method.LINEAR_SOLVER,
         (F.CONES,),
         "solver.engine: {engine} is given no cones, which this policy needs. Use auto.",
     ),
     Exclusion(Method.CLOSED_FORMS, AXES),
-    Exclusion(Method.SPLIT_BY_SCENARIO, (F.OWN_RULES, F.ON_COVERAGE)),
+    Exclusion(Method.SPLIT_BY_SCENARIO, (F.OWN_RULES,)),
     Exclusion(
         Method.DIAGNOSIS,
         (F.PROPORTIONAL,),
@@ -90,46 +91,15 @@ TABLE = (
     ),
     Exclusion(
         F.PROPORTIONAL,
-        AXES,
-        "objective: proportional shares out one known stock at one place, so it cannot plan "
-        "{found}. Use objective=sum with equity.item=0.",
-    ),
-    Exclusion(
-        F.PROPORTIONAL,
-        (F.OWN_RULES,),
-        "objective: proportional solves no model, so it cannot take own rules. Use objective=sum.",
-    ),
-    Exclusion(
-        F.PROPORTIONAL,
-        (F.WHOLE_UNITS,),
-        "objective: proportional has no exact whole-unit form. Set units=rounded.",
-    ),
-    Exclusion(
-        F.PROPORTIONAL,
-        (F.LARGEST_EPSILON,),
-        "fairness.epsilon: max needs plans to choose from, and proportional has one.",
-    ),
-    # These two give way, with a warning, as the examples have them and any key may be set on those.
-    Exclusion(
-        F.BASKETS, (F.WHOLE_UNITS, F.PROPORTIONAL, F.WATER_FILLED, F.LARGEST_EPSILON, F.ON_COVERAGE)
-    ),
-    Exclusion(F.BASKET_FLOORS, AXES),
-    Exclusion(
-        F.PARCELS,
-        (*AXES, F.SPLIT_ITEMS),
-        "parcels: are whole packs for one hand-out, and cannot take {found}. Remove one of the "
-        "two.",
-    ),
-    Exclusion(
-        F.RESERVE,
-        (*AXES, F.WATER_FILLED),
-        "reserve: is for one hand-out, and cannot take {found}. Remove one of the two.",
+        (*AXES, F.OWN_RULES, F.BASKETS, F.WHOLE_UNITS, F.LARGEST_EPSILON),
+        "objective: proportional shares out one known stock by a formula, so it cannot take "
+        "{found}. Use objective=sum with equity.item=0, or start from the preset efficiency.",
     ),
     Exclusion(
         F.WATER_FILLED,
-        AXES,
-        "equity.targets: water_filled needs the supply before the solve, and with {found} the "
-        "solve decides it. Use equity.among=eligible.",
+        (*AXES, F.RESERVE, F.BASKETS),
+        "equity.targets: water_filled shares out one known stock, so it cannot take {found}. Use "
+        "equity.among=eligible.",
     ),
     Exclusion(
         F.LEXIMIN,
@@ -137,9 +107,14 @@ TABLE = (
         "objective: leximin is an order, so it has no mean over scenarios. Use max_min.",
     ),
     Exclusion(
-        F.LARGEST_EPSILON,
-        AXES,
-        "fairness.epsilon: max searches on coverage, and cannot take {found}. Give a number.",
+        F.PARCELS,
+        (F.SPLIT_ITEMS,),
+        "parcels: are whole packs, and cannot take {found}. Set units=rounded.",
+    ),
+    Exclusion(
+        F.PACKING_LIST,
+        (F.CAPS,),
+        "parcels.contents: says what each basket holds, so it cannot take {found}. Remove them.",
     ),
 )
 
@@ -151,7 +126,8 @@ def asked_for(inputs: xr.Dataset, policy: Policy) -> set[Feature]:
         F.WHOLE_UNITS: policy.units == "whole",
         F.PROPORTIONAL: kind == "proportional",
         F.BASKETS: policy.baskets.is_set,
-        F.BASKET_FLOORS: policy.baskets.has_floors and policy.units == "continuous",
+        F.CAPS: any("_".join(keys) in CAPS for keys, _ in dials_of(policy)),
+        F.PACKING_LIST: bool(policy.parcels.contents),
         F.PARCELS: policy.parcels.is_set,
         F.RESERVE: bool(policy.reserve),
         F.SPLIT_ITEMS: policy.units == "continuous",
@@ -174,12 +150,11 @@ def features(problem: Problem) -> set[Feature]:
         or (problem.floors_over_horizon and bool(problem.floors)),
         F.AMBIGUITY: problem.ambiguity is not None,
         F.OWN_RULES: problem.own_rules is not None,
-        F.TWO_FLOORS: bool(problem.baskets and problem.baskets.rules.least_coverage)
+        F.TWO_FLOORS: LEAST_COVERAGE in problem.dials
         and (kind in welfare.BY_LEAST or "adequacy_household" in problem.dials),
         F.INTEGERS: problem.has_integers,
-        F.COVERAGE_BINARIES: problem.with_binaries,
+        F.FIXED_TOTALS: problem.most_handed_out is not None,
         F.CONES: kind in welfare.CONIC or 0 < problem.jain < 1,
-        F.ON_COVERAGE: problem.binds_coverage,
     }
     return {F(f"{dim}s") for dim in problem.given_axes} | set(filter(present.__getitem__, present))
 

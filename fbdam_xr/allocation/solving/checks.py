@@ -4,42 +4,19 @@ from collections.abc import Iterable, Iterator
 
 import xarray as xr
 
-from fbdam_xr.allocation.policy.baskets import BasketRules
-from fbdam_xr.allocation.policy.dials import FLOORS
-from fbdam_xr.allocation.policy.schema import Policy, dials_of
+from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import nourishment, welfare
 from fbdam_xr.allocation.problem.building import make_problem
-from fbdam_xr.allocation.problem.definition import Problem
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem
 from fbdam_xr.allocation.solving import capabilities
 from fbdam_xr.allocation.solving.capabilities import Feature, Method
 from fbdam_xr.arguments import argument
-from fbdam_xr.errors import InputError, listed, some_of
+from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.solvers.options import check_no_files
 from fbdam_xr.solvers.settings import SolverSettings
 
 OWN_ENGINES = ["auto", "block", "highs", "clarabel"]
 MOST_LEVELS_WITH_INTEGERS = 60
-
-
-def with_what_combines(inputs: xr.Dataset, policy: Policy) -> tuple[Policy, list[str]]:
-    """The policy without the rules on baskets that it cannot have, and the warning for that."""
-    asked, rules = capabilities.asked_for(inputs, policy), policy.baskets
-    has_floors = any("_".join(keys) in FLOORS for keys, _ in dials_of(policy))
-    if policy.measure == "coverage" and (has_floors or policy.fairness.is_set):
-        asked.add(Feature.ON_COVERAGE)
-    without_floors = rules.model_copy(
-        update=dict.fromkeys(("least_coverage", "least_energy", "least_of_group"))
-    )
-    for feature, rest in (
-        (Feature.BASKETS, BasketRules()),
-        (Feature.BASKET_FLOORS, without_floors),
-    ):
-        if feature in asked and (found := capabilities.beyond(feature, asked)):
-            said = (
-                f"The {feature} are left out, as they cannot take {listed(list(map(str, found)))}."
-            )
-            return policy.model_copy(update={"baskets": rest}), [said]
-    return policy, []
 
 
 def checked_problem(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> Problem:
@@ -50,7 +27,9 @@ def checked_problem(inputs: xr.Dataset, policy: Policy, *, merge: bool) -> Probl
         *capabilities.asked_for(inputs, policy),
         *capabilities.features(problem),
     }
-    if Feature.LARGEST_EPSILON in asked or (problem.ambiguity and policy.ambiguity.needs_cones):
+    if policy.baskets.least_coverage:  # which the problem has once its supply is known
+        asked |= capabilities.features(problem.with_dials(**{LEAST_COVERAGE: problem.attendance}))
+    if problem.ambiguity and policy.ambiguity.needs_cones:
         asked.add(Feature.CONES)
     if Feature.PROPORTIONAL in asked:  # which no engine solves
         asked.discard(Feature.CONES)

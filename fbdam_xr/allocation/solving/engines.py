@@ -12,8 +12,7 @@ from fbdam_xr.allocation.solving import capabilities
 from fbdam_xr.allocation.solving.capabilities import Feature, Method
 from fbdam_xr.allocation.solving.memory import check_memory
 from fbdam_xr.allocation.solving.polishing import polished
-from fbdam_xr.allocation.solving.real_coverage import RealCoverage
-from fbdam_xr.allocation.solving.repair import repaired
+from fbdam_xr.allocation.solving.stopped import plan_from
 from fbdam_xr.errors import listed
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.outcome import Outcome, Status
@@ -35,7 +34,6 @@ class Engine:
         self.notes: list[str] = []
         self.slower_because = ""
         self._block = BlockSolver(control, settings.gap)
-        self._real_coverage = RealCoverage(control, settings.gap)
         self._linopy: LinopyEngine | None = None
 
     def fresh(self) -> "Engine":
@@ -50,11 +48,6 @@ class Engine:
 
     def solve(self, problem: Problem, goal: Goal, start: Plan | None = None) -> Outcome:
         """No waste is the caller's to enforce, unless the problem is a MILP anyway."""
-        if problem.binds_coverage:
-            return self._real_coverage.solve(self._solve_once, problem, goal, start)
-        return self._solve_once(problem, goal, start)
-
-    def _solve_once(self, problem: Problem, goal: Goal, start: Plan | None) -> Outcome:
         if not self._suits_block(problem):
             return self._solve_with_linopy(problem, goal, start)
         self.name = "block"
@@ -64,7 +57,7 @@ class Engine:
             outcome.iterate = outcome.values  # there is no time left to branch on the waste
         if outcome.iterate and start is None and not goal.holds:
             self.control.report("making a plan from where it stopped")
-            if values := repaired(problem, outcome.iterate):
+            if values := plan_from(problem, outcome.iterate):
                 return Outcome(Status.FEASIBLE, outcome.bound, values)
         worth_it = not goal.breaks_tie or problem.cells <= CELLS_FOR_A_SECOND_TRY
         if outcome.trouble and self.settings.engine == "auto" and worth_it:

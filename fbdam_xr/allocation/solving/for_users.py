@@ -1,19 +1,19 @@
 """The model for users to solve themselves, in Python or from an LP or MPS file."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import xarray as xr
 
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.problem.building import make_problem
+from fbdam_xr.allocation.problem.building import as_rounded, make_problem
 from fbdam_xr.allocation.problem.definition import Problem
-from fbdam_xr.allocation.solving import baskets
+from fbdam_xr.allocation.solving import basket_rules, planning
 from fbdam_xr.allocation.solving.capabilities import Feature, features
-from fbdam_xr.allocation.solving.checks import check_inputs, with_what_combines
+from fbdam_xr.allocation.solving.checks import check_inputs
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.memory import check_memory
 from fbdam_xr.arguments import setting
-from fbdam_xr.common.solving import Warnings
 from fbdam_xr.errors import InputError
 from fbdam_xr.solvers.control import Control
 
@@ -40,19 +40,24 @@ def exported_model(inputs: xr.Dataset, policy: Policy) -> "linopy.Model":
 
 
 def _problem(inputs: xr.Dataset, policy: Policy) -> Problem:
-    policy, left_out = with_what_combines(inputs, policy)
-    Warnings().add(left_out)
     check_inputs(inputs, policy)
     if policy.objective.kind == "proportional":
         raise InputError(
             f"A proportional plan has no model. Ask for one with {setting('objective', 'sum')}."
         )
     problem = make_problem(inputs, policy, merge=False, presolve=False)
-    if problem.baskets is None or problem.stores:
+    if problem.baskets is None and not problem.binds_coverage:
         return problem
-    # The rules on baskets are linear only once the purchases are chosen.
+    # Rules on baskets are linear only once the supply is known, and floors once the mean is.
     engine = Engine(policy.solver, Control(policy.solver.time_limit))
-    return baskets.optimise(engine, problem, in_packs=True)[1]
+    relaxed = as_rounded(problem) if policy.units == "whole" else problem
+    relaxed = planning.with_varied_purchases(relaxed)
+    result, solved = planning.in_fractions(engine, relaxed, policy)
+    if result.plan is None:
+        return problem
+    if solved.baskets and solved.baskets.plain is None:
+        solved = basket_rules.with_baskets_filled(engine, solved, result, in_packs=True)[1]
+    return replace(solved, whole=problem.whole, in_packs=problem.in_packs)
 
 
 def _model_of(problem: Problem) -> "linopy.Model":

@@ -23,10 +23,7 @@ def refine(
     In a convex problem, whoever has a price on its level can have no more, so many are fixed at
     once. Otherwise stage k maximises the mean of the k least levels.
     """
-    by_prices = not problem.has_integers and not (
-        problem.binds_coverage and problem.coverage_method == "binaries"
-    )
-    convex = not problem.binds_coverage and len(first.outcomes) == 1
+    by_prices, convex = not problem.has_integers, len(first.outcomes) == 1
     goal, best, stage = Goal({"utility": 1.0}, holds, breaks_tie=True), first, 1
     step = _fix_lowest if by_prices else _next_fraction
     assert first.plan is not None

@@ -10,6 +10,8 @@ from fbdam_xr.allocation.problem.closed_forms import basket_basis
 from fbdam_xr.allocation.problem.definition import Problem, flat
 from fbdam_xr.allocation.problem.nourishment import DUST
 from fbdam_xr.allocation.problem.plan import Plan, keeps_own_rules
+from fbdam_xr.allocation.problem.rows import excess as row_excess
+from fbdam_xr.allocation.problem.rows import rows_of
 
 Values = dict[str, xr.DataArray]
 
@@ -21,12 +23,6 @@ def polished(problem: Problem, values: Values) -> Plan:
     purchase = _purchase(problem, values["purchase"])
     plan = (_through_stores if problem.stores else _one_hand_out)(problem, values, purchase)
     return _with_true_utility(problem, plan)
-
-
-def keeps_hard_rules(problem: Problem, plan: Plan) -> bool:
-    """Those that real coverage may break, where the solver's utility kept them."""
-    on_floors = nourishment.slack_needed(problem, plan.utility)[1]
-    return on_floors <= 5 * DUST and keeps_own_rules(problem, plan)
 
 
 def _purchase(problem: Problem, given: xr.DataArray) -> xr.DataArray:
@@ -46,8 +42,6 @@ def _with_true_utility(problem: Problem, plan: Plan) -> Plan:
     covered.values *= problem.attends.values[:, :, None]
     true_slack, true_breach = nourishment.slack_needed(problem, covered)
     true = replace(plan, utility=covered, slack=true_slack)
-    if problem.binds_coverage:
-        return true
     utility = covered.copy(data=plan.utility.values.clip(0, covered.values))
     slack, breach = nourishment.slack_needed(problem, utility)
     costs_nothing = (true_slack.values <= slack.values + DUST).all() and true_breach <= max(
@@ -81,8 +75,7 @@ def _one_hand_out(problem: Problem, values: Values, purchase: xr.DataArray) -> P
     if overspent > 0 and adjustable.any():
         purchase = purchase - adjustable * min(overspent / (adjustable @ cost), 1.0)
     available = flat(problem.stock) + flat(purchase)
-    # A fuller basket raises the mean, and with it everyone's floor; or it breaks an own rule.
-    if problem.binds_coverage or problem.own_rules:
+    if problem.own_rules:  # which a fuller basket may break
         allocation = _cleaned(problem, values["allocation"], available, DUST, fill=False)
     else:
         allocation = _without_crumbs(problem, values, available)
@@ -118,8 +111,9 @@ def _broken_by(
         for name, gap in nourishment.floor_shortfalls(problem, utility).items()
     }
     excess["fairness"] = xr.DataArray(welfare.unfairness(problem, utility))
-    if "adequacy_minimum" in dials:
-        excess["minimum"] = dials["adequacy_minimum"] - nourishment.need_met(problem, swept)
+    for name, rows in rows_of(problem).items():
+        worst = row_excess(rows, swept.values).max(axis=-2)
+        excess[name] = problem.attendance.copy(data=worst)
     if "equity_item" in dials:
         spread = (deviation * problem.count).sum("household") / available
         excess["equity_item"] = spread - dials["equity_item"]

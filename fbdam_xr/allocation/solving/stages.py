@@ -31,6 +31,7 @@ TIE_BREAKS = {
 HOLD_TOLERANCES = (1e-8, 5e-7)
 DOMINANCE = 1e4  # the weight of the objective, when a tie-break is added to it
 WORTH_HAVING = 1e-6
+NONE_FOUND = "no plan was found that keeps the rules"
 LEAST_SECONDS_FOR_WHOLE_TIE_BREAK = 10
 
 
@@ -49,6 +50,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     unrounded: float = -math.inf
     floors_lowered: bool = False  # those against plain shares
+    has_fixed_mean: bool = False  # see `floors.py`
 
 
 def optimise(engine: Engine, problem: Problem, start: Plan | None = None) -> Result:
@@ -60,8 +62,7 @@ def optimise(engine: Engine, problem: Problem, start: Plan | None = None) -> Res
 def fractional_prices(engine: Engine, problem: Problem) -> xr.Dataset:
     """The prices when every item can be split. Empty if that has no plan, or time runs out."""
     engine.control.stage = "Finding the shadow prices"
-    # Binaries have no prices either.
-    problem = replace(problem, whole=xr.zeros_like(problem.whole), coverage_method="search")
+    problem = replace(problem, whole=xr.zeros_like(problem.whole))
     problem = problem.with_stores(whole_flows=False) if problem.stores else problem
     problem = without_hopeless_purchases(problem.with_fractional_purchases())
     best = best_plan(engine.quickest(), problem, main_goal(problem))
@@ -169,7 +170,7 @@ def _can_improve(
             priority is None or priority.all() for priority in priorities
         )
         return (
-            (indifferent or (_may_understate(problem) and not problem.binds_coverage))
+            (indifferent or _may_understate(problem))
             and reached["coverage"] < everything * (1 - WORTH_HAVING)
             and not _in_every_outcome(
                 evidence[-1 if problem.ambiguity is not None else 0],
@@ -207,6 +208,8 @@ def _may_understate(problem: Problem) -> bool:
     """Only a rule that costs something gives the solver a reason to."""
     if problem.jain or problem.own_rules_use("utility"):
         return True
+    if problem.absolute_floors:
+        return False
     free = problem.soft_floors if problem.penalty == 0 else ()
     return any(name not in free and floor.max() > 0 for name, floor in problem.floors.items())
 

@@ -32,9 +32,9 @@ def by_scenario(
     if problem.sizes["scenario"] > 1 and own_rules.RULE in inputs.dims:
         foresight = average = xr.full_like(own, math.nan)
         why_not = "are left out, as own rules may tie the scenarios together"
-    elif problem.sizes["scenario"] > 1 and problem.can_buy and problem.binds_coverage:
+    elif problem.sizes["scenario"] > 1 and problem.can_buy and result.has_fixed_mean:
         foresight = average = xr.full_like(own, math.nan)
-        why_not = "are left out, as the search for promises on real coverage proves no optimum"
+        why_not = "are left out, as each plan would have floors of its own"
     elif problem.sizes["scenario"] > 1 and problem.can_buy:
         engine.control.stage = "Valuing perfect information"
         foresight = (_each_alone(engine, problem) + offset).clip(own)

@@ -12,7 +12,6 @@ import xarray as xr
 from fbdam_xr.allocation.verify import baskets, dials, food, own_rules, parcels, stores
 from fbdam_xr.allocation.verify.figures import (
     comes,
-    coverage,
     in_steps,
     others,
     with_loosened_bounds,
@@ -35,7 +34,7 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
     if baskets.are_set(policy) and (lost := [name for name in baskets.FACTS if name not in run]):
         return [Breach("plan", f"{', '.join(lost)} is missing")]
     run = with_loosened_bounds(run, policy["loosen"])
-    of_the_day = list(parcels.parcels(run, policy.get("parcels", {})))
+    of_the_day = list(parcels.parcels(run, policy))
     if "amends" in run.attrs:
         if lost := sorted({"amendment", "planned_allocation"} - run.data_vars.keys()):
             return [Breach("plan", f"{', '.join(lost)} is missing")]
@@ -44,9 +43,13 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
         if "kept_back" not in run:
             return [Breach("plan", "kept_back is missing")]
         of_the_day += parcels.reserve(run, policy["reserve"])
-        run, labelled = (each.assign(stock=each.stock - run.kept_back) for each in (run, labelled))
+        run, labelled = (
+            each.assign(stock=each.stock - run.kept_back.variable) for each in (run, labelled)
+        )
     x, planned = run.allocation, run.fractional_allocation if rounded else run.allocation
-    found = list(food.rounding(run, x, planned)) if rounded else []
+    # Before format version 3, a run promised limits, caps and own rules only before rounding.
+    packs = x if run.attrs.get("format_version", 1) >= 3 else planned
+    found = list(food.whole_purchases(run)) if rounded else []
     if "lot" in run.dims:
         stored, run = run, stores.as_hand_outs(run, rounded)
         found += stores.breaches(stored, labelled, run.stock, policy)
@@ -57,28 +60,22 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
         if rounded:
             run = run.assign(stock=in_steps(run, run.stock))
             found += [Breach(f"fractional {b.rule}", b.message) for b in food.amounts(run, planned)]
-            found += food.rounded_totals(run, x, planned)
+            found += food.supply_of_packs(run, x)
         found = [*food.amounts(run, x), *food.purchases(run, x, policy), *found]
     return [
         *found,
         *of_the_day,
         *food.whole_units(run, x, policy),
-        *food.limits(run, planned),
+        *food.limits(run, packs),
         *dials.equity_caps(run, planned, policy, shares),
+        *(dials.equity_caps(run, packs, policy, shares, in_packs=True) if rounded else ()),
         *dials.utility_within_coverage(run, planned),
         *dials.adequacy_and_fairness(run, policy),
         *dials.proportional(run, planned, policy),
-        *own_rules.breaches(labelled, planned, run.utility, rounded),
+        *own_rules.breaches(labelled, packs, rounded),
         *(baskets.breaches(run, labelled, planned, policy) if baskets.are_set(policy) else ()),
         *objective_value(run, planned, policy, ambiguity),
     ]
-
-
-def own_rules_broken_by_rounding(run: xr.Dataset) -> list[Breach]:
-    if "own_rule" not in run.dims:
-        return []
-    utility = run.utility.clip(max=coverage(run, run.allocation))
-    return list(own_rules.breaches(run, run.allocation, utility, rounded=True))
 
 
 def broken_by_rounding(labelled: xr.Dataset, policy: dict[str, Any]) -> list[Breach]:
@@ -89,5 +86,5 @@ def broken_by_rounding(labelled: xr.Dataset, policy: dict[str, Any]) -> list[Bre
     return [
         *food.limits(run, run.allocation),
         *dials.equity_caps(run, run.allocation, policy, dials.fair_shares(run, policy["equity"])),
-        *own_rules_broken_by_rounding(labelled),
+        *own_rules.breaches(labelled, labelled.allocation.reset_coords(drop=True), rounded=True),
     ]

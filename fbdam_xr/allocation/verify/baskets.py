@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.verify.figures import comes, coverage, in_steps
+from fbdam_xr.allocation.verify.figures import comes, coverage, in_steps, lowered_by
 from fbdam_xr.breaches import Breach, at_most
 
 FACTS = (
@@ -48,7 +48,7 @@ def breaches(
     plain = (supply * part).clip(max=run.upper.clip(max=run.most_portion))
     factor = xr.where(run.shared_evenly > 0, 1.0, run.get("make_up", 1.0))
     # A lower bound comes before a cap, and so does an own rule, which `planned` keeps.
-    least = -in_steps(run, -(planned if "own_rule" in run.dims else run.lower))
+    least = -in_steps(run, -(planned.clip(min=run.lower) if "own_rule" in run.dims else run.lower))
     yield from at_most("only for", x.where(run.claim == 0), least, size)
     if policy.get("parcels", {}).get("contents"):  # and so does the user's own packing list
         least = x
@@ -56,12 +56,15 @@ def breaches(
         "baskets.portions", x.where(run.claim > 0), run.most_portion.clip(min=least), size
     )
     if rules["most_of_share"] is not None:
-        shared = (together(planned) + 1).clip(min=supply) if has_stores else supply
+        shared = (together(planned) + 1).clip(min=run.stock) if has_stores else supply
         cap = -in_steps(run, -rules["most_of_share"] * shared * part * factor)
         yield from at_most("baskets.most_of_share", x, cap.clip(min=least), size)
     yield from at_most(
         "never bought", labelled.purchase.reset_coords(drop=True).where(run.may_buy == 0), 0.0, 0.0
     )
+    if "most_bought" in run and not lowered_by(run, "baskets.varied"):
+        bought = labelled.purchase.reset_coords(drop=True) * (1 - (policy.get("reserve") or 0))
+        yield from at_most("baskets.varied", bought, run.most_bought + 1, size)
     if "own_rule" not in run.dims:
         is_free = (run.limit_amount == np.inf).all("limit") if "limit_amount" in run else True
         can_take = (claim > 0) & (run.upper.clip(max=run.most_portion) >= step) & is_free
@@ -70,9 +73,9 @@ def breaches(
         yield from at_most("baskets.even", x.where(applies), step.clip(min=least), size)
     unnamed = run.below_plain_share == 0
     yield from _floors(
-        run, x, plain, rules, unnamed, SHORT_IN_PACKS * (policy["units"] == "rounded")
+        run, x, plain, rules, unnamed, SHORT_IN_PACKS * (policy["units"] != "continuous")
     )
-    if not (has_stores or run.attrs.get("floors_lowered")):
+    if not (has_stores or run.attrs.get("floors_lowered") or policy["units"] == "whole"):
         yield from _floors(run, planned, plain, rules, True, 0.0)
         if rules.get("make_up") and rules["least_energy"]:
             made_up = (supply * claim * factor / together(claim * factor)).fillna(0)

@@ -12,7 +12,9 @@ from fbdam_xr.allocation.verify.figures import (
     coverage,
     dial,
     each_scenario,
+    lowered_by,
     others,
+    steps_of,
     weights_of,
 )
 from fbdam_xr.breaches import Breach, at_most
@@ -35,8 +37,15 @@ def fair_shares(run: xr.Dataset, equity: dict[str, Any]) -> xr.DataArray:
 
 
 def equity_caps(
-    run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any], weight: xr.DataArray
+    run: xr.Dataset,
+    x: xr.DataArray,
+    policy: dict[str, Any],
+    weight: xr.DataArray,
+    *,
+    in_packs: bool = False,
 ) -> Iterator[Breach]:
+    """`in_packs`, each amount may be a pack further off, and what is shared evenly is exempt."""
+
     def over(food: xr.DataArray) -> xr.DataArray:
         in_all = policy["periods"]["equity"] == "horizon" and "period" in food.dims
         return food.sum("period") if in_all else food
@@ -51,6 +60,9 @@ def equity_caps(
     size = over(available).max(others(over(available), "item"))
     basis = over(available * (weight if equity["basis"] == "share" else 1.0))
     deviation = abs(over(x - available * weight))
+    if in_packs:
+        deviation = (deviation - over(steps_of(run) * xr.ones_like(available))).clip(min=0)
+        deviation = deviation.where(run.get("shared_evenly", 0 * run.cost.fillna(0)) == 0, 0.0)
     if equity["item"] is not None:
         cap = dial(equity["item"], run, "item") * over(available)
         yield from at_most("equity.item", deviation.sum("household"), cap, size)
@@ -78,7 +90,7 @@ def adequacy_and_fairness(run: xr.Dataset, policy: dict[str, Any]) -> Iterator[B
     level = level if on_coverage else run.utility
     level = level.where(comes(run))
     yield from _adequacy(run, level, policy)
-    for one in each_scenario(level):
+    for one in () if lowered_by(run, "fairness") else each_scenario(level):
         yield from fair.fairness(one, policy["fairness"], run.attrs.get("epsilon"))
 
 
@@ -108,6 +120,6 @@ def _adequacy(run: xr.Dataset, utility: xr.DataArray, policy: dict[str, Any]) ->
     for name, dims in groups.items():
         if adequacy[name] is not None:
             floor = dial(adequacy[name], run, *dims) * utility.mean(others(utility, *apart))
-            lowered = floor - run.slack * (name in soft)
+            lowered = floor - run.slack * (name in soft) - lowered_by(run, f"adequacy.{name}")
             level = utility.mean(others(utility, *apart, *dims))
             yield from at_most(f"adequacy.{name}", lowered, level, 1.0)

@@ -1,5 +1,6 @@
 """What the checks read from a run: its dials, its weights, and coverage."""
 
+import json
 from functools import reduce
 from itertools import pairwise
 from typing import Any
@@ -45,6 +46,16 @@ def with_loosened_bounds(run: xr.Dataset, loosen: dict[str, Any]) -> xr.Dataset:
             factor = 1 + sign * dial(loosen[name], run, "item", "household").fillna(0)
             run = run.assign({name: run[name] * factor.clip(min=0)})
     return run
+
+
+def lowered_by(run: xr.Dataset, rule: str) -> Any:
+    """How far the run says that it lowered that rule: one number, or one for each nutrient."""
+    said = [each for each in json.loads(run.attrs.get("lowered", "[]")) if each["rule"] == rule]
+    if by_nutrient := {each["nutrient"]: each["by"] for each in said if "nutrient" in each}:
+        return run.nutrient.copy(
+            data=[by_nutrient.get(label, 0.0) for label in run.nutrient.values]
+        )
+    return max((each["by"] for each in said), default=0.0)
 
 
 def coverage(run: xr.Dataset, x: xr.DataArray) -> xr.DataArray:

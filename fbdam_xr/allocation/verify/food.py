@@ -46,19 +46,13 @@ def whole_units(run: xr.Dataset, x: xr.DataArray, policy: dict[str, Any]) -> Ite
         )
 
 
-def rounding(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
-    """Under rules on baskets, packs are exchanged, so a basket may move further."""
-    in_packs = steps_of(run) == 1
-    if "pack_step" not in run:
-        yield from at_most("rounding", abs(x - planned), in_packs * (1 - 1e-9), 0.0)
+def whole_purchases(run: xr.Dataset) -> Iterator[Breach]:
     is_bought_whole = run.get("purchase_step", steps_of(run)) == 1
     part = abs(run.purchase - run.purchase.round()).where(is_bought_whole, 0.0)
     yield from at_most("whole purchases", part, 0.0, 0.0)
 
 
-def rounded_totals(run: xr.Dataset, x: xr.DataArray, planned: xr.DataArray) -> Iterator[Breach]:
-    if "pack_step" not in run:
-        yield from at_most("rounded total", abs((x - planned).sum("item")), 1 - 1e-9, 0.0)
-    # Whole packs have no rounding error, so these hold exactly.
+def supply_of_packs(run: xr.Dataset, x: xr.DataArray) -> Iterator[Breach]:
+    """Whole packs have no rounding error, so this holds exactly."""
     over = (x.sum("household") - run.stock - run.purchase).where(steps_of(run) == 1, 0.0)
     yield from at_most("supply of packs", over, 0.0, 0.0)

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import xarray as xr
 
 from fbdam_xr.allocation.verify import stores
-from fbdam_xr.allocation.verify.figures import in_steps
+from fbdam_xr.allocation.verify.figures import coverage, in_steps
 from fbdam_xr.breaches import Breach
 from fbdam_xr.common.own_rules_check import broken_own_rules
 
 
-def breaches(
-    labelled: xr.Dataset, x: xr.DataArray, utility: xr.DataArray, rounded: bool
-) -> Iterator[Breach]:
+def breaches(labelled: xr.Dataset, x: xr.DataArray, rounded: bool) -> Iterator[Breach]:
     if "own_rule" in labelled.dims:
+        run = labelled.reset_coords(drop=True)
+        utility = run.utility.clip(max=coverage(run, x))
         yield from broken_own_rules(labelled, variables(labelled, x, utility, rounded))
 
 

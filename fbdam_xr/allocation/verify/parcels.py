@@ -7,38 +7,41 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.verify import food
-from fbdam_xr.allocation.verify.figures import steps_of
+from fbdam_xr.allocation.verify.figures import comes, steps_of
 from fbdam_xr.breaches import Breach, at_most
 from fbdam_xr.errors import some_of
 
-UNCHANGED, ABSENT = 0, 1
+UNCHANGED, ABSENT, ADDED = 0, 1, 2
 
 
-def parcels(run: xr.Dataset, section: dict[str, Any]) -> Iterator[Breach]:
+def parcels(run: xr.Dataset, policy: dict[str, Any]) -> Iterator[Breach]:
+    section = policy.get("parcels", {})
     if not (section.get("count") or section.get("by") or section.get("contents")):
         return
     if not {"parcel_content", "household_parcel"} <= run.data_vars.keys():
         yield Breach("plan", "parcel_content or household_parcel is missing")
         return
-    if run.sizes["parcel"] > (section["count"] or np.inf):
+    if run.sizes["parcel"] > (section["count"] or np.inf) * run.sizes.get("site", 1):
         yield Breach("parcels", f"there are {run.sizes['parcel']}, for at most {section['count']}")
-    as_planned = run.get("amendment", 0 * run.allocation.sum("item")).values == UNCHANGED
+    as_planned = run.get("amendment", 0 * run.upper.count("item")).values == UNCHANGED
     if len(
         lost := run.household.values[~run.household_parcel.isin(run.parcel).values & as_planned]
     ):
         yield Breach("parcels", f"{some_of(lost)} has no parcel")
-    elif not section["contents"]:  # a given list may ask for more than there is
+    # A given list may ask for more than there is, and packs are taken out to keep a rule.
+    elif not (section["contents"] or policy["adequacy"]["minimum"] or "own_rule" in run.dims):
         these = run.isel(household=as_planned)
         due = these.parcel_content.sel(parcel=these.household_parcel).drop_vars("parcel")
         can_take = (these.upper.clip(max=these.most_portion) >= steps_of(run)) & (these.claim > 0)
-        if "limit_amount" in run:  # packs are taken out for a limit
+        can_take = can_take & comes(these)
+        if "limit_amount" in run:
             can_take &= (these.limit_amount == np.inf).all("limit")
         yield from at_most("parcels", due.where(can_take), these.allocation, steps_of(run))
 
 
 def reserve(run: xr.Dataset, part: float) -> Iterator[Breach]:
     """That it is all there is checked with the supply. Whole packs make its size inexact."""
-    supply, step = run.stock + run.purchase, steps_of(run)
+    supply, step = run.stock + (0 if "lot" in run.dims else run.purchase), steps_of(run)
     error = step + run.get("purchase_step", step)
     yield from at_most("reserve", -run.kept_back, 0.0, 0.0)
     yield from at_most("reserve", run.kept_back, part * supply + error, supply)
@@ -55,6 +58,10 @@ def amended(run: xr.Dataset) -> Iterator[Breach]:
     changed = abs(x - run.planned_allocation).where(run.amendment == UNCHANGED)
     yield from at_most("unchanged basket", changed, 0.0, 0.0)
     yield from at_most("absent", x.where(run.amendment == ABSENT), 0.0, 0.0)
-    yield from food.bounds(run.assign(lower=0 * run.lower), x.where(run.amendment == 2), available)
+    yield from food.bounds(
+        run.assign(lower=0 * run.lower), x.where(run.amendment == ADDED), available
+    )
+    if run.attrs.get("format_version", 1) >= 3:
+        yield from food.limits(run, x.where(run.amendment == ADDED, 0.0))
     if run.attrs["status"] == "optimal":
         yield Breach("status", "an amended run is not optimal")

@@ -78,8 +78,7 @@ class Newton:
             problem.limits - problem.rows @ state, [problem.inequalities]
         )
         self._rooms, self._border_room = rooms, room
-        own = sum(parts.own_value(v) for parts, v in zip(self._parts, point.v, strict=False))
-        self.value = float(problem.objective @ state) + own
+        self.value = float(problem.objective @ state)
         self.violation = -float(np.min([*least, room.min(), -abs(self._imbalance).max(initial=0)]))
 
     def bound(self) -> float:

@@ -54,9 +54,6 @@ class Parts(Protocol):
     def totals(self, v: np.ndarray) -> np.ndarray:
         """Σ m·E·v."""
 
-    def own_value(self, v: np.ndarray) -> float:
-        """Σ m · any linear part of the objective that the totals do not hold."""
-
     def shared_residual(self, multipliers: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """Σ m·Fᵀ·multipliers."""
 

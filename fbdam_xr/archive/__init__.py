@@ -1,0 +1,1 @@
+"""Runs through time: amending one, carrying it over to the next, and opening many."""

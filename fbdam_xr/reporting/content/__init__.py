@@ -1,0 +1,1 @@
+"""What is said of a run, whatever it is then written as."""

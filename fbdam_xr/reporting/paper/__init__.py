@@ -1,0 +1,1 @@
+"""Pages to print for the day."""

@@ -1,0 +1,288 @@
+"""Paper for the day: a pick list, packing cards, slips and a sign-off sheet."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fbdam_xr.allocation.inputs import products
+from fbdam_xr.allocation.inputs.audiences import Audiences, audiences_of
+from fbdam_xr.allocation.inputs.contents import contents_of
+from fbdam_xr.allocation.inputs.dates import Dates
+from fbdam_xr.allocation.inputs.labels import NOTES, names_of
+from fbdam_xr.allocation.inputs.notes import PRINTED, notes_of
+from fbdam_xr.allocation.inputs.people import PEOPLE, column_of
+from fbdam_xr.allocation.inputs.suitability import not_meant_for, unsuitable
+from fbdam_xr.allocation.results.amendments import absent
+from fbdam_xr.allocation.results.parcels import own_parcels
+from fbdam_xr.allocation.results.safety import dangers
+from fbdam_xr.arguments import argument, setting
+from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.files.writing import add_sheet, new_workbook, write_csv
+from fbdam_xr.nutrition import portions
+from fbdam_xr.nutrition.catalogue import Food
+from fbdam_xr.nutrition.groups import parse_group
+from fbdam_xr.nutrition.restrictions import in_plain_words
+from fbdam_xr.printing import amount
+from fbdam_xr.reporting.content import html as pages
+from fbdam_xr.reporting.content import words
+from fbdam_xr.reporting.content.shown import Shown
+from fbdam_xr.reporting.content.slices import details
+
+KINDS = ("pick-list", "cards", "slips", "sign-off")
+_TITLES = dict(
+    zip(KINDS, ("Pick list", "Packing cards", "Packing slips", "Sign-off sheet"), strict=True)
+)
+_HONEY = "Not for the baby: no honey under one year."
+
+
+def kinds_of(paper: str) -> tuple[str, ...]:
+    name = re.sub("[_ ]", "-", paper.strip().lower())
+    if name not in (*KINDS, "all"):
+        remedy = did_you_mean(name, KINDS, f"Choose from {', '.join(KINDS)} and all.")
+        raise InputError(f"{argument('paper')}: {quote(paper)} is not a choice. {remedy}")
+    return KINDS if name == "all" else (name,)
+
+
+def write(shown: Shown, path: Path, kinds: tuple[str, ...], ending: str) -> None:
+    if shown.chosen.sizes.get("scenario", 1) > 1:
+        choices = some_of(shown.run.scenario.values, 12)
+        raise InputError(
+            f"Slips are for one scenario. Name it with {argument('at', {'scenario': 'NAME'})}, "
+            f"from {choices}."
+        )
+    if kinds == ("cards",) and "parcel" not in shown.run.dims:
+        raise InputError(
+            "The run has no standard parcels to make cards for. Solve it with "
+            f"{setting('parcels', '6')}."
+        )
+    paper = _Paper(shown)
+    if ending in ("html", "htm"):
+        title = _TITLES[kinds[0]] if len(kinds) == 1 else "Paper for the day"
+        pages.write("paper.html", path, paper=paper, kinds=kinds, title=title)
+    elif kinds != ("sign-off",) or ending not in ("xlsx", "csv"):
+        raise InputError(
+            f"{argument('paper')}: is a page to print, so name a .html file. Only sign-off can be "
+            ".xlsx or .csv."
+        )
+    elif ending == "csv":
+        write_csv(paper.sign_off, path)
+    else:
+        _sign_off_workbook(paper, path)
+
+
+class _Paper:
+    def __init__(self, shown: Shown) -> None:
+        run = shown.visits()
+        self.run = run = run.isel(household=~absent(run))
+        self.shown, self.q = shown, words.Quantities(run)
+        planned_on = run.attrs.get("planned_on", run.attrs["created"])[:10]
+        day = shown.run.attrs.get("date")
+        self.date = f"For {day}" if day else f"Planned {planned_on}"
+        self.dangers = list(dangers(shown.chosen))
+        self.count = run.sizes["household"]
+        location = column_of(run, "item", products.LOCATION)
+        self.by_location = bool(location.any())
+        self._places = (
+            np.where(location != "", location, "No location")
+            if self.by_location
+            else np.where(self.q.shelves != "", self.q.shelves, "Other")
+        )
+        usual = {shelf: at for at, shelf in enumerate(dict.fromkeys(portions.SHELVES.values()))}
+        self._order = np.array(
+            sorted(
+                range(len(location)),
+                key=lambda at: (
+                    not location[at],
+                    _naturally(location[at]),
+                    usual.get(self.q.shelves[at], len(usual)),
+                    not self.q.shelves[at],
+                    self.q.shelves[at],
+                    self.q.names[at].casefold(),
+                ),
+            )
+        )
+        self._parcels = own_parcels(run) if "parcel" in run.dims else None
+        self._cautions = list(map(_caution, products.foods_of(run), audiences_of(run)[0]))
+        self._has_honey = [
+            "honey" in name.lower() or ("honey" in own.tags and own.is_certain)
+            for own, name in zip(contents_of(run), self.q.names, strict=True)
+        ]
+
+    def _rows(self, amounts: np.ndarray, *, has_baby: bool = False) -> list[tuple[str, ...]]:
+        return [
+            (
+                *self.q.parts(at, amounts[at]),
+                self.q.names[at],
+                _HONEY if has_baby and self._has_honey[at] else self._cautions[at],
+            )
+            for at in self._order[amounts[self._order] > 1e-9]
+        ]
+
+    def _by_place(
+        self, amounts: np.ndarray, *, has_baby: bool = False
+    ) -> list[tuple[str, list[tuple[str, ...]]]]:
+        places = pd.unique(self._places[self._order[amounts[self._order] > 1e-9]])
+        return [(p, self._rows(amounts * (self._places == p), has_baby=has_baby)) for p in places]
+
+    def pick_list(self) -> dict[str, Any]:
+        run, total = self.run, self.run.allocation.values.sum(axis=1)
+        whole = self.shown.pooled
+        kept, bought = (
+            whole.data_vars.get("kept_back", 0 * whole.purchase).values,
+            whole.purchase.values,
+        )
+        in_parcels = (
+            0 * total
+            if self._parcels is None
+            else np.minimum(self._parcels, run.allocation.values).sum(axis=1)
+        )
+        near = (
+            run.near_date.values > 0 if "near_date" in run.data_vars else np.zeros(len(total), bool)
+        )
+        columns = (
+            {}
+            if self._parcels is None
+            else {"In parcels": in_parcels, "As extras": total - in_parcels}
+        )
+        columns |= {"Set aside too": kept} if kept.any() else {}
+        dates, rows = column_of(run, "item", products.USE_BY), []
+        periods = Dates.of(self.shown.chosen)
+        is_past = products.days_left(run, "" if periods is None else str(periods.days[-1])) < 0
+        near = near | [";" in lots for lots in column_of(run, "item", products.LOT_DATES)]
+        for at in self._order[(total + kept)[self._order] > 1e-9]:
+            notes = {
+                f"{self.q.text(at, bought[at])} to be bought": bought[at] > 0,
+                f"earliest date first ({dates[at]})": near[at] and not is_past[at],
+                f"some is past its date ({dates[at]}): check it": is_past[at],
+            }
+            shown = partial(self.q.text, at) if self.q.parts(at, 1.5)[1] in ("g", "kg") else amount
+            cells = [shown(part[at]) if part[at] > 1e-9 else "" for part in columns.values()]
+            said = "; ".join(note for note, applies in notes.items() if applies)
+            rows.append(
+                (self._places[at], self.q.names[at], self.q.text(at, total[at]), cells, said)
+            )
+        return {"rows": rows, "columns": list(columns)}
+
+    def cards(self) -> Iterator[dict[str, Any]]:
+        run = self.run
+        if self._parcels is None:
+            return
+        for name, meant_for, content in zip(
+            run.parcel.values, run.parcel_for.values, run.parcel_content.values.T, strict=True
+        ):
+            own = run.household_parcel.values == name
+            lacking = (self._parcels - run.allocation.values)[:, own] > 1e-9
+            without = [
+                f"{self.q.names[at]} from {lacking[at].sum():,}"
+                for at in self._order
+                if lacking[at].any()
+            ]
+            yield {
+                "name": name,
+                "meant_for": meant_for,
+                "count": int(own.sum()),
+                "places": self._by_place(content),
+                "without": without,
+            }
+
+    def slips(self) -> Iterator[dict[str, Any]]:
+        run, names = self.run, np.array(self.q.names, dtype=object)
+        about, stocked = (
+            details(run, "household", without=(NOTES, PRINTED, "people", "parcel")),
+            self.shown.pooled.available.values > 0,
+        )
+        said, printed = (column_of(run, "household", column) for column in (NOTES, PRINTED))
+        (codes, notes), infants = notes_of(run), Audiences(run).infants() > 0
+        # That dog food is not for a family with no dog goes without saying.
+        excluded = (run.upper.values == 0) & (unsuitable(run) | ~not_meant_for(run))
+        for at, (label, name) in enumerate(
+            zip(run.household.values, names_of(run, "household"), strict=True)
+        ):
+            basket, parcel = run.allocation.values[:, at], self.parcel_names[at]
+            standard = self._parcels[:, at] if parcel and self._parcels is not None else 0 * basket
+            yield {
+                "label": label,
+                "name": name if name != label else "",
+                "size": self.sizes[at],
+                "about": about[at],
+                "allergies": sorted(map(in_plain_words, notes[codes[at]].never)),
+                "note": said[at],
+                "printed": printed[at],
+                "parcel": parcel,
+                "take_out": self._rows(standard - basket),
+                "add": self._rows(basket - standard, has_baby=infants[at]),
+                "places": self._by_place(basket, has_baby=infants[at]),
+                "excluded": names[self._order][(excluded[:, at] & stocked)[self._order]].tolist(),
+            }
+
+    @cached_property
+    def parcel_names(self) -> np.ndarray:
+        return (
+            self.run.household_parcel.values
+            if self._parcels is not None
+            else np.full(self.count, "")
+        )
+
+    @cached_property
+    def sizes(self) -> list[str]:
+        members = self.run.members.values if "members" in self.run else np.zeros(self.count)
+        return list(
+            map(words.household_in_words, members, column_of(self.run, "household", PEOPLE))
+        )
+
+    @cached_property
+    def sign_off(self) -> pd.DataFrame:
+        run = self.run
+        columns = {"household": run.household.values}
+        if (names := names_of(run, "household")) != list(run.household.values):
+            columns["name"] = np.array(names, dtype=object)
+        for dim in ("period", "site"):
+            for name in {f"visit {dim}", f"household_{dim}"} & run.coords.keys():
+                columns[dim] = run[name].values
+        if "members" in run:
+            columns["people"] = run.members.values
+        if self._parcels is not None:
+            columns["parcel"] = self.parcel_names
+        return pd.DataFrame(columns).assign(collected="", signature="")
+
+
+def _caution(food: Food | None, only_for: str) -> str:
+    if portions.is_formula(food):
+        return "Ask if the family uses this kind."
+    if food and food.group == "baby_food" and (ages := parse_group(only_for)):
+        return f"From {ages.youngest} months."
+    return "Ask if the size fits." if food and food.id == "nappies" else ""
+
+
+def _sign_off_workbook(paper: _Paper, path: Path) -> None:
+    frame, changes = (
+        paper.sign_off,
+        pd.DataFrame(columns=["household", "product", "handed out"], dtype=object),
+    )
+    with new_workbook(path) as book:
+        sheet, at = add_sheet(book, "sign-off", frame), list(frame).index("collected")
+        sheet.data_validation(1, at, len(frame), at, {"validate": "list", "source": ["yes", "no"]})
+        sheet.set_column(at + 1, at + 1, 32)
+        sheet.hide_gridlines(0)
+        sheet.repeat_rows(0)
+        sheet.fit_to_pages(1, 0)
+        sheet = add_sheet(book, "changes", changes)
+        sheet.set_column(1, 1, 40)
+        said = (
+            "Only where a household took another amount than its slip says: how many it took "
+            "in all."
+        )
+        sheet.data_validation(1, 2, 1000, 2, {"validate": "any", "input_message": said})
+
+
+def _naturally(text: str) -> list[tuple[int, str]]:
+    """So that shelf A2 comes before A10."""
+    return [
+        (int(digits or 0), letters)
+        for digits, letters in re.findall(r"(\d{1,9})|(\D+)", text.casefold())
+    ]

@@ -1,0 +1,1 @@
+"""Runs as CSV tables and workbooks."""

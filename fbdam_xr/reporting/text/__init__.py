@@ -1,0 +1,1 @@
+"""Runs and inputs as plain text."""
