@@ -19,7 +19,7 @@ from fbdam_xr.allocation.problem.goals import main_goal
 from fbdam_xr.allocation.problem.plan import Plan, measures
 from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.results.indicators import MISSED_BY, UNFAIR, least_jain, required_jain
-from fbdam_xr.allocation.results.lowered import NOT_VARIED, lowered_in, with_what_was_lowered
+from fbdam_xr.allocation.results.lowered import lowered_in, with_what_was_lowered
 from fbdam_xr.allocation.results.prices import marked_as_fractional
 from fbdam_xr.allocation.results.run import make_run
 from fbdam_xr.allocation.results.safety import dangers
@@ -93,8 +93,6 @@ def _find_plan(
     planned = find_plan(engine, problem, policy)
     result, is_solved = planned.result, policy.objective.kind != "proportional"
     attrs = _verdict(engine, problem, result)
-    if not planned.is_varied and result.plan is not None:
-        attrs["lowered"] = json.dumps([NOT_VARIED])
     if result.floors_lowered:
         attrs["floors_lowered"] = 1
     notes = list(result.notes)

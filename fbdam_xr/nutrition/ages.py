@@ -103,7 +103,9 @@ def _people(cell: str, marks: str) -> People | None:
     text, by_sex = cell.casefold().strip(), bool(marks)
     if text in NOT_KNOWN or re.fullmatch(r"no (?:other )?(?:child(?:ren)?|kids|adults)", text):
         return []
-    if by_sex and _MAY_BE_MONTHS.search(text) and re.search(r"(?:^|[,;] ?)\d+ ?(?:$|[,;])", text):
+    # Where F marks the women, an M after a grown-up's age is a man.
+    unclear = [age for age in _MAY_BE_MONTHS.findall(text) if marks != "F" or int(age) < 18]
+    if by_sex and unclear and re.search(r"(?:^|[,;] ?)\d+ ?(?:$|[,;])", text):
         return None  # in `28, 6m` it could be either
     text = re.sub(r"(?<=[a-z]) ?- ?(?=old|\d)|(?<=\d)-(?=[a-z])", " ", text)
     text = re.sub(rf"\b({_NUMBER_WORDS.replace(' ', '|')})\b", lambda m: _COUNTS[m[0]], text)

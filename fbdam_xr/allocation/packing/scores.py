@@ -14,11 +14,12 @@ from fbdam_xr.allocation.problem.definition import Firmness
 PER_COVERAGE_SHORT, FOR_ANY_SHORTFALL = 12.0, 0.02
 PER_SQUARE_SHORT = 300.0  # where some must be short, no one is by much
 PER_ROW_SHORT = np.array([0.03, 5.0, 20.0, 100.0])  # by firmness
+WISHES_GIVE = 0.97
 MARGIN = 1e-5  # as the search works in single precision
 
 
 class Scores:
-    """Arrays are by household and level. Floors on coverage count from `firmness` on."""
+    """Arrays are by household and level. Floors on coverage below `firmness` give way a little."""
 
     def __init__(self, hand_out: HandOut, firmness: Firmness = Firmness.WISH) -> None:
         need, self.nutrients, self._lines = hand_out.need, len(hand_out.need), hand_out.lines
@@ -45,7 +46,8 @@ class Scores:
         self.floors = self.sums[:, :, 2].sum(axis=1)
         floors = hand_out.least_coverage
         floors = floors + MARGIN * (floors > 0) * (np.arange(len(floors))[:, None] > Firmness.SHARE)
-        self.least_coverage = floors[firmness:].max(axis=0).clip(max=1 - 1e-6).astype(np.float32)
+        floors[:firmness] *= WISHES_GIVE
+        self.least_coverage = floors.max(axis=0).clip(max=1 - 1e-6).astype(np.float32)
         self.pressure = 1.0  # on every penalty
 
     @property

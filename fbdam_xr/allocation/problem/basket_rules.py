@@ -26,6 +26,7 @@ from fbdam_xr.allocation.problem.product_facts import rounded_down, rounded_up
 from fbdam_xr.fairness.water_filling import water_fill
 
 Evenness = Literal["by size", "one each", "not"]
+STAPLES = "baskets_staples"
 ROOM = 2e-7  # below each floor, so that plain shares themselves are inside the rules
 
 
@@ -174,6 +175,20 @@ class PlainShares:
         return by_site.swapaxes(2, 3)[..., sites]
 
 
+def with_wishes(problem: Problem) -> Problem:
+    """With varied purchases, and the staples that are due whatever is bought."""
+    if (own := problem.baskets) is None or not problem.can_buy:
+        return problem
+    if own.most_bought is not None:
+        problem = replace(problem, most_purchase=problem.most_purchase.clip(max=own.most_bought))
+    if problem.stores or not own.staples.size:
+        return problem
+    donated = PlainShares(problem, problem.stock.sum("lot").values)
+    due = donated.is_due_a_staple(problem.upper.values) * (1 - ROOM)
+    floors = {STAPLES: _rows(problem, own.staples, due, Firmness.SHARE)}
+    return replace(problem, baskets=replace(own, floors=floors))
+
+
 def with_supply(problem: Problem, supply: np.ndarray, evenly: Evenness = "by size") -> Problem:
     """With all the rules on baskets, for that `supply` by scenario, period, site and item."""
     shares = PlainShares(problem, supply)
@@ -193,19 +208,19 @@ def with_floors(
 
     def add(name: str, content: xr.DataArray, least: np.ndarray, firmness: Firmness) -> None:
         if least.any():
-            like = problem.zeros(*HAND_OUT, "household") + 0 * content.isel(item=0, drop=True)
-            amount = like.transpose(*HAND_OUT, ..., "household").copy(data=least)
-            floors[f"baskets_{name}"] = Rows(content, amount, firmness)
+            floors[name] = _rows(problem, content, least, firmness)
 
     if rules.least_energy:
         energy = own.energy.expand_dims(total=["energy"], axis=1)
         more = energy.values.T @ made_up * (own.make_up.values > 1)
         due = np.maximum(energy.values.T @ plain, more)
-        add("least_energy", energy, due * (rules.least_energy - ROOM), Firmness.SHARE)
+        add("baskets_least_energy", energy, due * (rules.least_energy - ROOM), Firmness.SHARE)
     if rules.least_of_group:
         due = own.groups.values.T @ plain
-        add("least_of_group", own.groups, due * (rules.least_of_group - ROOM), Firmness.WISH)
-    add("staples", own.staples, staples * (1 - ROOM), Firmness.SHARE)
+        add("baskets_least_of_group", own.groups, due * (rules.least_of_group - ROOM), Firmness.WISH)
+    if STAPLES in own.floors:
+        staples = staples | (own.floors[STAPLES].amount.values > 0)
+    add(STAPLES, own.staples, staples * (1 - ROOM), Firmness.SHARE)
     problem = replace(problem, baskets=replace(own, plain=shares, floors=floors))
     if not rules.least_coverage:
         return problem
@@ -221,6 +236,11 @@ def with_rows_kept_by(problem: Problem, allocation: np.ndarray, part: float = 1.
         for name, rows in problem.baskets.floors.items()
     }
     return replace(problem, baskets=replace(problem.baskets, floors=floors))
+
+
+def _rows(problem: Problem, content: xr.DataArray, least: np.ndarray, firmness: Firmness) -> Rows:
+    like = problem.zeros(*HAND_OUT, "household") + 0 * content.isel(item=0, drop=True)
+    return Rows(content, like.transpose(*HAND_OUT, ..., "household").copy(data=least), firmness)
 
 
 def _members_of(numbers: xr.DataArray, dim: str) -> xr.DataArray:

@@ -19,11 +19,6 @@ from fbdam_xr.printing import counted
 Entry = dict[str, Any]
 
 MOST_NAMED = 40
-NOT_VARIED = {
-    "rule": "baskets.varied",
-    "by": 1.0,
-    "text": "The purchases are less varied than the policy asks, as other rules need that.",
-}
 
 
 def lowered_in(run: xr.Dataset) -> list[Entry]:
@@ -34,7 +29,7 @@ def lowered_in(run: xr.Dataset) -> list[Entry]:
 def with_what_was_lowered(run: xr.Dataset, policy: Policy) -> xr.Dataset:
     if not has_plan(run):
         return run
-    data, found = run.reset_coords(drop=True), lowered_in(run)
+    data, found = run.reset_coords(drop=True), list[Entry]()
     if policy.measure == "coverage":
         found += [*_floors(run, policy), *_fairness(data, policy)]
     found += _against_plain_shares(data, policy)
@@ -84,6 +79,10 @@ def _against_plain_shares(run: xr.Dataset, policy: Policy) -> Iterator[Entry]:
             f"to {who}."
         )
         yield {"rule": "baskets", "by": float(run.worst_loss), "text": text}
+    bought = run.purchase * (1 - (policy.reserve or 0))
+    if (over := float((bought - run.get("most_bought", np.inf)).max())) > 1:
+        text = "The purchases are less varied than the policy asks, as its other rules need that."
+        yield {"rule": "baskets.varied", "by": over, "text": text}
     if "without_staple" in run and run.without_staple.any():
         lacking = run.without_staple.max(axes.among(run, *axes.HAND_OUT))
         who = _households(lacking, 0, MOST_NAMED)

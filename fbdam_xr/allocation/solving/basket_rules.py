@@ -49,6 +49,8 @@ def with_baskets_filled(
         for fixed, is_lowered in _attempts(engine, problem, first.plan):
             if (best := best_plan(engine, fixed, main_goal(fixed))).plan is None:
                 continue
+            if not (problem.can_buy or problem.stores or is_lowered):  # the supply was no choice
+                first = replace(first, bound=min(first.bound, best.bound))
             # Packing hands out whatever is left, which is all that a tie-break would add.
             if in_packs and not (problem.caps or problem.own_rules or problem.stores):
                 return replace(first, plan=best.plan, floors_lowered=is_lowered), fixed

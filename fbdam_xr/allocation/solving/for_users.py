@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.problem.basket_rules import with_wishes
 from fbdam_xr.allocation.problem.building import as_rounded, make_problem
 from fbdam_xr.allocation.problem.definition import Problem
 from fbdam_xr.allocation.solving import basket_rules, planning
@@ -51,7 +52,7 @@ def _problem(inputs: xr.Dataset, policy: Policy) -> Problem:
     # Rules on baskets are linear only once the supply is known, and floors once the mean is.
     engine = Engine(policy.solver, Control(policy.solver.time_limit))
     relaxed = as_rounded(problem) if policy.units == "whole" else problem
-    relaxed = planning.with_varied_purchases(relaxed)
+    relaxed = with_wishes(relaxed)
     result, solved = planning.in_fractions(engine, relaxed, policy)
     if result.plan is None:
         return problem

@@ -7,6 +7,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.packing.hand_outs import Packed, fill_all
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.problem.basket_rules import with_wishes
 from fbdam_xr.allocation.problem.building import as_rounded
 from fbdam_xr.allocation.problem.definition import Problem, selected
 from fbdam_xr.allocation.problem.merging import unmerged
@@ -22,7 +23,7 @@ from fbdam_xr.allocation.solving import (
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.stages import NONE_FOUND, Result
 
-MOST_ROUNDINGS, ROUNDINGS_FOR_A_FLOOR = 6, 3
+MOST_ROUNDINGS, FEW_ROUNDINGS = 6, 3
 
 
 @dataclass
@@ -35,22 +36,15 @@ class Planned:
     result: Result
     packed: Packed | None = None
     flows: xr.Dataset = field(default_factory=xr.Dataset)
-    is_varied: bool = True  # its purchases keep `baskets.varied`
 
 
 def find_plan(engine: Engine, problem: Problem, policy: Policy) -> Planned:
-    varied = with_varied_purchases(problem)
-    planned = _plan(engine, varied, policy)
-    if planned.result.plan is not None or varied is problem or engine.control.stop_reason:
+    """Varied purchases and the staples give way, if there is no plan with them."""
+    wished = with_wishes(problem)
+    planned = _plan(engine, wished, policy, MOST_ROUNDINGS if wished is problem else FEW_ROUNDINGS)
+    if planned.result.plan is not None or wished is problem or engine.control.stop_reason:
         return planned
-    return replace(_plan(engine, problem, policy), is_varied=False)
-
-
-def with_varied_purchases(problem: Problem) -> Problem:
-    if not (problem.can_buy and problem.baskets and problem.baskets.most_bought is not None):
-        return problem
-    most = problem.most_purchase.clip(max=problem.baskets.most_bought)
-    return replace(problem, most_purchase=most)
+    return _plan(engine, problem, policy, MOST_ROUNDINGS)
 
 
 def in_fractions(engine: Engine, problem: Problem, policy: Policy) -> tuple[Result, Problem]:
@@ -77,11 +71,11 @@ def in_fractions(engine: Engine, problem: Problem, policy: Policy) -> tuple[Resu
     return basket_rules.with_baskets_filled(engine, solved, result, in_packs=in_packs)
 
 
-def _plan(engine: Engine, problem: Problem, policy: Policy) -> Planned:
+def _plan(engine: Engine, problem: Problem, policy: Policy, roundings: int) -> Planned:
     if policy.units == "rounded":
-        return _in_packs(engine, problem, policy)
+        return _in_packs(engine, problem, policy, roundings)
     if policy.units == "whole" and problem.baskets:
-        planned = _in_packs(engine, as_rounded(problem), policy)
+        planned = _in_packs(engine, as_rounded(problem), policy, roundings)
         if planned.packed is None:
             return planned
         result = whole.from_packs(engine, problem, planned.result, planned.packed)
@@ -98,14 +92,14 @@ def _plan(engine: Engine, problem: Problem, policy: Policy) -> Planned:
     return replace(planned, result=result, flows=found)
 
 
-def _in_packs(engine: Engine, problem: Problem, policy: Policy) -> Planned:
+def _in_packs(engine: Engine, problem: Problem, policy: Policy, roundings: int) -> Planned:
     each, aim = unmerged(problem), problem
     first = result = in_fractions(engine, problem, policy)[0]
     if first.plan is None:
         return Planned(first)
     trouble = f"{NONE_FOUND} in whole packs"
     best, least = Planned(Result(None, first.bound, finished=False, trouble=trouble)), None
-    for attempt in range(MOST_ROUNDINGS):
+    for attempt in range(roundings):
         if result.plan is None:
             break
         plan = selected(result.plan, household=problem.kind)
@@ -124,7 +118,7 @@ def _in_packs(engine: Engine, problem: Problem, policy: Policy) -> Planned:
                     kept = replace(first, plan=result.plan, notes=result.notes)
                     kept.floors_lowered = result.floors_lowered
                     best, least = Planned(kept, packed, packed.flows), missing
-                if is_final or not rises or attempt + 1 >= ROUNDINGS_FOR_A_FLOOR:
+                if is_final or not rises or attempt + 1 >= FEW_ROUNDINGS:
                     break
             if not rises and attempt:  # own rules, which only another seed could help
                 break
