@@ -19,7 +19,11 @@ _TOTAL = (
     r"razem|итого)(?: g[eé]n[eé]ral)? ?:?)"
 )
 # These count only if the row adds up.
-_MAYBE_TOTAL = r"(?!')(?i:all|(?:sub-? ?)?totals?\b.*|.*\b(?:sub)?totals?)"
+_MAYBE_TOTAL = (
+    r"(?!')(?i:all(?: (?:items|products|stock|clients|households|families))?|overall|altogether|"
+    r"(?:sub-? ?)?(?:totals?|ttl)\b.*|.*\b(?:sub)?(?:totals?|ttl)|tot\.?|"
+    r"(?:this|whole|for the) (?:week|month|year):?)"
+)
 _HXL = re.compile(r"#[A-Za-z]\w*(?: ?\+\w+)*")
 # Text that a spreadsheet would run, or that we would take for a tag or a total, is written with an
 # apostrophe in front. That comes off again here.
@@ -127,7 +131,7 @@ def _without_sums(grid: Grid, rows: np.ndarray, settings: ReadSettings) -> np.nd
     if not used or settings.total_row == "keep":
         return rows
     joined = "\n".join(used[0].cells.tolist())
-    if "otal" not in joined and "OTAL" not in joined:
+    if not any(part in joined for part in ("otal", "OTAL", "Ttl", "TTL", "his week")):
         return rows
     is_named = np.array([bool(re.fullmatch(_MAYBE_TOTAL, cell)) for cell in used[0].cells])
     figures = [read_numbers(c).under(settings.decimal)[c.codes[rows]] for c in used[1:]]

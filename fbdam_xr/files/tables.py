@@ -17,9 +17,9 @@ from fbdam_xr.files.labels import find_labels
 from fbdam_xr.files.numbers import POINT, Readings, read_numbers
 from fbdam_xr.files.settings import ReadSettings
 
-_YES = {"yes", "y", "true", "1", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "✓"}
+_YES = {"yes", "y", "true", "1", "x", "ja", "oui", "si", "sí", "wahr", "vrai", *"✓✔☑✅√"}
 _NO = {"no", "n", "false", "0", "", "-", "nein", "non", "falsch", "faux"}
-_NO_COST = {"n/a", "na", "n.a.", "-", "–", "—", "none"}
+_NOTHING = {"n/a", "na", "n.a.", "-", "–", "—", "none"}
 _NO_BOUND = {"inf", "infinity", "∞"}
 _MOST_CAUSES, _ROWS_TO_LIST, _ROWS_TO_COMPARE = 5, 10, 200
 _NUMBER_AND_UNIT = re.compile(r"^([\d.,' ]*\d) ?([^\W\d]{2,}|[gl])\.?$")
@@ -132,6 +132,8 @@ class Table:
             if about := self.layout.specs.get(column, ColumnSpec(column)).description:
                 answer = setting("columns.HEADING", column)
                 remedy = f"Add it, or say which it is with {answer}. It has: {about}"
+            if any(re.fullmatch(r"[\d.]+", heading) for heading in self.headings.values()):
+                remedy = f"If that row is data, add a row of headings above it. Else: {remedy}"
             cause = f"no column {quote(column)} among {found}."
             self.problems.add(self.name, f"{cause} {remedy}{hint}", column=column)
         return not missing
@@ -193,7 +195,7 @@ class Table:
         return found
 
     def numbers(
-        self, column: str, *, empty: float | None = None, signed: bool = False
+        self, column: str, *, empty: float | None = None, signed: bool = False, like: float = 1250.5
     ) -> np.ndarray:
         """Finite numbers, of at least 0 unless `signed`.
 
@@ -208,7 +210,7 @@ class Table:
             values /= [100 if cell.endswith("%") else 1 for cell in cells.cells]
         blank = cells.blank.copy()
         if column.startswith("cost") and empty is not None:
-            blank |= np.array([cell.lower() in _NO_COST for cell in cells.cells], dtype=bool)
+            blank |= np.array([cell.lower() in _NOTHING for cell in cells.cells], dtype=bool)
         if empty == np.inf:
             blank |= np.array([cell.lower() in _NO_BOUND for cell in cells.cells], dtype=bool)
         unreadable = ~np.isfinite(values) & ~blank
@@ -223,7 +225,7 @@ class Table:
         report(blank & (empty is None), lambda _: "is empty. Enter a number (0 for none).")
         report(
             unreadable & (cells.cells != UNSTORED) if unreadable.any() else unreadable,
-            lambda k: f"{quote(cells.cells[k])} is not a number. Write it like 1250.5.",
+            lambda k: f"{quote(cells.cells[k])} is not a number. Write it like {like}.",
         )
         report(
             (values < 0) & (not signed), lambda k: f"{cells.cells[k]} is negative. Enter 0 or more."
@@ -273,6 +275,11 @@ class Table:
 
     def has_flags(self, column: str) -> bool:
         return all(cell.casefold() in _YES | _NO for cell in self.columns[column].cells)
+
+    def ticks(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that say yes, and those that say no or nothing. Any other is unsure."""
+        words = pd.Index([cell.casefold() for cell in self.text(column)], dtype=object)
+        return words.isin(_YES), words.isin(_NO | _NOTHING)
 
     def rename(self, column: str, name: str) -> None:
         self.columns[name], self.headings[name] = (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -41,6 +42,13 @@ _AGE = rf"(?:(?:<|under )?\d{{1,3}}(?:\.\d+)? ?(?:{_UNIT}(?: \d\d? ?mo[a-z]*)?|\
 _ENTRY = re.compile(rf"(?:({_SEX}|[fm](?=\d)) ?)?({_AGE}) ?({_SEX})?")
 _MAY_BE_MONTHS = re.compile(r"(?<![\d.])(1?\d|2[0-4]) ?m\b")
 _KINDS = r"(?:adults?|kids?|child(?:ren)?|teens?|bab(?:y|ies)|infants?|seniors?|toddlers?)\b"
+_COUNTED = rf"(?:{_KINDS}|(?:boys|girls|sons|daughters)\b)"
+_NOT_A_COUNT = rf"{_AGE}(?: ?{_SEX})?(?![\w.]| ?(?:-|to |x|{_COUNTED}))"
+# `2 kids (5 & 8)`, and a whole cell like `2 (5, 8)`
+_COUNT_AND_AGES = re.compile(
+    rf"(?<![\d.])([1-9]) ({_COUNTED})(,?) +({_NOT_A_COUNT}(?:(?:[ ,&/+]|and)+{_NOT_A_COUNT})*)"
+)
+_BARE_COUNT = re.compile(r"([1-9]) ?[(:] ?((?:age[ds]? )?\d[^()]*)\)?")
 _SEPARATOR = re.compile(r"[,;|&/\n]|\band\b|\+(?= ?\w)|\. ")
 _TIMES = re.compile(r"(?:([1-9]) ?x ?(.+)|(.+?) ?x ?([2-9])|([1-9]) ([a-z]{3}.*))")
 
@@ -86,6 +94,9 @@ def people_in(cells: Iterable[str], *, lists: bool) -> list[People | None]:
     cells = list(cells)
     marks = set(re.findall(r"(?i)(?<=\d) ?\(?(f)\b|\b(f) ?\d", "\n".join(cells)))
     by_sex = "".join(sorted({"".join(mark) for mark in marks}))
+    if any(map(_BARE_COUNT.fullmatch, cells)):  # beside `1 (6)`, a lone 2 is a count too
+        who = "?" if re.search(r"[2-9]\d(?! ?m)", " ".join(cells)) else "kid"
+        cells = [f"{who}," * int(cell) if re.fullmatch(r"\d", cell) else cell for cell in cells]
     ages = [None if lists else one_age(cell) for cell in cells]
     found: list[People | None] = [
         _people(cell, by_sex) if age is None else [Group(age, age)]
@@ -103,6 +114,9 @@ def _people(cell: str, marks: str) -> People | None:
     text, by_sex = cell.casefold().strip(), bool(marks)
     if text in NOT_KNOWN or re.fullmatch(r"no (?:other )?(?:child(?:ren)?|kids|adults)", text):
         return []
+    if counted := _BARE_COUNT.fullmatch(text):
+        named = _people(counted[2], marks)
+        return named if named and len(named) == int(counted[1]) else None
     if by_sex and _MAY_BE_MONTHS.search(text) and re.search(r"(?:^|[,;] ?)\d+ ?(?:$|[,;])", text):
         return None  # in `28, 6m` it could be either
     text = re.sub(r"(?<=[a-z]) ?- ?(?=old|\d)|(?<=\d)-(?=[a-z])", " ", text)
@@ -113,12 +127,22 @@ def _people(cell: str, marks: str) -> People | None:
     text = re.sub(r"(?<=\d) ?(?:½|1/2\b)", ".5", text[:500]).replace("y/o", "y").replace("n/a", "?")
     text = re.sub(r"\b(?:aged?s?|an?|approx|about)\b|[()~:]", " ", text)
     people: People = []
-    for part in _SEPARATOR.split(text):
+    for part in _SEPARATOR.split(_COUNT_AND_AGES.sub(_counted_once, " ".join(text.split()))):
         if part := " ".join(part.split()).strip("."):
             if (some := _part(part, by_sex)) is None:
                 return None
             people += some
     return people if len(people) <= MOST_PEOPLE else None
+
+
+def _counted_once(found: re.Match[str]) -> str:
+    """The ages after a count are those people's, as far as they fit. `2 adults, 5, 8` are four."""
+    count, kind, comma, ages = int(found[1]), *found.groups()[1:]
+    first, last = (parse_group(kind) or Group(0, OLDEST)).span
+    fit = len(list(takewhile(lambda p: p and first <= p.youngest <= last, _people(ages, "") or ())))
+    if fit >= count:
+        return ages
+    return found[0] if comma or fit == 1 else f"{count - fit} x {kind}, {ages}"
 
 
 def _part(text: str, by_sex: bool) -> People | None:

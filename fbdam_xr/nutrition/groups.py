@@ -84,7 +84,18 @@ _WORDS: dict[str, tuple[str, str, Ages, Ages]] = {
 _FILLERS = {"age", "aged", "ages", "to", "and", "or", "of", "old", "than", "from", "between"}
 _FILLERS |= {"through", "average", "avg", "day", "number", "numbers", "no", "nr", "num", "n", "s"}
 _FILLERS |= {"count", "qty", "how", "many", "in", "the", "hh", "household", "family", "home"}
-_FILLERS |= {"total", "subtotal", "all", "which", "other", "additional", "group", "band"}
+_FILLERS |= {
+    "total",
+    "subtotal",
+    "all",
+    "which",
+    "other",
+    "additional",
+    "group",
+    "band",
+    "client",
+    "clients",
+}
 _FILLERS |= {"are", "is", "there", "your", "you", "do", "have", "live", "living", "with", "who"}
 _MONTHS_IN = dict.fromkeys(["y", "yo", "yr", "yrs", "year", "years"], 12.0)
 _MONTHS_IN |= dict.fromkeys(["mo", "mos", "mth", "mths", "month", "months"], 1.0)

@@ -11,13 +11,17 @@ from fbdam_xr.nutrition.catalogue import Food, catalogue
 from fbdam_xr.nutrition.contents import Basis, Contents
 from fbdam_xr.nutrition.names import names
 from fbdam_xr.nutrition.sizes import Size, split_size
-from fbdam_xr.nutrition.words import lexicon, words_of
+from fbdam_xr.nutrition.words import lexicon, plain_words, words_of
 
 _SINGLE_INGREDIENTS = ("grains", "pulses", "vegetables", "fruit", "eggs", "baking")
 _SECTION = re.compile(r"(produce|bakery|ambient|grocery|dairy|meat|chilled|frozen) ?(?::|- )")
 # Wherever these stand in a name, the product has them.
 _ALLERGEN_WORDS = {"sesame", "peanut", "soy", "almond", "hazelnut", "walnut", "pecan", "cashew"}
 _ALLERGEN_WORDS |= {"butterscotch"}
+_PETS = {"dog": "dog", "puppy": "dog", "cat": "cat", "kitten": "cat", "pet": "pet", "animal": "pet"}
+_AROUND_PETS = set(
+    plain_words("food feed treats supplies care items for and wet dry tinned canned")
+)
 _MOST_UNKNOWN_WORDS = 2
 _CLOSE_SCORES = 0.45
 _ODD_SIZE = math.log(3)
@@ -81,6 +85,8 @@ def match(name: str, size: Size | None = None, category: str = "") -> Match:
     category = re.sub(r"(?i)\bdry\b", "", category) + " tinned" * size.is_tinned
     text, words = ProductName(rest, size, category), lexicon()
     found = _best(text)
+    if (for_pets := pet_food_in(category)) and (not found.food or found.food.is_food):
+        return Match(for_pets, Certainty.SURE)
     # `Campbell's French Onion` is a soup.
     kind = next(filter(None, map(words.makes.get, text.words)), None)
     is_bare = (words.generic - {"noodle"} | words.products).isdisjoint(text.words)
@@ -91,6 +97,14 @@ def match(name: str, size: Size | None = None, category: str = "") -> Match:
     if kind and not found.food and (guess := _best(ProductName(f"{rest} {kind}", size))).food:
         return replace(guess, certainty=Certainty.UNSURE)
     return found
+
+
+def pet_food_in(category: str) -> Food | None:
+    """For `Pet food` or `Dog`, but not `Hot dogs` or `Baby and pet`."""
+    kinds = {_PETS.get(word) for word in set(plain_words(category)) - _AROUND_PETS}
+    if not kinds or None in kinds:
+        return None
+    return catalogue()[f"{kinds.pop() if len(kinds) == 1 else 'pet'}_food"]
 
 
 def as_named(food: Food, name: str) -> Match:

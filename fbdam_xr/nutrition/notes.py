@@ -3,6 +3,7 @@
 Each clause gets a stance on the foods in it. What is unclear is handed back, never dropped.
 """
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
@@ -56,7 +57,16 @@ class NoteReader:
 
     def read(self, text: str, usual: Stance = Stance.NONE) -> Note:
         """`usual` is what the column's heading says of a food that stands alone."""
-        return _Reading(_with_answers(self._splitter.clauses(text)), usual).note
+        note = _Reading(_with_answers(self._splitter.clauses(text)), usual).note
+        for sign in (
+            each for each in text if each > "\u2600" and unicodedata.category(each) == "So"
+        ):
+            if (
+                labels.tags_in(unicodedata.name(sign))
+                & (diets.ALLERGENS | diets.MEATS) - note.foods
+            ):
+                note.unknown_allergies.append(sign)  # a picture of a food may ban it or ask for it
+        return note
 
 
 def _with_answers(clauses: list[Clause]) -> list[Clause]:

@@ -11,13 +11,17 @@ from fbdam_xr.allocation.reading.layout import SCOPES
 from fbdam_xr.arguments import setting
 from fbdam_xr.errors import Severity, did_you_mean, quote, some_of
 from fbdam_xr.files.dates import read_date
+from fbdam_xr.files.headings import IGNORE
 from fbdam_xr.files.numbers import read_numbers
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import key_of, squeezed, words_in
 from fbdam_xr.nutrition.words import singular
 
 Doubt = tuple[str, str]
-"""What we think that a column holds, and the answer that says so."""
+"""What we think that a column holds, and the answer that says so.
+
+Where no answer does, that is IGNORE, and the text ends with a remedy of its own.
+"""
 
 _MOST_JUDGED, _MOSTLY = 2000, 0.6
 
@@ -87,6 +91,8 @@ def ask(table: Table, column: str, doubt: Doubt, shown: Collection[str] = ()) ->
         "" if what.endswith("?") else "."
     )
     remedy = f"If so, give {setting(key, answer)}. If it does not matter, make that `ignore`."
+    if answer == IGNORE:
+        remedy = f"If it does not matter, give {setting(key, answer)}."
     table.problems.add(
         f"{table.name}, column {quote(heading)}",
         f"{cause} {remedy}",
@@ -105,6 +111,9 @@ def account_for(table: Table, judge: Callable[[Evidence], Doubt | None]) -> None
             meanings = [name for name, spec in table.layout.specs.items() if spec.type != "ours"]
             answer = table.wording(column)
             remedy = did_you_mean(answer, meanings, f"Write ignore, {some_of(meanings, 60)}.")
+            if rivals := table.of(table.layout.name_of(heading) or "?"):
+                rival = quote(table.headings[rivals[0]])
+                remedy = f"Only one column can, and {rival} is. Merge the two, or ignore one."
             cause = f"{quote(heading)} in {table.name} cannot be read as {quote(answer)}."
             table.problems.add("policy: columns", f"{cause} {remedy}", column=heading)
         elif doubt := judge(evidence := Evidence(table, column)):

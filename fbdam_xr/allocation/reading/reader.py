@@ -71,7 +71,7 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
             tables[name] = sources[name].read(problems, columns, policy.read, answers)
     mark_shared_headings(tables)
     if "roster" in tables:
-        tables["roster"] = with_households(tables["roster"])
+        tables["roster"] = with_households(tables["roster"], policy.date)
     complete = tables.keys() == sources.keys()
     if "roster" in tables and "households" not in tables and not len(tables["roster"]):
         problems.add(tables["roster"].name, "has a header and no rows. Add the households.")

@@ -16,6 +16,7 @@ from fbdam_xr.nutrition.groups import Group, parse_groups
 
 _TOTAL = re.compile(r"total|\ball\b", re.IGNORECASE)
 _BESIDE_APPLICANT = re.compile(r"(no\.? of |number of )?(other|additional) adults", re.IGNORECASE)
+_COUNT_IN_TEXT = re.compile(r"(?im)^(?:\d\d?(?![\d/.-])|(?:one|two|three|four|five|twins)\b)")
 _MOSTLY = 0.7  # of the rows, for a sum to be a column's meaning and not chance
 
 
@@ -46,9 +47,10 @@ def read_counts(table: Table, columns: list[str], own_groups: Collection[str]) -
             ):
                 continue
             table.put(column, cells.mapped(count_in_digits))
-            if table.has_figures(column) or not table.columns[column].filled.any():
+            is_wordy = _COUNT_IN_TEXT.search("\n".join(cells.cells))
+            if table.has_figures(column) or is_wordy or not table.columns[column].filled.any():
                 table.claim(column, "count of a group")
-                people = np.nan_to_num(table.numbers(column, empty=0.0))
+                people = np.nan_to_num(table.numbers(column, empty=0.0, like=3))
                 applicant = bool(_BESIDE_APPLICANT.match(heading))
                 counts.append(
                     Count(

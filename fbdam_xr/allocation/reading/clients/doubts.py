@@ -31,7 +31,7 @@ _OTHER_FIGURES = (
     "year month week day time hour bag box parcel voucher referral meal lb pound kg weight score "
     "rating priority room bedroom apt apartment flat unit floor street address mile km distance "
     "goods item product amount cost value pet dog cat new frequency order line slot table lane "
-    "ward district zone site route county area region round"
+    "ward district zone site route county area region round produce fresh frozen canned"
 )
 _PEOPLE = (
     "adult child children kid minor youth teen teenager infant baby babies toddler senior elder "
@@ -42,14 +42,17 @@ _DATES_OF_VISITS = (
     "visit registered registration joined created updated modified added entered intake timestamp "
     "last first next start end served service pickup referral signed expiry expires renewal review"
 )
+_LEAVING = "close closed closure exit left end ended inactive archived discharged deceased death"
 _DIET_WORDS = re.compile(
-    r"\b(?:all?erg|co?eliac|intoleran|anaphyla|epi.?pen|gluten.?free|vegetarian|vegan|"
+    r"\b(?:all?erg|co?eliac|intoleran|anaphyla|epi.?pen|(?:gluten|nut|dairy).?free|vegetarian|vegan|"
     r"halal|kosher|diabet|no (?:pork|nuts?|peanuts?|dairy|milk|eggs?|fish|gluten|meat|beef)\b)"
 )
 _ALLERGY_WORDS = re.compile("all?erg|co?eliac|intoleran|anaphyla|epi.?pen")
 _GROUPS = ("adults", "children", "infants", "seniors", "teenagers", "women", "toddlers", "babies")
 _MOST_COUNTED, _OLDEST = 30, 110
-_ABOUT_FOOD = "say what a household cannot eat"
+_ABOUT_FOOD, _ABOUT_LEAVING = "say what a household cannot eat", "say who is no longer a client"
+_AGE_BAND = re.compile(r"(?i)(?:\d+ ?(?:-|–|to) ?\d+|\d+ ?\+|(?:under|over) \d+)(?: ?months)?")
+_AFTER_A_NAME = re.compile(r"[(\[*:;!]| [-–—]|[-–—] |\. |(?<=[a-z]{2}),? (?=[GDN]F\b)")
 
 
 def about_households(column: Evidence) -> Doubt | None:
@@ -64,10 +67,14 @@ def about_clients(column: Evidence) -> Doubt | None:
         return _ABOUT_FOOD, "allergies" if _needs_a_heading(column) else "notes"
     if _groups_people(column):
         return "say which people live together", "household"
+    if _is_uncounted_partner(column):
+        return "say who has a partner at home", "other adults"
     if len(column.numbers):
         return _about_figures(column)
     if column.dates:
         years = (datetime.date.today() - min(column.dates)).days / 365
+        if column.says(_LEAVING):
+            return _ABOUT_LEAVING, "inactive"
         is_birth = column.says("birth born dob age bday") or years > 15
         return (
             ("hold birth dates", "birth_date") if is_birth and not _is_of_visits(column) else None
@@ -81,6 +88,18 @@ def _is_of_visits(column: Evidence) -> bool:
     return column.says(_DATES_OF_VISITS) and not column.says("birth born dob")
 
 
+def _is_uncounted_partner(column: Evidence) -> bool:
+    table = column.table
+    if not (
+        column.says("spouse partner husband wife married") and table.ticks(column.column)[0].any()
+    ):
+        return False
+    groups = (parse_group(table.wording(c)) for c in table.of("count of a group"))
+    has_adults = any(group and group.youngest <= 30 * 12 <= group.oldest for group in groups)
+    is_listed = any(re.search("^ages$|members$|adult|spouse|partner", c) for c in table.meanings)
+    return not (has_adults or is_listed) and table.columns["household_id"].is_distinct
+
+
 def _groups_people(column: Evidence) -> bool:
     """Where each row is one person with an id of its own."""
     table, cells = column.table, column.cells
@@ -89,7 +108,7 @@ def _groups_people(column: Evidence) -> bool:
     if not (is_by_person and sharing.max() > 1 and table.columns["household_id"].is_distinct):
         return False
     if column.says("household family hh case") and column.says("id no number ref code key"):
-        return True
+        return not column.says("of in")  # `Number of adults in the family`
     sizes = table.text("members")
     is_family = ~np.isin(sizes, ["", "1"])
     return is_family.sum() > 1 and (sharing.astype(str) == sizes)[is_family].mean() > 0.9
@@ -114,6 +133,8 @@ def _about_figures(column: Evidence) -> Doubt | None:
 
 
 def _group_in(column: Evidence) -> str:
+    if (band := _AGE_BAND.search(column.table.headings[column.column])) and parse_group(band[0]):
+        return band[0]
     words = (word for word in sorted(column.words) if word.isalpha() and len(word) > 2)
     named = (
         word
@@ -126,18 +147,26 @@ def _group_in(column: Evidence) -> str:
 
 def _about_words(column: Evidence) -> Doubt | None:
     reader, table = NoteReader(), column.table
-    if table.has_flags(column.column):
+    if (np.logical_or(*table.ticks(column.column)) & column.cells.filled).any():
         heading = table.headings[column.column]
-        if foods := reader.read(heading, Stance.ALLERGY).allergies & (ALLERGENS | MEATS):
-            return _ABOUT_FOOD, f"{min(foods).replace('_', ' ')} allergy"
+        if foods := reader.read(heading, Stance.ALLERGY).foods & (ALLERGENS | MEATS):
+            food = min(foods).replace("_", " ")
+            return (
+                f"{_ABOUT_FOOD} (if yes means that it can, answer `{food} ok`)",
+                f"{food} allergy",
+            )
+        if diet := {"v": "vegetarian", "vg": "vegan", "ve": "vegan"}.get(column.column):
+            return _ABOUT_FOOD, diet
+    if table.has_flags(column.column):
         if column.says("inactive deceased archived closed deleted removed"):
-            return "say who is no longer a client", "inactive"
+            return _ABOUT_LEAVING, "inactive"
         is_baby = column.says("baby babies infant newborn") and not column.says(_NEVER_PEOPLE)
         return ("say who has a baby", "infants") if is_baby else None
     if column.has(GONE):
-        return "say who is no longer a client", "active"
-    if column.some(lambda cell: reader.read(cell, Stance.ALLERGY).in_words()):
-        return _ABOUT_FOOD, "allergies" if _needs_a_heading(column) else "notes"
+        return _ABOUT_LEAVING, "active"
+    is_wish = column.says("prefer want favourite favorite") and not column.says("no not t avoid")
+    if column.some(lambda c: reader.read(c, Stance.WISH if is_wish else Stance.ALLERGY).in_words()):
+        return _ABOUT_FOOD, "allergies" if _needs_a_heading(column) and not is_wish else "notes"
     has_people = column.mostly(lambda c: re.search(r"\d", c) and people_in([c], lists=True)[0])
     if has_people and not column.says(f"{_NEVER_PEOPLE} time hour frequency"):
         return "say who lives there", "ages"
@@ -151,6 +180,15 @@ def _needs_a_heading(column: Evidence) -> bool:
         read(cell, Stance.ALLERGY).allergies != read(cell, Stance.WISH).allergies
         for cell in column.sample
     )
+
+
+def note_in_name(name: str) -> str:
+    """Of `Ann (nut allergy)` or `Bob - GF`. Empty for `Cy (flat 2)`."""
+    before, *after = _AFTER_A_NAME.split(name, maxsplit=1)
+    if _DIET_WORDS.search(before.lower()):
+        return name
+    note = NoteReader().read(after[0]) if after else None
+    return after[0].strip(" *)]") if note and (note.in_words() or note.unknown_allergies) else ""
 
 
 def is_plainly_notes(column: Evidence) -> bool:

@@ -1,12 +1,13 @@
 """Which household each row of a client list belongs to."""
 
+import datetime
 import re
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.allocation.reading.questions import ask
+from fbdam_xr.allocation.reading.questions import Evidence, ask
 from fbdam_xr.errors import quote, some_of, warn
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
@@ -19,10 +20,11 @@ GONE = re.compile(
 )
 _NO = re.compile(r"(?i)no?|false|0")
 _ADDRESS = {"address", "street", "postcode", "zip", "zipcode", "apt", "apartment"}
-_FIRST_NAME = re.compile("(first|given)_?name|forename")
+_FIRST_NAME = re.compile("(client_?s?_)?((first|given)_?name|forename)|first")
+_PEOPLE = re.compile(r"\b\d ?(?:adults?|kids?|child|children)\b")
 
 
-def with_households(table: Table) -> Table:
+def with_households(table: Table, today: datetime.date | None = None) -> Table:
     """With an id on every row, one for each family, and without those who have left."""
     if "household_id" not in table or not len(table):
         return table
@@ -33,11 +35,15 @@ def with_households(table: Table) -> Table:
         lambda at: f"{quote(ids.at(at))} is no id. Enter the household's, or remove the row.",
         "household_id",
     )
+    if not table.layout.is_answered(table.headings["household_id"]) and (
+        Evidence(table, "household_id").has(_PEOPLE)
+    ):
+        ask(table, "household_id", ("say who lives there", "ages"))
     if is_by_person:
         _fill_down(table)
     if not table.columns["household_id"].is_distinct:
         _part_namesakes(table, is_by_person=is_by_person)
-    return _without_former(table)
+    return _without_former(table, today or datetime.date.today())
 
 
 def _fill_down(table: Table) -> None:
@@ -59,7 +65,7 @@ def _part_namesakes(table: Table, *, is_by_person: bool) -> None:
     is_name = np.array([not re.search(r"\d", label) for label in ids]) & (ids != "")
     columns = [c for c in table.others if _ADDRESS.intersection(words_in(table.headings[c]))]
     columns = [column for column in columns if "mail" not in column]
-    is_surname = re.fullmatch("(last|sur)_?name", key_of(heading))
+    is_surname = re.fullmatch("(client_?s?_)?(last|sur)_?name|last", key_of(heading))
     if not columns and is_surname and is_by_person:
         ask(table, "household_id", ("be shared by families that are not related", "household"))
     if not columns and not is_by_person:
@@ -84,8 +90,11 @@ def _part_namesakes(table: Table, *, is_by_person: bool) -> None:
         table.put("household_id", Column.of(parted))
 
 
-def _without_former(table: Table) -> Table:
-    is_gone = table.flags("inactive") if "inactive" in table else np.zeros(len(table), bool)
+def _without_former(table: Table, today: datetime.date) -> Table:
+    if "inactive" in table and Evidence(table, "inactive").dates:
+        is_gone = np.array([bool(day and day <= today) for day in table.dates("inactive")])
+    else:
+        is_gone = table.flags("inactive")
     if "active" in table:
         is_gone |= [bool(GONE.search(c) or _NO.fullmatch(c)) for c in table.text("active")]
     if not is_gone.any():

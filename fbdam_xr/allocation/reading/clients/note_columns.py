@@ -1,7 +1,9 @@
 """The columns of a client list that are notes, each worded so that it reads as one."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,12 +16,13 @@ from fbdam_xr.allocation.inputs.notes import (
     PRINTED,
 )
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.reading.clients.doubts import is_plainly_notes
+from fbdam_xr.allocation.reading.clients.doubts import is_plainly_notes, note_in_name
 from fbdam_xr.allocation.reading.questions import Evidence
 from fbdam_xr.errors import Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed, words_in
+from fbdam_xr.nutrition.diets import ALLERGENS, MEATS
 from fbdam_xr.nutrition.notes import NoteReader, Stance
 from fbdam_xr.nutrition.typed_tags import joined
 from fbdam_xr.nutrition.words import plain_words
@@ -38,6 +41,19 @@ _BY_HEADING = {
 }
 _NO = ("none", "no", "n", "nil", "0", "false")
 _NO_ANSWER = ("", "n a", "na", "any", "unknown")
+_NAME = re.compile("household_id|(client_?s?_)?(first|last|full|family|sur)?_?name")
+_CAN_EAT = re.compile(r"(?i)\b(?:can|able to|eats?|ok|okay|allowed|tolerates?)\b(?!['’])")
+_ABOUT_DIET = ABOUT_ALLERGIES | {"diet", "dietary", "restriction", "exclusion", "avoid"}
+_ANY_ALLERGY = ABOUT_ALLERGIES | set(plain_words("any food has have do you"))
+# It says or may say yes, and no more.
+_MARK = re.compile(r"(?i)(?:yes|y|x|si|true|1|maybe|possibly|unsure|not sure)\W*|(?![-–—/. ]*$)\W+")
+_DITTO = re.compile(r"""(?i)["“”″〃^]+|''|ditto|same|(?:same )?(?:as|see) above""")
+# As a clause of its own, so that `husband died` and `do not pack pork` are none.
+_HAS_LEFT = re.compile(
+    r"(?i)(?:^|[-–,;:.(*])\s*(?:(?:client|family|has|have|now) )*(?:deceased|died|passed away|"
+    r"inactive|moved (?:away|out(?: of (?:the )?\w+)?)|left (?:the )?area|do(?: not|n't) pack|"
+    r"no longer (?:com\w+|attend\w*|a client))(?: (?:in |on )?\w* ?\d.*)?\s*(?:$|[-–,;.!)*])"
+)
 
 
 @dataclass
@@ -59,12 +75,60 @@ def note_columns(table: Table, *, as_typed: bool) -> list[NoteColumn]:
         for name, usual in _LISTED.items()
         for column in table.of(name)
     ]
+    for column in filter(_NAME.fullmatch, ["household_id", *table.unread] if as_typed else ()):
+        if column in table and (cells := table.columns[column].mapped(note_in_name)).typed.any():
+            table.claim(column, table.meanings.get(column, "notes"))
+            found.append(NoteColumn(table, table.headings[column], cells, column))
     for column in (column for column in table.others if column not in table.meanings):
         is_free_text = FREE_TEXT.intersection(plain_words(table.wording(column)))
         if (as_typed or is_free_text) and (note := _as_notes(table, column)):
             table.claim(column, "notes")
             found.append(note)
-    return [column for column in found if column.cells.filled.any() or column.name not in _LISTED]
+    found = [column for column in found if column.cells.filled.any() or column.name not in _LISTED]
+    typed = [column for column in found if column.is_private]
+    for column in (
+        dict.fromkeys(["household_id", *(each.name for each in typed)]) if as_typed else ()
+    ):
+        table.report(
+            _rows(table.text(column), _HAS_LEFT.search) & (table.text("active") == ""),
+            lambda _: (
+                "a remark says that they may no longer come. Remove the row, or add a column "
+                "Active with yes or no."
+            ),
+            column,
+        )
+    return [_without_marks(column, typed) if column.is_private else column for column in found]
+
+
+def _rows(texts: np.ndarray, fits: Callable[[str], object]) -> np.ndarray:
+    codes, distinct = pd.factorize(texts)
+    return np.array([bool(cell and fits(cell)) for cell in distinct], dtype=bool)[codes]
+
+
+def _without_marks(column: NoteColumn, typed: list[NoteColumn]) -> NoteColumn:
+    """A tick under Allergies is refused, unless another column says to what. So is a ditto."""
+    table, texts, read = column.table, column.cells.text, NoteReader().read
+    words = set(plain_words(f"{column.heading} {table.wording(column.name)}"))
+    is_mark = _rows(texts, _MARK.fullmatch) & bool(words & _ABOUT_DIET)
+    is_ditto, wrong = _rows(texts, _DITTO.fullmatch), is_mark.copy()
+
+    def explains(usual: Stance, cell: str) -> object:
+        note = read(cell, usual)
+        return note.allergies or "gluten" in note.foods if words & ABOUT_ALLERGIES else note.foods
+
+    for other in typed if is_mark.any() and "other" not in words else ():
+        wrong &= ~_rows(other.cells.text, partial(explains, other.usual))
+    if is_ditto.any() and _rows(texts, lambda cell: read(cell, column.usual).in_words()).any():
+        wrong |= is_ditto
+    table.report(
+        wrong,
+        lambda at: (
+            f"{quote(texts[at])} under {quote(column.heading)} is not understood. Write it out, "
+            "like `peanut allergy`, `halal` or `none`."
+        ),
+        column.name,
+    )
+    return replace(column, cells=Column.of(np.where(is_mark | wrong | (texts == "0"), "", texts)))
 
 
 def _as_notes(table: Table, column: str) -> NoteColumn | None:
@@ -76,20 +140,30 @@ def _as_notes(table: Table, column: str) -> NoteColumn | None:
         return replace(found, cells=Column.of(np.array(texts, object)), is_private=is_private)
 
     reader, name = NoteReader(), heading.rstrip("?: ") or heading
+    about, (yes, no) = reader.read(name), table.ticks(column)
+    has_ticks = (cells.filled & (yes | no | _rows(cells.text, _MARK.fullmatch))).any()
+    if has_ticks and _CAN_EAT.search(name := name.replace("_", " ")) and not about.foods:
+        foods = reader.read(_CAN_EAT.sub("", name), Stance.AVOID).foods & (ALLERGENS | MEATS)
+        if foods and not words & ABOUT_ALLERGIES:  # only a yes allows it
+            return worded(np.where(yes, "", f"no {' or '.join(sorted(foods))}"), is_private=False)
+    is_lone_food = about.doubtful and reader.read(name, Stance.WISH).foods != about.foods
+    if has_ticks and is_lone_food and (cells.filled & ~yes).any():
+        return None  # under `Nuts`, either the yes or the no may be the ban
     if table.has_flags(column):
         last = name.split()[-1].lower() if "opener" not in words else "can opener"
         if reader.read(f"no {last}").lacks and not words & {"no", "only", "homeless"}:
             lacks = cells.filled & ~table.flags(column)  # `Has a cooker?`
             return worded(np.where(lacks, f"no {last}", ""), is_private=False)
-        if (about := reader.read(name)).in_words() or about.unknown_allergies:
-            return worded(np.where(table.flags(column), name, ""), is_private=False)
-    elif words & ABOUT_ALLERGIES and reader.read(name).foods:  # `son`, under Nut allergy
-        return worded([f"{name}: {cell}" if _is_answer(cell) else "" for cell in cells.text])
+        if about.in_words() or (about.unknown_allergies and not words <= _ANY_ALLERGY):
+            return worded(np.where(yes, name, ""), is_private=False)
+    elif about.foods and (has_ticks or words & ABOUT_ALLERGIES):  # `son` or `?`, under Nut allergy
+        said = [f"{name}: {cell}" if _is_answer(cell) else "" for cell in cells.text]
+        return worded(np.where(yes | _rows(cells.text, _MARK.fullmatch), name, said))
     if words & ABOUT_ALLERGIES and not words & ABOUT_NOTES:
         return replace(found, usual=Stance.ALLERGY)
     if words & ABOUT_COOKING:
         return worded(list(map(_as_equipment, cells.text)))
-    if words & ABOUT_NOTES and re.search(r"[^\W\d]", "".join(cells.cells)):
+    if words & ABOUT_NOTES and (words & _ABOUT_DIET or re.search(r"[^ -@]", "".join(cells.cells))):
         if words & ABOUT_ALLERGIES:  # `Allergies / dietary notes`
             return replace(found, usual=Stance.AVOID)
         return replace(found, usual=next(filter(None, map(_BY_HEADING.get, words)), Stance.NONE))

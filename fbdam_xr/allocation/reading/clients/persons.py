@@ -44,7 +44,7 @@ _NUMBERED = re.compile(
     rf"(?P<who>{_MEMBER})?_?(?:no_)?(?P<number>\d\d?)(?:st|nd|rd|th)?(?:_(?P<after>{_MEMBER}))?(?:_s)?"
     rf"(?:_(?P<field>{'|'.join(_FIELDS.values())}))?"
 )
-_IN_WORDS = re.compile(r"(?i)\d[ -]*(?:y|mo|week)")
+_IN_WORDS = re.compile(r"(?i)\d[ -]*(?:y|mo|week|\(\d)")
 _MOSTLY = 0.7
 
 Member = dict[str, str]

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
@@ -23,7 +24,7 @@ from fbdam_xr.allocation.reading.clients.persons import EXAMPLES, UNKNOWN, Perso
 from fbdam_xr.allocation.reading.clients.repeats import current_rows
 from fbdam_xr.allocation.reading.intakes import Intakes
 from fbdam_xr.allocation.reading.questions import account_for
-from fbdam_xr.arguments import argument
+from fbdam_xr.arguments import argument, setting
 from fbdam_xr.errors import MOST_OF_ONE_KIND, Severity, quote, some_of, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.nutrition.ages import MOST_PEOPLE, count_in_digits, people_in
@@ -34,6 +35,7 @@ Members = dict[Group, float]
 _STATES = (PREGNANT, BREASTFEEDING)
 _SIZES = ("members", "count", "other_members")
 _USUAL_FAMILY, _LARGEST_FAMILY = 10, 30
+_CODE = re.compile(r"\S*\d\S*|\w\w?")  # an id that is no heading
 
 
 @dataclass
@@ -142,7 +144,7 @@ class _Roster:
         if not (self.has_persons or has_lists or counts or table.columns.keys() & _SIZES):
             headings = some_of([quote(heading) for heading in table.headings.values()], 10)
             remedy = "Add a column such as `ages`, `household size`, or `adults` and `children`."
-            if len(table.problems.found) == faults:
+            if len(table.problems.found) == faults and not table.of("question"):
                 table.problems.add(table.name, f"none of {headings} says who lives there. {remedy}")
         if by_household or counts:
             entries = self._by_household(rows, codes, kinds, counts, times, by_row=by_household)
@@ -186,7 +188,7 @@ class _Roster:
             column = ""
         times = table.numbers(column, empty=None if "group" in table and column in table else 1.0)
         sizes = [c for c in ("members", "count") if c in table and c != column]
-        size = table.numbers(sizes[0] if sizes else "", empty=np.nan)
+        size = table.numbers(sizes[0] if sizes else "", empty=np.nan, like=3)
         return times, np.fmax(size, table.numbers("other_members", empty=np.nan) + 1)
 
     def _counts(self, size: np.ndarray) -> list[Count]:
@@ -219,8 +221,9 @@ class _Roster:
         *,
         by_row: bool,
     ) -> pd.DataFrame:
-        table, groups = self.table, tuple(count.group for count in counts)
-        numbers = np.array([count.people for count in counts]).reshape(len(counts), len(table)).T
+        table, groups = self.table, tuple(dict.fromkeys(count.group for count in counts))
+        sums = [sum(count.people for count in counts if count.group == group) for group in groups]
+        numbers = np.array(sums).reshape(len(groups), len(table)).T
         marks = {
             s: table.flags(s)
             for s in _STATES
@@ -255,7 +258,7 @@ class _Roster:
     def _up_to_size(
         self, entries: pd.DataFrame, rows: np.ndarray, size: np.ndarray, counts: list[Count]
     ) -> pd.DataFrame:
-        """A size above those listed adds people of unknown age. So does a row that lists nobody."""
+        """A size above those listed adds people of unknown age. So does an empty list of ages."""
         homes, first = np.unique(self.household[rows], return_index=True)
         by_home = pd.Series(size[rows]).groupby(self.household[rows])
         stated, row = by_home.max().to_numpy(), rows[first]
@@ -287,7 +290,8 @@ class _Roster:
             or [np.zeros(len(row), bool)],
             axis=0,
         )
-        missing = np.where(np.isnan(stated), (listed == 0) & ~has_zero, stated - listed)
+        is_uncounted = has_zero | bool(counts) | any(name in self.table for name in _SIZES)
+        missing = np.where(np.isnan(stated), (listed == 0) & ~is_uncounted, stated - listed)
         more = pd.DataFrame(
             {"row": row, "group": [UNKNOWN] * len(row), "people": missing.astype(float)}
         )
@@ -300,7 +304,24 @@ class _Roster:
         first = np.zeros(len(table), bool)
         first[rows[np.unique(self.household[rows], return_index=True)[1]]] = True
         size = np.where(first, sizes[self.household], np.nan)
-        table.report(size == 0, lambda _: "has no people. Say who lives there, or remove the row.")
+        ids, filled = table.text("household_id"), [cells.filled for cells in table.columns.values()]
+        is_bare = first & (sum(filled) == 1) & (len(table) > 1)
+        is_bare[is_bare] = [not _CODE.fullmatch(label) for label in ids[is_bare]]
+        table.report(
+            (size == 0) | is_bare,
+            lambda at: (
+                f"{quote(ids[at])} has no people. Say who lives there. If it is a heading or a "
+                "footnote, put what it says in the rows that it is about, and remove it."
+            ),
+        )
+        is_sum = (2 * size == sizes.sum()) & (first.sum() > 5) & (first.cumsum() == first.sum())
+        table.report(
+            is_sum & (table.settings.total_row != "keep"),
+            lambda at: (
+                f"{quote(ids[at])} has as many people as all the rows above. If it is their total, "
+                f"remove it. If not, give {setting('read.total_row', 'keep')}."
+            ),
+        )
         usual = np.quantile(size[first], 0.5, method="lower") if first.any() else 0
         most = self.settings.largest or (_LARGEST_FAMILY if usual <= _USUAL_FAMILY else np.inf)
         columns = [*table.of("count of a group"), *(c for c in _SIZES if c in table)]

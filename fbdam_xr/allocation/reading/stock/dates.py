@@ -13,6 +13,7 @@ from fbdam_xr.allocation.reading.stock.foods import Product
 from fbdam_xr.allocation.reading.stock.lots import Lots
 from fbdam_xr.errors import Severity, some_of, warn
 from fbdam_xr.files.dates import read_date
+from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
 from fbdam_xr.nutrition import keeping
 from fbdam_xr.nutrition.catalogue import by_id
@@ -26,14 +27,16 @@ _SHORT_YEAR = re.compile(r"(\w{1,9}[ ./-]+\w{1,9},?[ ./-]+)(\d\d)")
 
 
 def as_whole_dates(table: Table, column: str) -> None:
-    """A pack may give only the month, which means its last day, or a year of two digits."""
+    """A pack may give only the month or year, which means its last day, or a year of two digits."""
     if column in table:
-        table.put(column, table.columns[column].mapped(_whole))
+        table.put(column, Column.of(np.array(list(map(_whole, table.text(column))), dtype=object)))
 
 
 def _whole(text: str) -> str:
     if _NO_DATE.fullmatch(text):
         return ""
+    if re.fullmatch(r"20\d\d", text):
+        return f"{text}-12-31"
     if found := _MONTH.fullmatch(text.lower()):
         month, year = found[1] or found[4] or found[5], found[2] or found[3] or f"20{found[6]}"
         if first := read_date(f"1 {month} {year}").get("dmy"):

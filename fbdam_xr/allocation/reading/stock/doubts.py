@@ -4,10 +4,14 @@ import datetime
 import re
 
 import numpy as np
+import pandas as pd
 
 from fbdam_xr.allocation.reading.questions import Doubt, Evidence
 from fbdam_xr.allocation.reading.stock import movements
+from fbdam_xr.allocation.reading.stock.pack_columns import of_packs
+from fbdam_xr.errors import quote
 from fbdam_xr.files.grid import Column
+from fbdam_xr.files.headings import IGNORE
 from fbdam_xr.files.tables import Table
 from fbdam_xr.nutrition import diets
 from fbdam_xr.nutrition.sizes import split_size
@@ -37,6 +41,8 @@ _UNIT = re.compile(r"(?i)(?:case|cs|lb|pound|kg|each|ea|can|tin|bag|box|jar|doze
 def about_stock(column: Evidence) -> Doubt | None:
     if column.has(_LABEL) or column.says("allergen allergy allergies"):
         return "say what a product holds", "may_contain"
+    if _dates_stocktakes(column):
+        return "date stocktakes, of which the last counts (for deliveries, `received`)", "stocktake"
     if column.dates or (column.says(_EXPIRY) and column.mostly(re.compile(r"\d[/-]\d").search)):
         is_past = max(column.dates, default=datetime.date.max) <= datetime.date.today()
         if not column.says(_EXPIRY) and (column.says(_OTHER_DATES) or column.table.of("movement")):
@@ -46,6 +52,14 @@ def about_stock(column: Evidence) -> Doubt | None:
         return "say when each expires", "use_by"
     if "shelf_life_days" in column.table.layout.specs and column.says(_EXPIRY):
         return "say how long each keeps", "shelf_life_days"
+    if column.says(_EXPIRY) and len(column.numbers) and column.numbers.min() > 1990:
+        return "say in which year each expires", "use_by"
+    if (
+        column.says("exp expiry expiration bb best")
+        and column.says("month")
+        and column.numbers.any()
+    ):
+        return "say when each expires. If so, put month and year in one column, like 3/2027", IGNORE
     if column.says(_HARMLESS):
         return None
     if doubt := column.near_miss():
@@ -54,7 +68,11 @@ def about_stock(column: Evidence) -> Doubt | None:
         return None
     if len(column.numbers):
         is_amount = column.says(_AMOUNTS) and not movements.is_net(column.table)
-        return ("say how many there are", "stock") if is_amount and column.numbers.any() else None
+        if not (is_amount and column.numbers.any()):
+            return None
+        if counted := column.table.headings.get("stock"):
+            return f"count stock too. If so, add it to {quote(counted)}, in that unit", IGNORE
+        return "say how many there are", "stock"
     if "unit" not in column.table and column.mostly(_UNIT.fullmatch):
         return "say what is counted", "unit"
     if column.mostly(lambda cell: split_size(cell)[0].unit and len(split_size(cell)[1]) < 5):
@@ -63,13 +81,40 @@ def about_stock(column: Evidence) -> Doubt | None:
     return None
 
 
+def same_products(table: Table) -> list[np.ndarray]:
+    """Rows that agree in all of these count the same packs."""
+    return list(map(table.text, ["item_id", "site_id", "location", *of_packs(table)]))
+
+
+def _dates_stocktakes(column: Evidence) -> bool:
+    table, is_of_counts = column.table, column.says("stocktake counted inventory audit")
+    is_time = column.says("week wk month date") or (is_of_counts and column.dates)
+    is_other = column.says(f"{_EXPIRY} last per") or (
+        column.says(_OTHER_DATES) and not is_of_counts
+    )
+    is_ahead = max(column.dates, default=datetime.date.min) > datetime.date.today()
+    is_settled = (
+        "stocktake" not in table.layout.specs or table.of("stocktake") or table.of("movement")
+    )
+    if not is_time or is_other or is_ahead or is_settled:
+        return False
+    return pd.Series(column.cells.text).groupby(same_products(table)).nunique().max() > 1
+
+
 def read_ticked_tags(table: Table) -> None:
-    """A yes under `Contains nuts`, `Gluten free` or `Halal` is that tag."""
-    for column in filter(table.has_flags, table.unread):
-        tag = re.sub(r"(?i)^(is|has|contains?)[ _]|\?", "", table.wording(column)).strip()
+    """A yes under `Contains nuts`, `Gluten free` or `Halal` is that tag.
+
+    Any answer but a yes or a no takes the safe side: it may have the nuts, and may not be halal.
+    """
+    for column in (
+        c for c in table.unread if table.has_flags(c) or not len(Evidence(table, c).numbers)
+    ):
+        tag = re.sub(r"(?i)^(is|has|(may[ _])?contains?)[ _]|\?", "", table.wording(column)).strip()
         words = set().union(*typed_tags(tag))
         if words and words <= (diets.ALLERGENS | diets.MEATS | diets.DIETS.keys()):
-            ticked = np.where(table.flags(column), tag, "")
+            yes, no = table.ticks(column)
+            is_held = typed_tags(tag)[0] - diets.DIETS.keys()
+            ticked = np.where(~no if is_held else yes, tag, "")
             tags = list(map(joined, table.text("tags"), ticked.tolist()))
             table.put("tags", Column.of(np.array(tags, dtype=object)))
             table.claim("tags", "tags", kept=True)

@@ -8,13 +8,14 @@ import pandas as pd
 
 from fbdam_xr.allocation.reading.questions import account_for
 from fbdam_xr.allocation.reading.stock import pack_columns
-from fbdam_xr.allocation.reading.stock.doubts import about_stock, read_ticked_tags
+from fbdam_xr.allocation.reading.stock.doubts import about_stock, read_ticked_tags, same_products
 from fbdam_xr.allocation.reading.stock.lot_weights import with_pack_weights
-from fbdam_xr.allocation.reading.stock.movements import Movements
+from fbdam_xr.allocation.reading.stock.movements import Movements, heads_absent_food
 from fbdam_xr.common.units import GRAMS, unit_of
 from fbdam_xr.errors import quote, some_of, warn
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
+from fbdam_xr.nutrition.matching import match, pet_food_in
 from fbdam_xr.nutrition.sizes import split_size
 
 _OF_A_LOT = re.compile(
@@ -37,7 +38,8 @@ def read_lots(table: Table, *, as_typed: bool, may_be_empty: bool) -> Lots:
     """Unless `as_typed`, an id repeats only where a date or a site tells lots apart."""
     if as_typed and "stock" in table and "item_id" in table:
         _move_units_from_counts(table)
-        table = table if may_be_empty else _without_uncounted(table)
+        _refuse_sections(table)
+        table = _latest_counts(table if may_be_empty else _without_uncounted(table))
         read_ticked_tags(table)
     movements = Movements(table, as_typed=as_typed)
     if as_typed:
@@ -79,6 +81,43 @@ def _move_units_from_counts(table: Table) -> None:
     )
     table.put("unit", Column.of(np.where(stated == "", units, stated)))
     table.claim("unit", "unit", kept=True)
+
+
+def _refuse_sections(table: Table) -> None:
+    """Under a row like `PET FOOD` or `Shopping list`, a count is not of food to hand out."""
+    names, categories = table.text("item_id"), table.read("category")
+    is_alone = (sum(c.filled.astype(int) for c in table.columns.values()) == 1) & (names != "")
+    heads, is_counted = np.flatnonzero(is_alone), ~np.isin(table.text("stock"), ["", "0"])
+    faults = np.full(len(table), "", dtype=object)
+    for at in heads:
+        ends = (row for row in heads if row > at and names[row].isupper() >= names[at].isupper())
+        rows = at + np.flatnonzero(is_counted[at : next(ends, None)])
+        foods = (match(names[row], category=categories[row]).food for row in rows)
+        if pet_food_in(names[at]) and any(not food or food.is_food for food in foods):
+            faults[at] = "for pets. If so, write `pet food` beside each, in a column Category"
+        elif heads_absent_food(names[at]) and len(rows) and not match(names[at]).food:
+            faults[at] = "not to be handed out. If so, remove them"
+    table.report(
+        faults != "",
+        lambda at: (
+            f"{quote(names[at])} may head rows that are {faults[at]}. If not, make its count 0."
+        ),
+    )
+
+
+def _latest_counts(table: Table) -> Table:
+    """Deliveries add up, and stocktakes do not."""
+    if "stocktake" not in table:
+        return table
+    weeks = pd.Series(table.text("stocktake")).str.extract(r"(?i)^(?:week|wk|w)? ?(\d\d?)$")[0]
+    when = weeks.astype(float)
+    has_new_year = when.sort_values().diff().max() > 26
+    if has_new_year or (when.isna() & table.columns["stocktake"].filled).any():
+        when = pd.Series([day and day.toordinal() for day in table.dates("stocktake")], dtype=float)
+    when = when.ffill().fillna(0)
+    if (is_old := (when < when.groupby(same_products(table)).transform("max")).to_numpy()).any():
+        warn(f"{table.name_rows(is_old)}: left out, as the product was counted again later.")
+    return table.subset(np.flatnonzero(~is_old), distinct=True)
 
 
 def _without_uncounted(table: Table) -> Table:

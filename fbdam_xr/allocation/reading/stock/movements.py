@@ -11,9 +11,13 @@ from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed, words_in
 
 _UNFIT = re.compile(
-    r"(?i)(?<!not )(?<!no )\b(?:recall(?:ed)?|damaged?|spoil(?:ed|t)|expired|disposed|"
-    r"discard(?:ed)?|destroyed|quarantined?|mou?ldy|"
-    r"(?:do not|don'?t) (?:use|give|distribute|hand))\b"
+    r"(?i)(?<!not )(?<!no )\b(?:recall(?:ed)?|damaged?(?! (?:hair|repair|care))|spoil(?:ed|t)|"
+    r"expired|out.of.date|past (?:its )?(?:date|use.by)|disposed|discard(?:ed)?|destroyed|"
+    r"quarantined?|mou?ldy|(?:do not|don['’]?t) (?:use|give|distribute|hand|eat|issue))\b"
+)
+_WANTED = re.compile(
+    r"(?i)\b(?:need(?:ed|s)?|wanted|shopping|wish ?list|to (?:buy|order)|on order|ordered|"
+    r"out of stock|given out|reserved)\b"
 )
 _OUT = (
     "out outgoing outbound checkout distributed distribution issued issue given used consumed "
@@ -42,6 +46,11 @@ def _kind(cell: str) -> str:
     return IN if is_short and set(words) & set(_IN.split()) else UNCLEAR
 
 
+def heads_absent_food(text: str) -> bool:
+    """Such as `Shopping list` or `Expired`, above rows of stock."""
+    return bool(_UNFIT.search(text) or _WANTED.search(text))
+
+
 def is_net(table: Table) -> bool:
     """Whether the stock's heading says that what went out is taken off already."""
     return bool(_NET.search(squeezed(table.headings.get("stock", ""))))
@@ -59,13 +68,16 @@ class Movements:
         for column in dict.fromkeys([*described, *table.unread]) if "stock" in table else ():
             self._read(Evidence(table, column), as_typed=as_typed)
         if as_typed and "item_id" in table:
+            names = table.text("item_id") + " " + table.read("name")
+            said = np.array(
+                [m[0].lower() if (m := _UNFIT.search(n)) else "" for n in names], object
+            )
             table.report(
-                np.array(
-                    [bool(re.search(r"(?i)\brecalled\b", c)) for c in table.text("item_id")], bool
-                )
-                & ~self.gone
-                & (table.text("stock") != "0"),
-                lambda _: "its name says that it is recalled. Remove the row, or make its count 0.",
+                (said != "") & ~self.gone & (table.text("stock") != "0"),
+                lambda at: (
+                    f"its name says that it is {said[at] if said[at].endswith('ed') else 'unfit'}. "
+                    "Remove the row, or make its count 0."
+                ),
                 "item_id",
             )
 
