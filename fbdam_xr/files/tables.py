@@ -133,7 +133,7 @@ class Table:
                 answer = setting("columns.HEADING", column)
                 remedy = f"Add it, or say which it is with {answer}. It has: {about}"
             if any(re.fullmatch(r"[\d.]+", heading) for heading in self.headings.values()):
-                remedy = f"If that row is data, add a row of headings above it. Else: {remedy}"
+                remedy = f"If that row is data, add a row of headings above it. If not: {remedy}"
             cause = f"no column {quote(column)} among {found}."
             self.problems.add(self.name, f"{cause} {remedy}{hint}", column=column)
         return not missing

@@ -19,9 +19,7 @@ _SECTION = re.compile(r"(produce|bakery|ambient|grocery|dairy|meat|chilled|froze
 _ALLERGEN_WORDS = {"sesame", "peanut", "soy", "almond", "hazelnut", "walnut", "pecan", "cashew"}
 _ALLERGEN_WORDS |= {"butterscotch"}
 _PETS = {"dog": "dog", "puppy": "dog", "cat": "cat", "kitten": "cat", "pet": "pet", "animal": "pet"}
-_AROUND_PETS = set(
-    plain_words("food feed treats supplies care items for and wet dry tinned canned")
-)
+_AROUND_PETS = set(plain_words("food feed treats supplies care items for and wet dry tinned"))
 _MOST_UNKNOWN_WORDS = 2
 _CLOSE_SCORES = 0.45
 _ODD_SIZE = math.log(3)
@@ -101,10 +99,11 @@ def match(name: str, size: Size | None = None, category: str = "") -> Match:
 
 def pet_food_in(category: str) -> Food | None:
     """For `Pet food` or `Dog`, but not `Hot dogs` or `Baby and pet`."""
-    kinds = {_PETS.get(word) for word in set(plain_words(category)) - _AROUND_PETS}
-    if not kinds or None in kinds:
-        return None
-    return catalogue()[f"{kinds.pop() if len(kinds) == 1 else 'pet'}_food"]
+    for part in category.split(";"):  # one for each lot
+        kinds = {_PETS.get(word) for word in set(plain_words(part)) - _AROUND_PETS}
+        if kinds and None not in kinds:
+            return catalogue()[f"{kinds.pop() if len(kinds) == 1 else 'pet'}_food"]
+    return None
 
 
 def as_named(food: Food, name: str) -> Match:

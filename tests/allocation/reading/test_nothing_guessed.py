@@ -91,6 +91,8 @@ def test_the_age_band_in_a_long_heading_is_suggested(answered):
         ("Name,Size / Bob - GF,1 / GF,1", "gluten"),
         ("Name,Size / Cy *coeliac*,1 / Lamb-Fish,1", "gluten"),
         ("ID,Name,Size / 1,Bob GF,1 / 2,Di,1", "gluten"),
+        ("Name,Size / Reed. Peanut allergy,1 / Mrs. Fish,1", "peanut allergy"),
+        ("Name,Size,Diet (such as vegan) / Ann,1,halal / Bob,1,No", "halal"),
         ("Name,Adults,Can eat nuts / Ann,1,No / Bob,1,Yes", "nut"),
         ("Name,Adults,Nuts OK? / Ann,1,? / Bob,1,Y", "nut"),
         ("Name,Adults,Pork OK? / Ann,1,N / Bob,1,Y", "pork"),
@@ -114,6 +116,7 @@ def test_only_the_first_household_is_restricted(read, clients, note):
     [
         ("Name,Adults,Allergy?,Details / Ann,2,Y,peanuts / Bob,1,N,", "peanut allergy"),
         ("Name,Adults,Nuts / Ann,2,Y / Bob,1,N", "nut allergy"),
+        ("Name,Size,Nuts / Ann,2,1 / Bob,1,0", "nut allergy"),
         ("Name,Adults,V / Ann,2,x / Bob,1,", "vegetarian"),
     ],
 )
@@ -141,6 +144,7 @@ def test_a_restriction_is_asked(read, clients, note):
         ("Name,Age / Ann,30 / NO LONGER COMING, / Bob,40", "row 3: .* has no people"),
         ("Name,Size / A,1 / B,2 / C,3 / D,1 / E,2 / Everyone,9", "If it is their total"),
         ("Name,Adults,Children / Ann,1,2 boys 1 girl", "not a number. Write it like 3"),
+        ("Name,Adults,Children / Ann,1,boy and girl", "not a number"),
         ("Name,Size / Ann,2+3", "not a number. Write it like 3"),
         ("Name,Size,Notes / Ann,1,deceased", "may no longer come"),
         ("Name,Size,Notes / Ann,1,moved away - do not pack", "may no longer come"),
@@ -159,10 +163,15 @@ def test_an_unsure_tick_takes_the_safe_side(read, heading, cell):
     assert (read(stock=stock).upper.sel(household="1") > 0).values.tolist() == [False, False, True]
 
 
+def test_what_is_not_free_of_an_allergen_has_it(read):
+    stock = "Item,Qty,Nut free / Rice 1kg,9,No / Lentils 500g,5,? / Sugar 1kg,2, / Granola,1,Yes"
+    assert (read(stock=stock).upper.sel(household="1") > 0).values.tolist() == [0, 0, 1, 1]
+
+
 @pytest.mark.parametrize("category", ["Pet food", "Dog", "Cats & dogs"])
 def test_pet_food_is_not_for_people(read, category):
-    stock = f"Item,Qty,Category / Chicken 400g,5,{category} / Frankfurters 350g,2,Hot dogs"
-    assert (read(stock=stock).upper.sel(household="2") > 0).values.tolist() == [False, True]
+    stock = f"Item,Qty,Category / Chicken 400g,5,{category} / tuna,1,{category} / Franks,2,Hot dogs"
+    assert (read(stock=stock).upper.sel(household="2") > 0).values.tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize(
@@ -172,6 +181,7 @@ def test_pet_food_is_not_for_people(read, category):
         ("Date received,Item,Count / 2025-12-01,Rice 1kg,20 / 2025-12-08,Rice 1kg,14", [34]),
         ("Item,Qty,Exp Year / Milk 1l,4,2020 / Fresh milk 2l,3,2026", [0, 3]),
         ("Item,Qty / PET FOOD, / Whiskas 85g,6 / TINS, / Tuna 145g,2", [6, 2]),
+        ("Item,Qty / Dog food, / Rice 1kg,6 / Tuna 145g,2", [6, 2]),
         ("Item,Qty / Rice - out of stock, / Shampoo for damaged hair,2 / Pasta 500g,1", [2, 1]),
     ],
 )
@@ -184,6 +194,7 @@ def test_what_is_on_the_shelf(read, stock, amounts):
     [
         ("Week,Item,On hand / 9,Rice 1kg,20 / 9,Tea,3 / 10,Rice 1kg,14", [3, 14]),
         ("Date,Item,Count / 2025-12-01,Rice 1kg,20 / 2025-12-08,Rice 1kg,14", [14]),
+        ("Date,Donor,Item,Qty / 2025-12-01,Al,Rice 1kg,20 / 2025-12-08,Bo,Rice 1kg,14", [34]),
         ("Item,Cases,Loose / Baked beans 415g,2,5", [2]),
     ],
 )

@@ -16,7 +16,7 @@ from fbdam_xr.nutrition.groups import Group, parse_groups
 
 _TOTAL = re.compile(r"total|\ball\b", re.IGNORECASE)
 _BESIDE_APPLICANT = re.compile(r"(no\.? of |number of )?(other|additional) adults", re.IGNORECASE)
-_COUNT_IN_TEXT = re.compile(r"(?im)^(?:\d\d?(?![\d/.-])|(?:one|two|three|four|five|twins)\b)")
+_COUNT_IN_TEXT = re.compile(r"(?im)^(?:\d\d?(?![\d/.-])|(?:one|two|three|twin|boy|girl|baby)s?\b)")
 _MOSTLY = 0.7  # of the rows, for a sum to be a column's meaning and not chance
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from functools import cache
 
 import numpy as np
 
@@ -52,7 +53,7 @@ _GROUPS = ("adults", "children", "infants", "seniors", "teenagers", "women", "to
 _MOST_COUNTED, _OLDEST = 30, 110
 _ABOUT_FOOD, _ABOUT_LEAVING = "say what a household cannot eat", "say who is no longer a client"
 _AGE_BAND = re.compile(r"(?i)(?:\d+ ?(?:-|–|to) ?\d+|\d+ ?\+|(?:under|over) \d+)(?: ?months)?")
-_AFTER_A_NAME = re.compile(r"[(\[*:;!]| [-–—]|[-–—] |\. |(?<=[a-z]{2}),? (?=[GDN]F\b)")
+_AFTER_A_NAME = re.compile(r"[(\[*:;!]| [-–—]|[-–—] |(?<=[a-z]{2}),? (?=[GDN]F\b)")
 
 
 def about_households(column: Evidence) -> Doubt | None:
@@ -150,11 +151,7 @@ def _about_words(column: Evidence) -> Doubt | None:
     if (np.logical_or(*table.ticks(column.column)) & column.cells.filled).any():
         heading = table.headings[column.column]
         if foods := reader.read(heading, Stance.ALLERGY).foods & (ALLERGENS | MEATS):
-            food = min(foods).replace("_", " ")
-            return (
-                f"{_ABOUT_FOOD} (if yes means that it can, answer `{food} ok`)",
-                f"{food} allergy",
-            )
+            return about_a_food(foods)
         if diet := {"v": "vegetarian", "vg": "vegan", "ve": "vegan"}.get(column.column):
             return _ABOUT_FOOD, diet
     if table.has_flags(column.column):
@@ -182,13 +179,21 @@ def _needs_a_heading(column: Evidence) -> bool:
     )
 
 
-def note_in_name(name: str) -> str:
-    """Of `Ann (nut allergy)` or `Bob - GF`. Empty for `Cy (flat 2)`."""
-    before, *after = _AFTER_A_NAME.split(name, maxsplit=1)
-    if _DIET_WORDS.search(before.lower()):
-        return name
-    note = NoteReader().read(after[0]) if after else None
-    return after[0].strip(" *)]") if note and (note.in_words() or note.unknown_allergies) else ""
+def notes_in_names(names: np.ndarray) -> np.ndarray:
+    """Those of `Ann (nut allergy)` and `Bob - GF`. `Cy (flat 2)` has none."""
+    read, found = cache(NoteReader().read), []
+    for name in names:
+        before, after, *_ = *_AFTER_A_NAME.split(name, maxsplit=1), ""
+        is_note = after and (read(after).in_words() or read(after).unknown_allergies)
+        remark = after.strip(" *)]") if is_note else ""
+        found.append(name if _DIET_WORDS.search(before.lower()) else remark)
+    return np.array(found, dtype=object)
+
+
+def about_a_food(foods: set[str]) -> Doubt:
+    """For a column of yes and no."""
+    food = min(foods).replace("_", " ")
+    return f"{_ABOUT_FOOD} (if yes means that it can, answer `{food} ok`)", f"{food} allergy"
 
 
 def is_plainly_notes(column: Evidence) -> bool:

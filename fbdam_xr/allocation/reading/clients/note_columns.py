@@ -16,8 +16,12 @@ from fbdam_xr.allocation.inputs.notes import (
     PRINTED,
 )
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.reading.clients.doubts import is_plainly_notes, note_in_name
-from fbdam_xr.allocation.reading.questions import Evidence
+from fbdam_xr.allocation.reading.clients.doubts import (
+    about_a_food,
+    is_plainly_notes,
+    notes_in_names,
+)
+from fbdam_xr.allocation.reading.questions import Evidence, ask
 from fbdam_xr.errors import Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
@@ -44,7 +48,9 @@ _NO_ANSWER = ("", "n a", "na", "any", "unknown")
 _NAME = re.compile("household_id|(client_?s?_)?(first|last|full|family|sur)?_?name")
 _CAN_EAT = re.compile(r"(?i)\b(?:can|able to|eats?|ok|okay|allowed|tolerates?)\b(?!['’])")
 _ABOUT_DIET = ABOUT_ALLERGIES | {"diet", "dietary", "restriction", "exclusion", "avoid"}
-_ANY_ALLERGY = ABOUT_ALLERGIES | set(plain_words("any food has have do you"))
+_ANY_ALLERGY = ABOUT_ALLERGIES | set(
+    plain_words("any food known has have do you or anyone in your household")
+)
 # It says or may say yes, and no more.
 _MARK = re.compile(r"(?i)(?:yes|y|x|si|true|1|maybe|possibly|unsure|not sure)\W*|(?![-–—/. ]*$)\W+")
 _DITTO = re.compile(r"""(?i)["“”″〃^]+|''|ditto|same|(?:same )?(?:as|see) above""")
@@ -76,9 +82,9 @@ def note_columns(table: Table, *, as_typed: bool) -> list[NoteColumn]:
         for column in table.of(name)
     ]
     for column in filter(_NAME.fullmatch, ["household_id", *table.unread] if as_typed else ()):
-        if column in table and (cells := table.columns[column].mapped(note_in_name)).typed.any():
+        if (remarks := notes_in_names(table.text(column))).any():
             table.claim(column, table.meanings.get(column, "notes"))
-            found.append(NoteColumn(table, table.headings[column], cells, column))
+            found.append(NoteColumn(table, table.headings[column], Column.of(remarks), column))
     for column in (column for column in table.others if column not in table.meanings):
         is_free_text = FREE_TEXT.intersection(plain_words(table.wording(column)))
         if (as_typed or is_free_text) and (note := _as_notes(table, column)):
@@ -86,9 +92,8 @@ def note_columns(table: Table, *, as_typed: bool) -> list[NoteColumn]:
             found.append(note)
     found = [column for column in found if column.cells.filled.any() or column.name not in _LISTED]
     typed = [column for column in found if column.is_private]
-    for column in (
-        dict.fromkeys(["household_id", *(each.name for each in typed)]) if as_typed else ()
-    ):
+    with_remarks = dict.fromkeys(["household_id", *(each.name for each in typed)])
+    for column in with_remarks if as_typed and "active" in table.layout.specs else ():
         table.report(
             _rows(table.text(column), _HAS_LEFT.search) & (table.text("active") == ""),
             lambda _: (
@@ -110,11 +115,14 @@ def _without_marks(column: NoteColumn, typed: list[NoteColumn]) -> NoteColumn:
     table, texts, read = column.table, column.cells.text, NoteReader().read
     words = set(plain_words(f"{column.heading} {table.wording(column.name)}"))
     is_mark = _rows(texts, _MARK.fullmatch) & bool(words & _ABOUT_DIET)
+    if column.name == EXCLUSIONS:  # `1` or `x` may be an item's id
+        is_mark &= ~_rows(texts, str.isalnum)
     is_ditto, wrong = _rows(texts, _DITTO.fullmatch), is_mark.copy()
 
     def explains(usual: Stance, cell: str) -> object:
         note = read(cell, usual)
-        return note.allergies or "gluten" in note.foods if words & ABOUT_ALLERGIES else note.foods
+        is_allergy = note.allergies or "gluten" in note.foods
+        return is_allergy if words & ABOUT_ALLERGIES else note.foods or note.limits
 
     for other in typed if is_mark.any() and "other" not in words else ():
         wrong &= ~_rows(other.cells.text, partial(explains, other.usual))
@@ -128,7 +136,8 @@ def _without_marks(column: NoteColumn, typed: list[NoteColumn]) -> NoteColumn:
         ),
         column.name,
     )
-    return replace(column, cells=Column.of(np.where(is_mark | wrong | (texts == "0"), "", texts)))
+    is_none = (texts == "0") & (column.name != EXCLUSIONS)
+    return replace(column, cells=Column.of(np.where(is_mark | wrong | is_none, "", texts)))
 
 
 def _as_notes(table: Table, column: str) -> NoteColumn | None:
@@ -146,9 +155,11 @@ def _as_notes(table: Table, column: str) -> NoteColumn | None:
         foods = reader.read(_CAN_EAT.sub("", name), Stance.AVOID).foods & (ALLERGENS | MEATS)
         if foods and not words & ABOUT_ALLERGIES:  # only a yes allows it
             return worded(np.where(yes, "", f"no {' or '.join(sorted(foods))}"), is_private=False)
-    is_lone_food = about.doubtful and reader.read(name, Stance.WISH).foods != about.foods
-    if has_ticks and is_lone_food and (cells.filled & ~yes).any():
-        return None  # under `Nuts`, either the yes or the no may be the ban
+    names_a_need = not (about.unclear or words & ABOUT_NOTES)  # unlike `Diet (such as halal)`
+    lone = (about.foods - reader.read(name, Stance.WISH).foods) & (ALLERGENS | MEATS)
+    if names_a_need and lone and (cells.filled & no).any():
+        ask(table, column, about_a_food(lone))  # under `Nuts`, the yes or the no may be the ban
+        return None
     if table.has_flags(column):
         last = name.split()[-1].lower() if "opener" not in words else "can opener"
         if reader.read(f"no {last}").lacks and not words & {"no", "only", "homeless"}:
@@ -156,14 +167,17 @@ def _as_notes(table: Table, column: str) -> NoteColumn | None:
             return worded(np.where(lacks, f"no {last}", ""), is_private=False)
         if about.in_words() or (about.unknown_allergies and not words <= _ANY_ALLERGY):
             return worded(np.where(yes, name, ""), is_private=False)
-    elif about.foods and (has_ticks or words & ABOUT_ALLERGIES):  # `son` or `?`, under Nut allergy
+    elif about.foods and ((has_ticks and names_a_need) or words & ABOUT_ALLERGIES):
+        # `son` or `?`, under Nut allergy
         said = [f"{name}: {cell}" if _is_answer(cell) else "" for cell in cells.text]
         return worded(np.where(yes | _rows(cells.text, _MARK.fullmatch), name, said))
     if words & ABOUT_ALLERGIES and not words & ABOUT_NOTES:
         return replace(found, usual=Stance.ALLERGY)
     if words & ABOUT_COOKING:
         return worded(list(map(_as_equipment, cells.text)))
-    if words & ABOUT_NOTES and (words & _ABOUT_DIET or re.search(r"[^ -@]", "".join(cells.cells))):
+    if words & ABOUT_NOTES and (
+        (has_ticks and words & _ABOUT_DIET) or re.search(r"[^ -@]", "".join(cells.cells))
+    ):
         if words & ABOUT_ALLERGIES:  # `Allergies / dietary notes`
             return replace(found, usual=Stance.AVOID)
         return replace(found, usual=next(filter(None, map(_BY_HEADING.get, words)), Stance.NONE))

@@ -14,7 +14,7 @@ from fbdam_xr.errors import Severity, did_you_mean, quote, some_of, warn
 from fbdam_xr.nutrition import diets
 from fbdam_xr.nutrition.notes import Note
 from fbdam_xr.nutrition.typed_tags import joined
-from fbdam_xr.nutrition.words import plain_words
+from fbdam_xr.nutrition.words import plain_words, singular
 
 _MOST_QUOTED = 200
 
@@ -99,7 +99,7 @@ class ClientNotes:
         return ""
 
     def _hint(self, text: str) -> str:
-        words = (word for word in text.split() if word not in self._known and len(word) > 2)
+        words = (w for w in text.split() if len(w) > 2 and self._known.isdisjoint({w, singular(w)}))
         return next(filter(None, (did_you_mean(word, self._known, "", 0.8) for word in words)), "")
 
 

@@ -308,7 +308,7 @@ class _Roster:
         is_bare = first & (sum(filled) == 1) & (len(table) > 1)
         is_bare[is_bare] = [not _CODE.fullmatch(label) for label in ids[is_bare]]
         table.report(
-            (size == 0) | is_bare,
+            ((size == 0) | is_bare) & (ids != ""),
             lambda at: (
                 f"{quote(ids[at])} has no people. Say who lives there. If it is a heading or a "
                 "footnote, put what it says in the rows that it is about, and remove it."

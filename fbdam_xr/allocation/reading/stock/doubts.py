@@ -89,9 +89,9 @@ def same_products(table: Table) -> list[np.ndarray]:
 def _dates_stocktakes(column: Evidence) -> bool:
     table, is_of_counts = column.table, column.says("stocktake counted inventory audit")
     is_time = column.says("week wk month date") or (is_of_counts and column.dates)
-    is_other = column.says(f"{_EXPIRY} last per") or (
-        column.says(_OTHER_DATES) and not is_of_counts
-    )
+    has_donors = any(re.search("donor|donated|source|supplier", c) for c in table.columns)
+    is_of_arrivals = column.says(_OTHER_DATES) or (has_donors and not movements.is_net(table))
+    is_other = column.says(f"{_EXPIRY} last per") or (is_of_arrivals and not is_of_counts)
     is_ahead = max(column.dates, default=datetime.date.min) > datetime.date.today()
     is_settled = (
         "stocktake" not in table.layout.specs or table.of("stocktake") or table.of("movement")
@@ -104,17 +104,16 @@ def _dates_stocktakes(column: Evidence) -> bool:
 def read_ticked_tags(table: Table) -> None:
     """A yes under `Contains nuts`, `Gluten free` or `Halal` is that tag.
 
-    Any answer but a yes or a no takes the safe side: it may have the nuts, and may not be halal.
+    An unsure answer takes the safe side: it has the nuts and the gluten, and is not halal.
     """
-    for column in (
-        c for c in table.unread if table.has_flags(c) or not len(Evidence(table, c).numbers)
-    ):
+    for column in (c for c in table.unread if table.ticks(c)[0].any() or not table.has_figures(c)):
         tag = re.sub(r"(?i)^(is|has|(may[ _])?contains?)[ _]|\?", "", table.wording(column)).strip()
-        words = set().union(*typed_tags(tag))
-        if words and words <= (diets.ALLERGENS | diets.MEATS | diets.DIETS.keys()):
+        has, lacks = typed_tags(tag)
+        if (words := has | lacks) and words <= (diets.ALLERGENS | diets.MEATS | diets.DIETS.keys()):
             yes, no = table.ticks(column)
-            is_held = typed_tags(tag)[0] - diets.DIETS.keys()
-            ticked = np.where(~no if is_held else yes, tag, "")
+            is_denied = ~np.isin(table.text(column), ["", "-", "n/a", "N/A"])
+            otherwise = np.where(is_denied, ", ".join(sorted(lacks)), "")
+            ticked = np.where(~no if has - diets.DIETS.keys() else yes, tag, otherwise)
             tags = list(map(joined, table.text("tags"), ticked.tolist()))
             table.put("tags", Column.of(np.array(tags, dtype=object)))
             table.claim("tags", "tags", kept=True)

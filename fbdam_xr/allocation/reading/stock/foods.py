@@ -16,7 +16,7 @@ from fbdam_xr.nutrition.catalogue import (
 )
 from fbdam_xr.nutrition.contents import Basis, Contents
 from fbdam_xr.nutrition.lookup import FoodIndex, is_barcode
-from fbdam_xr.nutrition.matching import Certainty, Match, as_named, match
+from fbdam_xr.nutrition.matching import Certainty, Match, as_named, match, pet_food_in
 from fbdam_xr.nutrition.sizes import Size
 from fbdam_xr.nutrition.typed_tags import joined
 
@@ -123,6 +123,8 @@ def beside_own_figures(row: Description) -> Product:
 
 def _by_first_id(row: Description) -> Match | None:
     if (food := by_id(row.label)) is None or food.position >= FIRST_RELEASE:
+        return None
+    if pet_food_in(row.category):
         return None
     if (_TIN if food.form != "tinned" else _BAG).fullmatch(row.unit):
         return None

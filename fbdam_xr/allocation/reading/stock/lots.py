@@ -89,11 +89,14 @@ def _refuse_sections(table: Table) -> None:
     is_alone = (sum(c.filled.astype(int) for c in table.columns.values()) == 1) & (names != "")
     heads, is_counted = np.flatnonzero(is_alone), ~np.isin(table.text("stock"), ["", "0"])
     faults = np.full(len(table), "", dtype=object)
-    for at in heads:
+    for at in (at for at in heads if pet_food_in(names[at]) or heads_absent_food(names[at])):
         ends = (row for row in heads if row > at and names[row].isupper() >= names[at].isupper())
         rows = at + np.flatnonzero(is_counted[at : next(ends, None)])
         foods = (match(names[row], category=categories[row]).food for row in rows)
-        if pet_food_in(names[at]) and any(not food or food.is_food for food in foods):
+        groups = [food.group if food else "" for food in foods if not food or food.is_food]
+        # Above rice, `Dog food` is a product that has run out.
+        is_head = groups and (names[at].isupper() or groups[0] in ("", "meat", "fish", "meals"))
+        if pet_food_in(names[at]) and is_head:
             faults[at] = "for pets. If so, write `pet food` beside each, in a column Category"
         elif heads_absent_food(names[at]) and len(rows) and not match(names[at]).food:
             faults[at] = "not to be handed out. If so, remove them"
