@@ -181,6 +181,7 @@ def test_pet_food_is_not_for_people(read, category):
         ("Date received,Item,Count / 2025-12-01,Rice 1kg,20 / 2025-12-08,Rice 1kg,14", [34]),
         ("Item,Qty,Exp Year / Milk 1l,4,2020 / Fresh milk 2l,3,2026", [0, 3]),
         ("Item,Qty / PET FOOD, / Whiskas 85g,6 / TINS, / Tuna 145g,2", [6, 2]),
+        ("Item,Qty,Cases per pallet / Rice 1kg,6,80", [6]),
         ("Item,Qty / Dog food, / Rice 1kg,6 / Tuna 145g,2", [6, 2]),
         ("Item,Qty / Rice - out of stock, / Shampoo for damaged hair,2 / Pasta 500g,1", [2, 1]),
     ],

@@ -68,7 +68,7 @@ def about_stock(column: Evidence) -> Doubt | None:
         return None
     if len(column.numbers):
         is_amount = column.says(_AMOUNTS) and not movements.is_net(column.table)
-        if not (is_amount and column.numbers.any()):
+        if not (is_amount and column.numbers.any()) or column.words >= {"per", "pallet"}:
             return None
         if counted := column.table.headings.get("stock"):
             return f"count stock too. If so, add it to {quote(counted)}, in that unit", IGNORE
