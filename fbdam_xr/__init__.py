@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from fbdam_xr.archive.runs import open_runs
     from fbdam_xr.models import Policy
     from fbdam_xr.reporting.funders.served import served
-    from fbdam_xr.reporting.report.page import report
-    from fbdam_xr.reporting.sheets.export import export
+    from fbdam_xr.reporting.report.page import report, report_html
+    from fbdam_xr.reporting.sheets.export import export, paper_html
     from fbdam_xr.reporting.text.comparison import compare
     from fbdam_xr.reporting.text.matches import matches
     from fbdam_xr.reporting.text.summary import indicators, show
@@ -54,7 +54,9 @@ __all__ = [
     "matches",
     "open_run",
     "open_runs",
+    "paper_html",
     "report",
+    "report_html",
     "save",
     "served",
     "show",
@@ -85,6 +87,8 @@ _HOMES = {
     "matches": "reporting.text.matches",
     "open_runs": "archive.runs",
     "report": "reporting.report.page",
+    "report_html": "reporting.report.page",
+    "paper_html": "reporting.sheets.export",
     "served": "reporting.funders.served",
     "show": "reporting.text.summary",
     "sweep": "studies.sweeps",

@@ -20,6 +20,7 @@ from fbdam_xr.cli.terminal import highlighted, reporting
 @click.option(
     "--handed-out", metavar="TABLE", type=PATH, help="A filled-in sign-off sheet, or amounts."
 )
+@options.at_option
 @options.set_option
 @options.json_option
 def amend(

@@ -11,6 +11,7 @@ import numpy as np
 from fbdam_xr.allocation.problem.definition import Parcels
 
 SIZE_FIRST = 1.5  # another question must do this much better, as it is harder to sort by
+SMALL, ALWAYS_FIRST = 3, 100.0  # one person more or less matters most in a small household
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def groups_for(
         for size, above in zip(np.unique(sizes), np.unique(sizes)[1:], strict=False):
             smaller = replace(group, who=group.who[sizes <= size], largest=size)
             larger = replace(group, who=group.who[sizes > size], smallest=min(size + 1, above))
-            options.append((SIZE_FIRST, [smaller, larger]))
+            options.append((SIZE_FIRST if size > SMALL else ALWAYS_FIRST, [smaller, larger]))
         for (yes, no), is_so in questions.items():
             if 0 < (own := is_so[group.who]).sum() < len(own):
                 sides = ((no, ~own), (yes, own))

@@ -36,11 +36,12 @@ class Packed:
     flows: xr.Dataset = field(default_factory=xr.Dataset)
     parcels: xr.Dataset = field(default_factory=xr.Dataset)
     notes: list[str] = field(default_factory=list)
+    in_top_ups: np.ndarray | float = 0.0
 
     @property
     def in_parcels(self) -> xr.DataArray:
         own = self.parcels.parcel_content.sel(parcel=self.parcels.household_parcel)
-        return self.allocation.copy(data=own.values)
+        return self.allocation.copy(data=own.values + self.in_top_ups)
 
 
 def fill_all(each: Problem, plan: Plan, seed: int, control: Control) -> Packed | None:
@@ -62,7 +63,7 @@ def fill_all(each: Problem, plan: Plan, seed: int, control: Control) -> Packed |
     if each.parcels:
         parcelling = Parcelling(each, plan.allocation, packed.allocation, seed, control)
         allocation = filler("one each").filled(seed, control, parcelling)
-        packed = Packed(allocation, parcels=parcelling.found(allocation), notes=parcelling.notes)
+        packed = Packed(allocation, parcels=parcelling.found(allocation), notes=parcelling.notes, in_top_ups=parcelling.in_top_ups)
     if not each.stores:
         return packed
     totals = site_totals(each, packed.allocation)

@@ -2,8 +2,8 @@
 
 A basket is its parcel, without what the household cannot take, plus extras. In a small case every
 household is in the model, with whole extras and a choice of parcel, so the optimum is exact. In a
-large one the parcels' groups are given, and each has a mean basket for its smaller households
-and one for its larger.
+large one the parcels' groups are given, and each size of household in each has a mean basket. A
+top-up bag is for each person beyond the smallest household in a group.
 """
 
 from typing import Any
@@ -26,6 +26,7 @@ PER_EXTRA_TOO_MANY, FOR_THE_GIVEN_GROUP = 1.0, 1e-7
 # Of a group. What fewer can take is an extra, or most would take it out again.
 LEAST_TAKERS = 2 / 3
 PER_DISTANCE = 7e-4  # from the plain share, for one pack
+MOST_SIZES = 6  # in one group, beyond which the larger households share a mean basket
 PRESSURE = 0.5  # on the floors of a mean basket, which extras can still mend
 MOST_SECONDS, GAP, ROUNDED_DOWN_UP_TO = 60, 0.01, 0.15
 ROOT_NODE_ONLY = {
@@ -84,9 +85,9 @@ def exact(
 
 @strict_arithmetic()
 def for_groups(
-    hand_out: HandOut, extras: float, group: np.ndarray, size: np.ndarray, control: Control
-) -> np.ndarray:
-    """The contents by item and parcel."""
+    hand_out: HandOut, extras: float, group: np.ndarray, top_ups: np.ndarray, control: Control
+) -> tuple[np.ndarray, np.ndarray]:
+    """The contents by item and parcel, and those of the top-up bag."""
     m, takes, supply = new_model(), hand_out.most > 0, hand_out.planned.sum(axis=1)
     parcels = range(group.max() + 1)
     # A parcel must fit everyone in its group who can take the item.
@@ -109,17 +110,19 @@ def for_groups(
     content = m.add_variables(
         xr.DataArray(least, coords), xr.DataArray(most, coords), name="content", integer=True
     )
-    in_parcels = (content * xr.DataArray(takers, coords)).sum("parcel")
+    bags = takes @ top_ups
+    in_a_bag = (supply + 1e-6) // np.maximum(bags, 1) * (bags >= LEAST_TAKERS * max(top_ups.sum(), 1))
+    top_up = m.add_variables(0, numbered(in_a_bag * hand_out.is_whole, "item"), name="top_up", integer=True)
+    in_parcels = (content * xr.DataArray(takers, coords)).sum("parcel") + top_up * numbered(bags, "item")
     m.add_constraints(
         in_parcels <= numbered((supply - beyond).clip(min=(least * takers).sum(axis=1)), "item"),
         name="lower_bounds",
     )
-    is_larger = size > means(size[None], group)[0, group] + 1e-9
-    types, kind = np.unique(2 * group + is_larger, return_inverse=True)
-    of_type = xr.DataArray(types // 2, {"household": np.arange(len(types))})
-    held = content.to_linexpr().isel(parcel=of_type).drop_vars("parcel") * _cells(
-        means(takes, kind)
-    )
+    is_restricted = (~takes & suits[:, group]).any(axis=0)
+    traits = np.stack([group, top_ups.clip(max=MOST_SIZES), is_restricted])
+    types, kind = np.unique(traits, axis=1, return_inverse=True)
+    held = content.to_linexpr().isel(parcel=by_household(types[0].astype(int))).drop_vars("parcel")
+    held = held * _cells(means(takes, kind)) + top_up * _cells(means(takes * top_ups, kind))
     lower, upper = (_cells(means(bound, kind)) for bound in (hand_out.least, hand_out.most))
     # As two distances from the plain share, a basket needs no rows to measure how far it strays.
     plain = _cells(means(hand_out.usual, kind)).clip(lower, upper)
@@ -131,15 +134,17 @@ def for_groups(
     m.add_objective(_score(m, hand_out, extras, kind, x, held, exactly=False) - strays, sense="max")
     # Relaxation enforced neighbourhood search: whole numbers next to the LP's. HiGHS alone takes
     # twice as long to find worse ones.
-    content.relax()
+    for variable in (content, top_up):
+        variable.relax()
     if not (values := _solved(m, SolverSettings(), control)):
-        return least
-    near = values["content"]
-    content.unrelax()
-    content.update(lower=np.floor(near + 1e-6), upper=np.ceil(near - ROUNDED_DOWN_UP_TO))
+        return least, 0 * supply
+    for variable in (content, top_up):
+        near = values[variable.name]
+        variable.unrelax()
+        variable.update(lower=np.floor(near + 1e-6), upper=np.ceil(near - ROUNDED_DOWN_UP_TO))
     values = _solved(m, SolverSettings(gap=GAP, options=ROOT_NODE_ONLY), control)
-    found = values["content"].round() if values else content.lower
-    return found.transpose("item", "parcel").values + 0.0
+    parcel, bag = (values.get(v.name, v.lower).transpose("item", ...) for v in (content, top_up))
+    return parcel.values.round() + 0.0, bag.values.round() + 0.0
 
 
 def _score(

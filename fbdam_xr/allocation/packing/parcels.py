@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from fbdam_xr.allocation.inputs.axes import AXES
 from fbdam_xr.allocation.packing.grouping import groups_for
 from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut, with_totals
 from fbdam_xr.allocation.problem.definition import Firmness, Problem
@@ -44,6 +46,9 @@ class Parcelling:
                 group, meant_for = self.rules.group[who], self.rules.meant_for
             self.parcel[who] = first + group
             self.meant_for |= dict(enumerate(meant_for, first))
+        size = pd.Series(self.rules.members.values)
+        self.top_ups = (size - size.groupby(self.parcel).transform("min")).to_numpy() // 1
+        self.top_up = each.zeros(*AXES, "item").values
 
     def of(
         self, hand_out: HandOut, place: tuple[int, int, int], who: np.ndarray
@@ -70,12 +75,16 @@ class Parcelling:
                 contents[:], self.parcel = best[0] * self.unit, best[1]
                 return _holding(hand_out, best[0][:, best[1]]), best[2]
         used, group = np.unique(self.parcel[who], return_inverse=True)
-        size = rules.members.values[who]
-        content = parcel_model.for_groups(hand_out, rules.extras, group, size, self.control)
-        contents[:, used] = content * self.unit
-        hand_out = _holding(hand_out, content[:, group])
+        top_ups = self.top_ups[who]
+        content, bag = parcel_model.for_groups(hand_out, rules.extras, group, top_ups, self.control)
+        contents[:, used], self.top_up[place] = content * self.unit, bag * self.unit[:, 0]
+        hand_out = _holding(hand_out, content[:, group] + np.outer(bag, top_ups))
         aim = with_totals(hand_out, individual, individual.sum(axis=1), hand_out.usual)
         return replace(hand_out, planned=aim), None
+
+    @property
+    def in_top_ups(self) -> np.ndarray:
+        return self.top_up.swapaxes(2, 3)[..., self.each.at_site.values] * self.top_ups
 
     def found(self, packs: xr.DataArray) -> xr.Dataset:
         """Without what nobody gets, unless the user listed it."""
@@ -93,8 +102,9 @@ class Parcelling:
             number = np.arange(len(used)) - np.searchsorted(site, site)
         names = np.array(rules.names, dtype=object)[number]
         names = names if sites is None else sites[site].to_numpy(object) + " " + names
+        bags = {"top_up_content": ((*AXES, "item"), self.top_up), "top_ups": ("household", self.top_ups)}
         return xr.Dataset(
-            {
+            (bags if self.top_up.any() else {}) | {
                 "parcel_content": ((*packs.dims[:3], "parcel"), content),
                 "household_parcel": ("household", names[np.searchsorted(used, self.parcel)]),
                 "parcel_for": ("parcel", [self.meant_for[int(at)] for at in used]),

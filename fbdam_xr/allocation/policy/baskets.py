@@ -48,7 +48,7 @@ class BasketRules(Section):
     )
     varied: bool = Field(
         False,
-        description="No product takes over a quarter of the budget, and no food group is bought "
+        description="No product takes over 40% of the budget, and no food group is bought "
         "beyond what people would eat.",
     )
     step_g: Annotated[Amount, Field(gt=0)] | None = Field(

@@ -44,7 +44,7 @@ FACTS = {
 }
 PACKS_A_DAY, OTHER_GOODS_A_DAY = 1.0, 2 / 7  # for one person, where no weight says more
 NEAR_DATE_PORTIONS = 2
-MOST_OF_THE_BUDGET, PORTIONS_OF_A_GROUP = 0.25, 2.0
+MOST_OF_THE_BUDGET, PORTIONS_OF_A_GROUP = 0.4, 2.0
 
 
 def with_facts(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:

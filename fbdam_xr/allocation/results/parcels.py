@@ -10,6 +10,8 @@ from fbdam_xr.common.fields import Field
 
 PLAN = {
     "parcel_content": Field("scenario? period? item parcel", "in the standard parcel", FOOD),
+    "top_up_content": Field("scenario? period? site? item", "in the top-up bag", FOOD),
+    "top_ups": Field("household", "top-up bags that it gets with its parcel"),
     "individual_coverage_per_person": Field("", "coverage_per_person with individual baskets"),
 }
 TEXT = {
@@ -31,9 +33,14 @@ def text_variable(name: str, values: Any) -> xr.Variable:
 
 
 def own_parcels(run: xr.Dataset) -> np.ndarray:
-    """The contents of each household's parcel, by item and household. A walk-in may have none."""
+    """The contents of each household's parcel and top-up bags. A walk-in may have none."""
     at = run.indexes["parcel"].get_indexer(run.household_parcel.values)
-    return np.where(at >= 0, run.parcel_content.values[..., at], 0.0)
+    held = np.where(at >= 0, run.parcel_content.values[..., at], 0.0)
+    if "top_ups" not in run.data_vars:
+        return held
+    bag = run.top_up_content
+    bag = bag.sel(site=run.household_site.variable) if "site" in bag.dims else bag
+    return held + (bag.variable * run.top_ups.variable).transpose(..., "item", "household").values
 
 
 def figures(data: xr.Dataset, coverage_per_person: xr.DataArray) -> dict[str, Any]:

@@ -85,6 +85,8 @@ def pooled(run: xr.Dataset, policy: Policy, part: Part | None = None) -> xr.Data
         figures["leftover"] = figures["leftover"] + figures["kept_back"]
     if "parcel_content" in data:
         figures["parcel_content"] = axes.total(data, data.parcel_content)
+    if "top_up_content" in data:
+        figures["top_up_content"] = axes.total(data, data.top_up_content)
     view = view.assign({name: figure.variable for name, figure in figures.items()})
     view = view.drop_vars("fractional_allocation", errors="ignore").isel(household=visits > 0)
     summary = indicators.summarised(dict(view.reset_coords(drop=True).data_vars))

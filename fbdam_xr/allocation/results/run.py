@@ -43,7 +43,7 @@ def plan_fields(data: xr.Dataset) -> dict[str, Field]:
 def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     """Every figure that follows from the inputs and the plan in `data`."""
     site = data.household_site.values if "site" in data.dims else None
-    data = data.reset_coords(drop=True)
+    labelled, data = data, data.reset_coords(drop=True)
     own = indicators.ARRAYS | indicators.INDICATORS | indicators.ROUNDING | AGAINST_PLAIN_SHARES
     if axes.given(data):
         kept = data.get("kept_back", 0 * data.stock)
@@ -63,7 +63,7 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     if "parcel_content" in data:
         own, found = (
             own | parcels.INDICATORS,
-            found | parcels.figures(data, found["coverage_per_person"]),
+            found | parcels.figures(labelled, found["coverage_per_person"]),
         )
     return described(within(own, data.dims), found, data.coords)
 

@@ -34,7 +34,7 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
     if baskets.are_set(policy) and (lost := [name for name in baskets.FACTS if name not in run]):
         return [Breach("plan", f"{', '.join(lost)} is missing")]
     run = with_loosened_bounds(run, policy["loosen"])
-    of_the_day = list(parcels.parcels(run, policy))
+    of_the_day = list(parcels.parcels(run, policy, labelled.variables.get("household_site")))
     if "amends" in run.attrs:
         if lost := sorted({"amendment", "planned_allocation"} - run.data_vars.keys()):
             return [Breach("plan", f"{', '.join(lost)} is missing")]

@@ -14,7 +14,7 @@ from fbdam_xr.errors import some_of
 UNCHANGED, ABSENT, ADDED = 0, 1, 2
 
 
-def parcels(run: xr.Dataset, policy: dict[str, Any]) -> Iterator[Breach]:
+def parcels(run: xr.Dataset, policy: dict[str, Any], site: Any) -> Iterator[Breach]:
     section = policy.get("parcels", {})
     if not (section.get("count") or section.get("by") or section.get("contents")):
         return
@@ -32,11 +32,17 @@ def parcels(run: xr.Dataset, policy: dict[str, Any]) -> Iterator[Breach]:
     elif not (section["contents"] or policy["adequacy"]["minimum"] or "own_rule" in run.dims):
         these = run.isel(household=as_planned)
         due = these.parcel_content.sel(parcel=these.household_parcel).drop_vars("parcel")
+        if "top_ups" in run:
+            bag = these.top_up_content
+            bag = bag.sel(site=site[as_planned]).drop_vars("site") if "site" in bag.dims else bag
+            due = due + bag * these.top_ups
         can_take = (these.upper.clip(max=these.most_portion) >= steps_of(run)) & (these.claim > 0)
         can_take = can_take & comes(these)
+        # What a household may not have so much of is taken out.
+        is_capped = "top_ups" in run and these.top_ups > 0
         if "limit_amount" in run:
             can_take &= (these.limit_amount == np.inf).all("limit")
-        yield from at_most("parcels", due.where(can_take), these.allocation, steps_of(run))
+        yield from at_most("parcels", due.clip(max=these.allocation.where(is_capped, np.inf)).where(can_take), these.allocation, steps_of(run))
 
 
 def reserve(run: xr.Dataset, part: float) -> Iterator[Breach]:

@@ -194,8 +194,13 @@ class Headline:
                 run.parcel.values, run.parcel_for.values, packs, strict=True
             )
         ]
+        held = counted(len(rows), "standard parcel")
+        if "top_ups" in run.data_vars:
+            bag = float((run.top_up_content / run.pack_step.where(run.pack_step > 0)).sum())
+            rows.append(["Top-up", "each further person", amount(float(run.top_ups.sum())), amount(bag)])
+            held += " and a top-up bag"
         text = (
-            f"{counted(len(rows), 'standard parcel')} hold{'s' * (len(rows) == 1)} "
+            f"{held} hold{'s' * (len(rows) == 1)} "
             f"{percent(float(run.packs_in_parcels))} of all packs, and the "
             f"rest are swaps and extras. Individual baskets would cover "
             f"{percent(float(run.individual_coverage_per_person))}, so the parcels keep "

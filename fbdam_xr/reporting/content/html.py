@@ -26,9 +26,8 @@ _CHART_STYLE = {
 _CHART_INCHES = 4.5  # narrow enough to read on a phone
 
 
-def write(template: str, path: Path, **values: Any) -> None:
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.writelines(_environment().get_template(template).generate(values))
+def rendered(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
 
 
 def picture(draw: Callable[..., None], data: Any, *more: Any, inches_high: float = 3.0) -> str:

@@ -28,7 +28,7 @@ from fbdam_xr.nutrition.catalogue import Food
 from fbdam_xr.nutrition.groups import parse_group
 from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.printing import amount
-from fbdam_xr.reporting.content import html as pages
+from fbdam_xr.reporting.content import html
 from fbdam_xr.reporting.content import words
 from fbdam_xr.reporting.content.shown import Shown
 from fbdam_xr.reporting.content.slices import details
@@ -48,7 +48,31 @@ def kinds_of(paper: str) -> tuple[str, ...]:
     return KINDS if name == "all" else (name,)
 
 
+def page(shown: Shown, kinds: tuple[str, ...]) -> str:
+    title = _TITLES[kinds[0]] if len(kinds) == 1 else "Paper for the day"
+    return html.rendered("paper.html", paper=_paper(shown, kinds), kinds=kinds, title=title)
+
+
 def write(shown: Shown, path: Path, kinds: tuple[str, ...], ending: str) -> None:
+    if ending in ("html", "htm"):
+        path.write_bytes(page(shown, kinds).encode())
+    elif kinds != ("sign-off",) or ending not in ("xlsx", "csv"):
+        raise InputError(
+            f"{argument('paper')}: is a page to print, so name a .html file. Only sign-off can be "
+            ".xlsx or .csv."
+        )
+    elif ending == "csv":
+        write_csv(_paper(shown, kinds).sign_off, path)
+    else:
+        _sign_off_workbook(_paper(shown, kinds), path)
+
+
+def _paper(shown: Shown, kinds: tuple[str, ...]) -> "_Paper":
+    if "parcel" in shown.run.dims and shown.chosen.sizes.get("period", 1) > 1:
+        raise InputError(
+            "Each period has parcels of its own. Name one with "
+            f"{argument('at', {'period': str(shown.run.period.values[0])})}."
+        )
     if shown.chosen.sizes.get("scenario", 1) > 1:
         choices = some_of(shown.run.scenario.values, 12)
         raise InputError(
@@ -60,19 +84,7 @@ def write(shown: Shown, path: Path, kinds: tuple[str, ...], ending: str) -> None
             "The run has no standard parcels to make cards for. Solve it with "
             f"{setting('parcels', '6')}."
         )
-    paper = _Paper(shown)
-    if ending in ("html", "htm"):
-        title = _TITLES[kinds[0]] if len(kinds) == 1 else "Paper for the day"
-        pages.write("paper.html", path, paper=paper, kinds=kinds, title=title)
-    elif kinds != ("sign-off",) or ending not in ("xlsx", "csv"):
-        raise InputError(
-            f"{argument('paper')}: is a page to print, so name a .html file. Only sign-off can be "
-            ".xlsx or .csv."
-        )
-    elif ending == "csv":
-        write_csv(paper.sign_off, path)
-    else:
-        _sign_off_workbook(paper, path)
+    return _Paper(shown)
 
 
 class _Paper:
@@ -106,7 +118,10 @@ class _Paper:
                 ),
             )
         )
-        self._parcels = own_parcels(run) if "parcel" in run.dims else None
+        self._parcels, chosen = None, shown.chosen
+        if "parcel" in chosen.dims:  # of one hand-out
+            own = own_parcels(chosen).reshape(-1, chosen.sizes["household"])
+            self._parcels = own[:, chosen.indexes["household"].get_indexer(run.indexes["household"])]
         self._cautions = list(map(_caution, products.foods_of(run), audiences_of(run)[0]))
         self._has_honey = [
             "honey" in name.lower() or ("honey" in own.tags and own.is_certain)
@@ -173,7 +188,7 @@ class _Paper:
         if self._parcels is None:
             return
         for name, meant_for, content in zip(
-            run.parcel.values, run.parcel_for.values, run.parcel_content.values.T, strict=True
+            run.parcel.values, run.parcel_for.values, self.shown.pooled.parcel_content.values.T, strict=True
         ):
             own = run.household_parcel.values == name
             lacking = (self._parcels - run.allocation.values)[:, own] > 1e-9
@@ -183,12 +198,25 @@ class _Paper:
                 if lacking[at].any()
             ]
             yield {
-                "name": name,
+                "name": f"Parcel {name}",
                 "meant_for": meant_for,
                 "count": int(own.sum()),
                 "places": self._by_place(content),
                 "without": without,
             }
+        if "top_ups" in run.data_vars:
+            bags = self.shown.chosen.top_up_content
+            for site in bags.indexes.get("site", [""]):
+                is_here = run.household_site == site if site else 1
+                content = (bags.sel(site=site) if site else bags).values.ravel()
+                if content.any() and (count := int((run.top_ups * is_here).sum())):
+                    yield {
+                        "name": f"Top-up bag {site}".strip(),
+                        "meant_for": "each person beyond the smallest household of a parcel",
+                        "count": count,
+                        "places": self._by_place(content),
+                        "without": [],
+                    }
 
     def slips(self) -> Iterator[dict[str, Any]]:
         run, names = self.run, np.array(self.q.names, dtype=object)
@@ -214,6 +242,7 @@ class _Paper:
                 "note": said[at],
                 "printed": printed[at],
                 "parcel": parcel,
+                "top_ups": int(run.top_ups[at]) if "top_ups" in run.data_vars else 0,
                 "take_out": self._rows(standard - basket),
                 "add": self._rows(basket - standard, has_baby=infants[at]),
                 "places": self._by_place(basket, has_baby=infants[at]),

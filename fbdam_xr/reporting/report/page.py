@@ -18,7 +18,7 @@ from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, stacks
 from fbdam_xr.reporting.content import charts, extensions, sentences, sweep_summary, views
 from fbdam_xr.reporting.content.html import picture
-from fbdam_xr.reporting.content.html import write as write_page
+from fbdam_xr.reporting.content.html import rendered
 from fbdam_xr.reporting.content.sections import Table
 from fbdam_xr.reporting.content.shown import Shown
 from fbdam_xr.reporting.report import anonymity
@@ -36,13 +36,20 @@ def report(
     For a sweep it details the point `at`, by default the best compromise. `at` may also name a
     `period` or a `scenario`. `anonymous` leaves out the households' names, ids and further columns.
     """
-    target, data, name = Path(output), run_or_many(run), name_of(run)
-    _check_target(target)
+    _check_target(Path(output))
+    page = report_html(run, at=at, anonymous=anonymous)
+    with atomic.replacing(Path(output)) as scratch:
+        scratch.write_bytes(page.encode())
+
+
+def report_html(
+    run: Source, *, at: Mapping[str, Any] | None = None, anonymous: bool = False
+) -> str:
+    """The page that `report` writes, as a string."""
+    data, name = run_or_many(run), name_of(run)
     at, part = point_and_part(at) if models.is_allocation(data) else (at, {})
     if not models.is_allocation(data):
-        with atomic.replacing(target) as scratch:
-            write_page("plan.html", scratch, **views.page(data, at or {}, name))
-        return
+        return rendered("plan.html", **views.page(data, at or {}, name))
     sweep = data if stacks.is_stack(data) else None
     position = None if sweep is None else _featured(sweep, at, name)
     if sweep is None:
@@ -67,8 +74,7 @@ def report(
         if shown and usable
         else None,
     }
-    with atomic.replacing(target) as scratch:
-        write_page("report.html", scratch, **values)
+    return rendered("report.html", **values)
 
 
 def _check_target(target: Path) -> None:

@@ -106,11 +106,26 @@ def _indicators(run: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["indicator", "value", "units", "meaning"])
 
 
-def _hand_out(shown: Shown, target: Path, ending: str, kinds: tuple[str, ...] | None) -> None:
+def paper_html(run: Source, paper: str = "slips", *, at: Mapping[str, Any] | None = None) -> str:
+    """The page that `export` writes for that `paper`, as a string."""
+    data, part = run_and_part(run, at)
+    data = one_run(data, {}, name_of(run))
+    models.require_allocation(data, argument("paper"))
+    if not has_plan(data):
+        raise InputError(f"The run is {data.attrs['status']}, so it has no plan to print.")
+    _check_fit_to_hand_out(shown := Shown(data, part))
+    return papers.page(shown, papers.kinds_of(paper))
+
+
+def _check_fit_to_hand_out(shown: Shown) -> None:
     if (failure := sentences.failure(shown.run)) is not None:
         raise InputError(f"{failure} `fbdam-xr verify` lists what is wrong. Solve it again.")
     if (note := sentences.split_packs(shown.chosen)) is not None:
         warn(note)
+
+
+def _hand_out(shown: Shown, target: Path, ending: str, kinds: tuple[str, ...] | None) -> None:
+    _check_fit_to_hand_out(shown)
     with atomic.new_file(target) as scratch:
         if ending == "xlsx" and not kinds:
             workbook.write(shown, scratch)
