@@ -258,7 +258,9 @@ class _Day:
             plan = plan.assign({name: run[name].variable for name in _OF_PARCELS})
             if "top_ups" in run.data_vars:
                 bags = np.pad(run.top_ups.values, (0, len(self.state) - run.sizes["household"]))
-                plan = plan.assign(top_up_content=run.top_up_content.variable, top_ups=("household", bags))
+                plan = plan.assign(
+                    top_up_content=run.top_up_content.variable, top_ups=("household", bags)
+                )
             plan = plan.assign(household_parcel=("household", self.parcel)).assign_coords(
                 parcel=run.parcel.values
             )

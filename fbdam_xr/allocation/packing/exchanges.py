@@ -25,7 +25,7 @@ except ImportError:  # there was no C compiler
 OFFERS = 7  # packs that each side of a pair puts up
 LEAST_PAIRS, MOST_PAIRS = 80, 1_500  # in one step, to be worth its overhead and to fit the cache
 # Partners for each household. Fewer are needed where each amount has only two values.
-PARTNERS, PARTNERS_NEAR_THE_PLAN, PARTNERS_FOR_THE_SHORT = 40, 10, 1_500
+PARTNERS, PARTNERS_NEAR_THE_PLAN, PARTNERS_FOR_THE_SHORT = 40, 20, 1_500
 LEAST_PAIRS_IN_ALL, MOST_PAIRS_FOR_THE_SHORT = 25_000, 150_000
 PAIRS_FOR_TWO = 50
 FIRST_PRESSURE = 0.01  # penalties start low, or the search would stay where it began
@@ -65,11 +65,13 @@ class Exchanges:
         partners = PARTNERS_NEAR_THE_PLAN if self.hand_out.keeps_totals else PARTNERS
         pairs = min(max(partners * count // 2, LEAST_PAIRS_IN_ALL), PAIRS_FOR_TWO * count**2)
         self._until(control, pairs, for_all=True, first_pressure=1.0 if gently else FIRST_PRESSURE)
-        return self.mended(control)
+        return self.mended(
+            control, pairs if self.hand_out.keeps_totals else MOST_PAIRS_FOR_THE_SHORT
+        )
 
-    def mended(self, control: Control) -> np.ndarray:
+    def mended(self, control: Control, most_pairs: int = MOST_PAIRS_FOR_THE_SHORT) -> np.ndarray:
         count = len(self.everyone)
-        pairs = min(PARTNERS_FOR_THE_SHORT * int(self.misses.sum()), MOST_PAIRS_FOR_THE_SHORT)
+        pairs = min(PARTNERS_FOR_THE_SHORT * int(self.misses.sum()), most_pairs)
         self._until(control, min(pairs, 40 * count**2), for_all=False)
         self._shed()
         return self.baskets[:, :-1].T

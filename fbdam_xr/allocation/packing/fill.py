@@ -11,7 +11,7 @@ from fbdam_xr.allocation.packing.rounding import rounded
 from fbdam_xr.allocation.problem.definition import Firmness
 from fbdam_xr.solvers.control import Control
 
-MOST_FAVOURS, FAVOUR = 3, 4.0  # for a nutrient that is below its floor
+MOST_FAVOURS, FAVOUR, TIGHT = 3, 12.0, 0.01  # for a nutrient that is below its floor, or this near
 
 
 def fill(
@@ -31,8 +31,13 @@ def fill(
         control.stage = "Rounding to whole packs"
         baskets = hand_out.planned.copy()
         baskets[hand_out.is_whole] = rounded(baskets[hand_out.is_whole], rng)
-        baskets = Exchanges(hand_out, baskets, rng).improved(control)
-    baskets = _with_nutrient_floors(hand_out, baskets, rng, control)
+        is_tight = (
+            hand_out.coverage(hand_out.planned).mean(axis=1) < hand_out.nutrient_floor + TIGHT
+        )
+        favoured = _favouring(hand_out, is_tight & (hand_out.nutrient_floor > 0))
+        baskets = Exchanges(favoured, baskets, rng).improved(control)
+    if repairs is not None:
+        baskets = _with_nutrient_floors(hand_out, baskets, rng, control)
     firm = Firmness.FLOOR if start is None and not hand_out.keeps_totals else Firmness.SHARE
     if hand_out.shortfall(baskets, firm).any():
         baskets = Exchanges(hand_out, baskets, rng, Firmness.SHARE).mended(control)
@@ -52,7 +57,11 @@ def _with_nutrient_floors(
     for _ in range(MOST_FAVOURS if hand_out.nutrient_floor.any() else 0):
         if not (missed := hand_out.coverage(baskets).mean(axis=1) < hand_out.nutrient_floor).any():
             break
-        worth = np.where(missed[:, None], FAVOUR * hand_out.worth.max(), hand_out.worth)
-        hand_out = replace(hand_out, worth=worth)
-        baskets = Exchanges(hand_out, baskets, rng).improved(control, gently=True)
+        hand_out = _favouring(hand_out, missed)
+        baskets = Exchanges(hand_out, baskets, rng, Firmness.SHARE).improved(control, gently=True)
     return baskets
+
+
+def _favouring(hand_out: HandOut, nutrients: np.ndarray) -> HandOut:
+    worth = np.where(nutrients[:, None], FAVOUR * hand_out.worth.max(), hand_out.worth)
+    return replace(hand_out, worth=worth)

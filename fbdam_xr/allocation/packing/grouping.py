@@ -10,7 +10,7 @@ import numpy as np
 
 from fbdam_xr.allocation.problem.definition import Parcels
 
-SIZE_FIRST = 1.5  # another question must do this much better, as it is harder to sort by
+SIZE_FIRST = 3.0  # another question must do this much better, as it is harder to sort by
 SMALL, ALWAYS_FIRST = 3, 100.0  # one person more or less matters most in a small household
 
 

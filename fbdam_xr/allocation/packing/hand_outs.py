@@ -25,7 +25,7 @@ KEEP = 0.99  # the part of its planned coverage that rounding should leave a hou
 # Without rules on baskets, most of a gain over the plan does not count. If it did, rounding would
 # favour small households, which are cheaper to feed, and so undo the equity caps.
 WORTH_OF_A_WINDFALL = 0.2
-MEAN_MAY_RISE = 1.0005  # and the floors with it
+MEAN_MAY_RISE, MOST_SWEEPS = 1.0005, 4  # and the floors rise with it
 
 
 @dataclass
@@ -44,8 +44,13 @@ class Packed:
         return self.allocation.copy(data=own.values + self.in_top_ups)
 
 
-def fill_all(each: Problem, plan: Plan, seed: int, control: Control) -> Packed | None:
-    """`each` and `plan` have every household. None if the stores cannot supply whole packs."""
+def fill_all(
+    each: Problem, plan: Plan, seed: int, control: Control, *, floors_in_reach: bool = True
+) -> Packed | None:
+    """`each` and `plan` have every household. None if the stores cannot supply whole packs.
+
+    Floors against plain shares are worth a repair only if a plan in fractions keeps them.
+    """
     supply, chosen = each.stock.sum("lot") + plan.purchase, {}
     if each.stores:
         from fbdam_xr.allocation.packing import flows  # it needs linopy, which is slow to load
@@ -59,11 +64,18 @@ def fill_all(each: Problem, plan: Plan, seed: int, control: Control) -> Packed |
     def filler(evenly: Evenness) -> Filler:
         return Filler(with_supply(each, amounts, evenly) if each.baskets else each, plan, amounts)
 
-    packed = Packed(filler("by size").filled(seed, control))
+    is_worth_it = each.baskets and floors_in_reach and not each.parcels
+    repairs = Firmness.SHARE if is_worth_it else Firmness.FLOOR
+    packed = Packed(filler("by size").filled(seed, control, repairs))
     if each.parcels:
         parcelling = Parcelling(each, plan.allocation, packed.allocation, seed, control)
-        allocation = filler("one each").filled(seed, control, parcelling)
-        packed = Packed(allocation, parcels=parcelling.found(allocation), notes=parcelling.notes, in_top_ups=parcelling.in_top_ups)
+        allocation = filler("one each").filled(seed, control, repairs, parcelling)
+        packed = Packed(
+            allocation,
+            parcels=parcelling.found(allocation),
+            notes=parcelling.notes,
+            in_top_ups=parcelling.in_top_ups,
+        )
     if not each.stores:
         return packed
     totals = site_totals(each, packed.allocation)
@@ -83,9 +95,9 @@ class Filler:
         self.owed = each.zeros("scenario", "household").values
 
     def filled(
-        self, seed: int, control: Control, parcelling: Parcelling | None = None
+        self, seed: int, control: Control, repairs: Firmness, parcelling: Parcelling | None = None
     ) -> xr.DataArray:
-        """In two sweeps, as floors and own rules may depend on all the hand-outs."""
+        """In several sweeps, as floors and own rules may depend on all the hand-outs."""
         each, found = self.each, {}
         places = [p for p in np.ndindex(*(each.sizes[d] for d in AXES)) if len(self._who(p))]
         for place in places:
@@ -96,15 +108,23 @@ class Filler:
             found[place] = hand_out, self._store(place, baskets)
             lost = hand_out.coverage(hand_out.planned) - hand_out.coverage(baskets)
             self.owed[place[0], self._who(place)] += lost.mean(axis=0)
-        if each.binds_coverage:
-            self.floors = self._floors(nourishment.true_coverage(each, self.packs))
-        repairs = Firmness.SHARE if each.baskets and not parcelling else Firmness.FLOOR
         is_listed = each.parcels is not None and each.parcels.listed is not None
-        for place, (hand_out, baskets) in found.items():
-            if (each.binds_coverage or each.own_rules) and not is_listed:
-                hand_out = self._with_rules(hand_out, place)
-            self._store(place, fill(hand_out, seed, control, start=baskets, repairs=repairs))
+        for _ in range(MOST_SWEEPS):
+            coverage = nourishment.true_coverage(each, self.packs) if each.binds_coverage else None
+            self.floors = self.floors if coverage is None else self._floors(coverage)
+            for place, (hand_out, baskets) in found.items():
+                if (each.binds_coverage or each.own_rules) and not is_listed:
+                    hand_out = self._with_rules(hand_out, place)
+                baskets = fill(hand_out, seed, control, start=baskets, repairs=repairs)
+                found[place] = hand_out, self._store(place, baskets)
+            if coverage is None or not self._has_risen(coverage):
+                break
         return self.packs
+
+    def _has_risen(self, before: xr.DataArray) -> bool:
+        now = nourishment.true_coverage(self.each, self.packs)
+        means = [nourishment.mean_level(*self.each.for_floors(level)) for level in (before, now)]
+        return bool((means[1] > means[0] * MEAN_MAY_RISE).any())
 
     def hand_out(self, place: Place) -> HandOut:
         each, unit, who = self.each, self.unit[:, None], self._who(place)

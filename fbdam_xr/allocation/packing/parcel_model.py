@@ -22,13 +22,13 @@ from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.scope import strict_arithmetic
 from fbdam_xr.solvers.settings import SolverSettings
 
-PER_EXTRA_TOO_MANY, FOR_THE_GIVEN_GROUP = 1.0, 1e-7
+PER_EXTRA_TOO_MANY, FOR_THE_GIVEN_GROUP = 0.06, 1e-7
 # Of a group. What fewer can take is an extra, or most would take it out again.
 LEAST_TAKERS = 2 / 3
 PER_DISTANCE = 7e-4  # from the plain share, for one pack
 MOST_SIZES = 6  # in one group, beyond which the larger households share a mean basket
-PRESSURE = 0.5  # on the floors of a mean basket, which extras can still mend
-MOST_SECONDS, GAP, ROUNDED_DOWN_UP_TO = 60, 0.01, 0.15
+PRESSURE = 2.0  # on the floors of a mean basket, which extras can still mend
+MOST_SECONDS, GAP = 60, 0.01
 ROOT_NODE_ONLY = {
     "mip_max_nodes": 1,
     "mip_allow_restart": False,
@@ -111,9 +111,15 @@ def for_groups(
         xr.DataArray(least, coords), xr.DataArray(most, coords), name="content", integer=True
     )
     bags = takes @ top_ups
-    in_a_bag = (supply + 1e-6) // np.maximum(bags, 1) * (bags >= LEAST_TAKERS * max(top_ups.sum(), 1))
-    top_up = m.add_variables(0, numbered(in_a_bag * hand_out.is_whole, "item"), name="top_up", integer=True)
-    in_parcels = (content * xr.DataArray(takers, coords)).sum("parcel") + top_up * numbered(bags, "item")
+    in_a_bag = (
+        (supply + 1e-6) // np.maximum(bags, 1) * (bags >= LEAST_TAKERS * max(top_ups.sum(), 1))
+    )
+    top_up = m.add_variables(
+        0, numbered(in_a_bag * hand_out.is_whole, "item"), name="top_up", integer=True
+    )
+    in_parcels = (content * xr.DataArray(takers, coords)).sum("parcel") + top_up * numbered(
+        bags, "item"
+    )
     m.add_constraints(
         in_parcels <= numbered((supply - beyond).clip(min=(least * takers).sum(axis=1)), "item"),
         name="lower_bounds",
@@ -141,7 +147,7 @@ def for_groups(
     for variable in (content, top_up):
         near = values[variable.name]
         variable.unrelax()
-        variable.update(lower=np.floor(near + 1e-6), upper=np.ceil(near - ROUNDED_DOWN_UP_TO))
+        variable.update(lower=np.floor(near + 1e-6), upper=np.ceil(near - 1e-6))
     values = _solved(m, SolverSettings(gap=GAP, options=ROOT_NODE_ONLY), control)
     parcel, bag = (values.get(v.name, v.lower).transpose("item", ...) for v in (content, top_up))
     return parcel.values.round() + 0.0, bag.values.round() + 0.0
@@ -164,7 +170,7 @@ def _score(
     m.add_constraints((held * count).sum() + too_many >= (1 - extras) * supply.sum(), name="extras")
     pressure, firm = (1.0, Firmness.RULE) if exactly else (PRESSURE, len(Firmness))
     score = add_score(m, hand_out, Scores(hand_out), x, kind, pressure, firm)
-    return score - too_many * PER_EXTRA_TOO_MANY
+    return score - too_many * (1.0 if exactly else PER_EXTRA_TOO_MANY)
 
 
 def _cells(values: np.ndarray) -> xr.DataArray:

@@ -102,9 +102,13 @@ class Parcelling:
             number = np.arange(len(used)) - np.searchsorted(site, site)
         names = np.array(rules.names, dtype=object)[number]
         names = names if sites is None else sites[site].to_numpy(object) + " " + names
-        bags = {"top_up_content": ((*AXES, "item"), self.top_up), "top_ups": ("household", self.top_ups)}
+        bags = {
+            "top_up_content": ((*AXES, "item"), self.top_up),
+            "top_ups": ("household", self.top_ups),
+        }
         return xr.Dataset(
-            (bags if self.top_up.any() else {}) | {
+            (bags if self.top_up.any() else {})
+            | {
                 "parcel_content": ((*packs.dims[:3], "parcel"), content),
                 "household_parcel": ("household", names[np.searchsorted(used, self.parcel)]),
                 "parcel_for": ("parcel", [self.meant_for[int(at)] for at in used]),

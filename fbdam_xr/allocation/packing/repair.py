@@ -6,7 +6,7 @@ import numpy as np
 
 from fbdam_xr.allocation.model.build import new_model
 from fbdam_xr.allocation.model.stores import add_whole
-from fbdam_xr.allocation.packing.hand_out import HandOut
+from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut
 from fbdam_xr.allocation.packing.own_rules import broken_joint_rules, joint_values
 from fbdam_xr.allocation.packing.score_model import add_score, by_household, numbered
 from fbdam_xr.allocation.packing.scores import Scores
@@ -20,7 +20,8 @@ from fbdam_xr.solvers.settings import SolverSettings
 AT_A_TIME, OTHERS = 6, 18  # households that are short, and others to exchange with
 MOST_CELLS, MOST_FOR_A_FLOOR = 40_000, 30
 PER_CHANGE, ENOUGH = 0.01, 0.3  # for each pack, and the gap in the score at which to stop
-NODES, SECONDS = 30, 20  # the first ends most solves, so that a run can be repeated
+NODES = 30  # which ends most solves, so that a run can be repeated
+SECONDS_FOR_A_RULE, SECONDS_FOR_A_FLOOR = 20, 3
 
 
 def repaired(
@@ -35,7 +36,7 @@ def repaired(
     while len(short := _short_of_a_rule(hand_out, baskets, rng)) and not control.interrupted:
         count = AT_A_TIME * others // OTHERS
         who = _with_others(hand_out, baskets, short[:count], others, Firmness.RULE, rng)
-        wide = replace(hand_out, least=hand_out.lower, most=hand_out.upper)
+        wide = replace(hand_out, least=hand_out.lower, most=hand_out.upper, keeps_totals=False)
         for bounded in (narrow, wide):
             if (found := _solved(bounded, baskets, who, Firmness.RULE, control)) is not None:
                 break
@@ -99,6 +100,12 @@ def _solved(
     may_stay = left.clip(min=numbered(own.supply - own.least_out, "item"))
     leftover = m.add_variables(0, may_stay if firm == Firmness.RULE else left, name="leftover")
     m.add_constraints(x.sum("household") + leftover == now.sum("household") + left, name="supply")
+    if own.keeps_totals:
+        planned, total = (own.is_whole @ amounts for amounts in (own.planned, now.values))
+        packs = x @ numbered(1.0 * own.is_whole, "item")
+        fewest = np.minimum(np.floor(planned + WHOLE), total)
+        m.add_constraints(packs >= by_household(fewest), name="fewest")
+        m.add_constraints(packs <= by_household(np.ceil(planned - WHOLE)), name="most")
     score = add_score(m, own, Scores(own, Firmness.SHARE), x, np.arange(len(who)), 1.0, firm)
     if rules := hand_out.joint_rules:
         terms = rules.terms
@@ -111,8 +118,9 @@ def _solved(
             position[who] = np.arange(len(who))
             add_own_rules(m, rules.moved("household", position))
     m.add_objective(score - (lost.sum() + leftover.sum()) * PER_CHANGE, sense="max")
+    seconds = SECONDS_FOR_A_RULE if firm == Firmness.RULE else SECONDS_FOR_A_FLOOR
     options = {"mip_max_nodes": NODES, "mip_abs_gap": ENOUGH, "mip_feasibility_tolerance": 1e-8}
-    with control.finishing(), control.within(SECONDS):
+    with control.finishing(), control.within(seconds):
         values = highs.solve(m, SolverSettings(options=options), control).values
     if not values:
         return None

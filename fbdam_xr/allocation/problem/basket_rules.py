@@ -217,7 +217,9 @@ def with_floors(
         add("baskets_least_energy", energy, due * (rules.least_energy - ROOM), Firmness.SHARE)
     if rules.least_of_group:
         due = own.groups.values.T @ plain
-        add("baskets_least_of_group", own.groups, due * (rules.least_of_group - ROOM), Firmness.WISH)
+        add(
+            "baskets_least_of_group", own.groups, due * (rules.least_of_group - ROOM), Firmness.WISH
+        )
     if STAPLES in own.floors:
         staples = staples | (own.floors[STAPLES].amount.values > 0)
     add(STAPLES, own.staples, staples * (1 - ROOM), Firmness.SHARE)

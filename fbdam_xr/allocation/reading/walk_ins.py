@@ -38,7 +38,9 @@ def _client_list(source: Tabular, policy: Policy, problems: Problems) -> Table:
     if others := [other.title for other in sheets if other is not sheet]:
         warn(f"{sheet.place} is read, and not {some_of(others)}.")
     answers = answers_for("roster", policy.columns)
-    return with_households(sheet.read(problems, columns_of("roster"), policy.read, answers), policy.date)
+    return with_households(
+        sheet.read(problems, columns_of("roster"), policy.read, answers), policy.date
+    )
 
 
 def read_walk_ins(source: Tabular, inputs: xr.Dataset, policy: Policy) -> xr.Dataset:

@@ -19,7 +19,7 @@ from fbdam_xr.allocation.solving import floors, stages
 from fbdam_xr.allocation.solving.branching import best_plan
 from fbdam_xr.allocation.solving.engines import Engine
 
-PARTS_OF_THE_ROWS = (1.0, 0.9, 0.75, 0.5, 0.0)
+PARTS_OF_THE_ROWS = (1.0, 0.85, 0.6, 0.0)
 
 
 def purchases_for(engine: Engine, problem: Problem) -> stages.Result:

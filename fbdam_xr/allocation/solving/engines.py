@@ -40,10 +40,10 @@ class Engine:
         """For another problem, which the last solution would be a poor start for."""
         return Engine(self.settings, self.control)
 
-    def quickest(self) -> "Engine":
+    def quickest(self, name: str = "auto") -> "Engine":
         """For a side question, which any solver answers alike. It runs on the same clock."""
         return Engine(
-            self.settings.model_copy(update={"engine": "auto", "options": {}}), self.control
+            self.settings.model_copy(update={"engine": name, "options": {}}), self.control
         )
 
     def solve(self, problem: Problem, goal: Goal, start: Plan | None = None) -> Outcome:

@@ -19,6 +19,7 @@ from fbdam_xr.allocation.problem.nourishment import DUST
 from fbdam_xr.allocation.problem.plan import Plan
 from fbdam_xr.allocation.solving import purchases
 from fbdam_xr.allocation.solving.branching import Best, best_plan
+from fbdam_xr.allocation.solving.capabilities import is_slow_to_solve
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.stages import Result
 from fbdam_xr.fairness.bisection import largest_feasible
@@ -27,11 +28,13 @@ Solve = Callable[[Problem], Result]
 
 # Each is lowered with those before it held, so households are the last to give way.
 BY_PRIORITY = (("adequacy_household",), (LEAST_COVERAGE,), ("adequacy_nutrient", "adequacy_pair"))
-MOST_MEANS, MEAN_WITHIN = 7, 1e-4
-MOST_LOWERINGS, SECONDS_WITH_INTEGERS = 8, 20
-ROOM = 2e-5  # below the highest floor that can be met, or a solver would have only one point
+MOST_MEANS, FEW_MEANS, MEAN_WITHIN, SAME_REACH = 10, 4, 1e-4, 0.03
+NO_PLAN = Result(None, math.inf, finished=False, trouble="")
+MOST_LOWERINGS, FEW_LOWERINGS, SECONDS_WITH_INTEGERS = 6, 2, 20
+# Below the highest floor that can be met. With less, the block engine stalls on a large case.
+ROOM, ROOM_IF_LARGE, CELLS_IF_LARGE = 1e-3, 5e-3, 5_000
 BLOCKS = 1e-4  # of the highest price
-SPREAD_WITHIN = 0.02
+SPREAD_WITHIN = {False: 0.02, True: 0.13}  # by whether a solve is slow
 
 
 def on_coverage(engine: Engine, problem: Problem, solve: Solve) -> tuple[Result, Problem]:
@@ -68,23 +71,31 @@ def lowered(engine: Engine, problem: Problem) -> Problem | None:
 def _within_reach(engine: Engine, elastic: Problem) -> Problem | None:
     """The least slack shows which floors block. Those come down by it, and we go on."""
     engine.control.stage = "Finding how far the floors must give way"
-    for left in reversed(range(MOST_LOWERINGS)):
+    room = ROOM_IF_LARGE if elastic.cells > CELLS_IF_LARGE else ROOM
+    is_slow = is_slow_to_solve(elastic) or elastic.has_integers
+    for left in reversed(range(FEW_LOWERINGS if is_slow else MOST_LOWERINGS)):
         with engine.control.within(SECONDS_WITH_INTEGERS if elastic.has_integers else math.inf):
-            best = best_plan(engine.quickest(), elastic, ANY_PLAN)
+            # Any point near the least slack will do, so HiGHS takes over only if there is none.
+            best = best_plan(engine.quickest("block"), elastic, ANY_PLAN)
+            best = (
+                best
+                if best.plan or best.finished
+                else best_plan(engine.quickest(), elastic, ANY_PLAN)
+            )
         if best.plan is None:
             return None
         gaps = nourishment.floor_shortfalls(elastic, best.plan.utility)
         gaps = {name: gaps[name] for name in elastic.soft_floors}
-        if left and best.outcomes and best.outcomes[-1].duals:
-            gaps = _blocking(gaps, best)
-        if not any((gap > DUST).any() for gap in gaps.values()):
-            break
+        is_priced = left and best.outcomes and best.outcomes[-1].duals
+        lower = _blocking(gaps, best) if is_priced else gaps
         elastic = elastic.with_dials(
             **{
-                name: (elastic.dials[name] - gap - ROOM * (gap > DUST)).clip(min=0)
-                for name, gap in gaps.items()
+                name: (elastic.dials[name] - gap - room * (gap > DUST)).clip(min=0)
+                for name, gap in lower.items()
             }
         )
+        if all((gaps[name] - lower[name] <= DUST).all() for name in gaps):
+            break
     return elastic
 
 
@@ -100,13 +111,21 @@ def _at_its_own_mean(
 ) -> tuple[Result, Problem]:
     """By the secant method, for each hand-out at once. Higher floors give a lower mean."""
     relaxed = problem if problem.whole.any() else problem.with_fractional_purchases()
-    mean, lower = _mean_of(problem, plan), False
+    mean, reach, reach_at = _mean_of(problem, plan), dict[str, xr.DataArray](), None
+    most_tries = FEW_MEANS if is_slow_to_solve(problem) or problem.whole.any() else MOST_MEANS
     tries: list[tuple[xr.DataArray, xr.DataArray, Result, Problem]] = []
-    while len(tries) < MOST_MEANS and not (tries and engine.control.stop_reason):
-        result, fixed = _at_mean(engine, relaxed, solve, mean, likely_lower=lower)
+    while len(tries) < most_tries and not (tries and engine.control.stop_reason):
+        asked = {name: (dial * mean).transpose(*dial.dims) for name, dial in problem.floors.items()}
+        # How far a floor can go hardly changes with the mean, and takes many solves to find.
+        is_known = reach_at is not None and bool((abs(mean - reach_at) <= SAME_REACH * mean).all())
+        floors = {n: f.clip(max=reach[n]) if is_known else f for n, f in asked.items()}
+        fixed = replace(relaxed.with_dials(**floors), absolute_floors=True)
+        result = solve(fixed) if is_known or not reach else NO_PLAN
+        if result.plan is None and (reachable := lowered(engine, fixed)):
+            result, fixed, reach_at = solve(reachable), reachable, mean
+            reach = {n: f.where(f < asked[n], np.inf) for n, f in fixed.floors.items()}
         if result.plan is None:
             break
-        lower = any(not f.equals(relaxed.floors[n] * mean) for n, f in fixed.floors.items())
         above = mean - _mean_of(problem, result.plan)
         tries.append((mean, above, result, fixed))
         if ((above > -DUST) & (above < MEAN_WITHIN)).all():
@@ -114,7 +133,7 @@ def _at_its_own_mean(
         slope = 1.0 if len(tries) == 1 else (above - tries[-2][1]) / (mean - tries[-2][0])
         mean = mean - (above - MEAN_WITHIN / 2) / (slope + 0 * mean).fillna(1.0).clip(0.2, 50)
     if not tries:
-        return Result(None, math.inf, finished=False, trouble=""), problem
+        return NO_PLAN, problem
     # The nearest to its own mean, and if possible one that keeps the floors at that.
     mean, above, result, fixed = min(
         tries, key=lambda each: (bool((each[1] < -DUST).any()), float(abs(each[1]).max()))
@@ -124,17 +143,6 @@ def _at_its_own_mean(
     if relaxed is not problem and problem.whole_purchase.any():
         result, fixed = _with_whole_purchases(engine, problem, fixed, solve, result)
     return replace(result, bound=bound), fixed
-
-
-def _at_mean(
-    engine: Engine, problem: Problem, solve: Solve, mean: xr.DataArray, *, likely_lower: bool
-) -> tuple[Result, Problem]:
-    floors = {name: (floor * mean).transpose(*floor.dims) for name, floor in problem.floors.items()}
-    fixed = replace(problem.with_dials(**floors), absolute_floors=True)
-    result = Result(None, 0.0, finished=True, trouble="") if likely_lower else solve(fixed)
-    if result.plan is None and (reachable := lowered(engine, fixed)):
-        return solve(reachable), reachable
-    return result, fixed
 
 
 def _with_whole_purchases(
@@ -172,7 +180,7 @@ def _fair_enough(
         return part if jain_of(result) >= problem.jain - DUST else None
 
     if jain_of(unfair) < problem.jain - DUST:
-        largest_feasible(reached, SPREAD_WITHIN if spread else 1.0)
+        largest_feasible(reached, SPREAD_WITHIN[is_slow_to_solve(problem)] if spread else 1.0)
     result, fixed = max(
         tries, key=lambda each: (min(jain_of(each[0]), problem.jain - DUST), -each[1].jain)
     )

@@ -24,6 +24,7 @@ from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.stages import NONE_FOUND, Result
 
 MOST_ROUNDINGS, FEW_ROUNDINGS = 6, 3
+CELLS_FOR_ANOTHER_PLAN = 5_000  # where the packs miss only a floor, which may give way
 
 
 @dataclass
@@ -103,7 +104,13 @@ def _in_packs(engine: Engine, problem: Problem, policy: Policy, roundings: int) 
         if result.plan is None:
             break
         plan = selected(result.plan, household=problem.kind)
-        packed = fill_all(each, plan, policy.seed + attempt, engine.control)
+        packed = fill_all(
+            each,
+            plan,
+            policy.seed + attempt,
+            engine.control,
+            floors_in_reach=not result.floors_lowered,
+        )
         if packed is None:  # it relies on moving or keeping parts of packs
             if not aim.stores or aim.stores.whole_flows:
                 break
@@ -118,7 +125,8 @@ def _in_packs(engine: Engine, problem: Problem, policy: Policy, roundings: int) 
                     kept = replace(first, plan=result.plan, notes=result.notes)
                     kept.floors_lowered = result.floors_lowered
                     best, least = Planned(kept, packed, packed.flows), missing
-                if is_final or not rises or attempt + 1 >= FEW_ROUNDINGS:
+                is_slow = result.has_fixed_mean or problem.cells > CELLS_FOR_ANOTHER_PLAN
+                if is_final or not rises or is_slow or attempt + 1 >= FEW_ROUNDINGS:
                     break
             if not rises and attempt:  # own rules, which only another seed could help
                 break

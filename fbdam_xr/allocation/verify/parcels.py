@@ -42,7 +42,12 @@ def parcels(run: xr.Dataset, policy: dict[str, Any], site: Any) -> Iterator[Brea
         is_capped = "top_ups" in run and these.top_ups > 0
         if "limit_amount" in run:
             can_take &= (these.limit_amount == np.inf).all("limit")
-        yield from at_most("parcels", due.clip(max=these.allocation.where(is_capped, np.inf)).where(can_take), these.allocation, steps_of(run))
+        yield from at_most(
+            "parcels",
+            due.clip(max=these.allocation.where(is_capped, np.inf)).where(can_take),
+            these.allocation,
+            steps_of(run),
+        )
 
 
 def reserve(run: xr.Dataset, part: float) -> Iterator[Breach]:

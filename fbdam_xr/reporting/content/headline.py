@@ -197,7 +197,9 @@ class Headline:
         held = counted(len(rows), "standard parcel")
         if "top_ups" in run.data_vars:
             bag = float((run.top_up_content / run.pack_step.where(run.pack_step > 0)).sum())
-            rows.append(["Top-up", "each further person", amount(float(run.top_ups.sum())), amount(bag)])
+            rows.append(
+                ["Top-up", "each further person", amount(float(run.top_ups.sum())), amount(bag)]
+            )
             held += " and a top-up bag"
         text = (
             f"{held} hold{'s' * (len(rows) == 1)} "

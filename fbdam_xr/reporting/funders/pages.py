@@ -10,8 +10,7 @@ from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files import atomic
 from fbdam_xr.files.writing import add_sheet, new_workbook
 from fbdam_xr.printing import amount, counted, paragraph, percent, table
-from fbdam_xr.reporting.content import html as pages
-from fbdam_xr.reporting.content import words
+from fbdam_xr.reporting.content import html, words
 from fbdam_xr.reporting.content.sections import Section, Table
 
 ALL, NOT_KNOWN = "all", "not known"
@@ -130,9 +129,8 @@ def _page(data: xr.Dataset, path: Path) -> None:
         Section("How it is counted", [_method(data)]),
     ]
     sizes = counted(len(json.loads(data.attrs["runs"])), "hand-out plan")
-    pages.write(
+    page = html.rendered(
         "plan.html",
-        path,
         title=data.attrs["title"],
         date=data.attrs["last_day"],
         when=f"{data.attrs['first_day']} to",
@@ -142,3 +140,4 @@ def _page(data: xr.Dataset, path: Path) -> None:
         tiles=tiles,
         sections=sections,
     )
+    path.write_bytes(page.encode())

@@ -28,8 +28,7 @@ from fbdam_xr.nutrition.catalogue import Food
 from fbdam_xr.nutrition.groups import parse_group
 from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.printing import amount
-from fbdam_xr.reporting.content import html
-from fbdam_xr.reporting.content import words
+from fbdam_xr.reporting.content import html, words
 from fbdam_xr.reporting.content.shown import Shown
 from fbdam_xr.reporting.content.slices import details
 
@@ -121,7 +120,9 @@ class _Paper:
         self._parcels, chosen = None, shown.chosen
         if "parcel" in chosen.dims:  # of one hand-out
             own = own_parcels(chosen).reshape(-1, chosen.sizes["household"])
-            self._parcels = own[:, chosen.indexes["household"].get_indexer(run.indexes["household"])]
+            self._parcels = own[
+                :, chosen.indexes["household"].get_indexer(run.indexes["household"])
+            ]
         self._cautions = list(map(_caution, products.foods_of(run), audiences_of(run)[0]))
         self._has_honey = [
             "honey" in name.lower() or ("honey" in own.tags and own.is_certain)
@@ -188,7 +189,10 @@ class _Paper:
         if self._parcels is None:
             return
         for name, meant_for, content in zip(
-            run.parcel.values, run.parcel_for.values, self.shown.pooled.parcel_content.values.T, strict=True
+            run.parcel.values,
+            run.parcel_for.values,
+            self.shown.pooled.parcel_content.values.T,
+            strict=True,
         ):
             own = run.household_parcel.values == name
             lacking = (self._parcels - run.allocation.values)[:, own] > 1e-9

@@ -17,8 +17,7 @@ from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError
 from fbdam_xr.files import atomic, stacks
 from fbdam_xr.reporting.content import charts, extensions, sentences, sweep_summary, views
-from fbdam_xr.reporting.content.html import picture
-from fbdam_xr.reporting.content.html import rendered
+from fbdam_xr.reporting.content.html import picture, rendered
 from fbdam_xr.reporting.content.sections import Table
 from fbdam_xr.reporting.content.shown import Shown
 from fbdam_xr.reporting.report import anonymity
