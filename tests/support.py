@@ -122,6 +122,7 @@ def random_policy(seed):
             "penalty": maybe(None, 0, 0.7, 20),
         },
         "solver": {"gap": 1e-7},
+        "measure": "utility",
     }
 
 

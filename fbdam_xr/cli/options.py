@@ -28,7 +28,7 @@ at_option = click.option(
     metavar="KEY=VALUE",
     multiple=True,
     callback=lambda _, __, texts: pairs("--at", texts, "budget=500"),
-    help="Choose a point of a sweep by its keys, or a run's period or scenario (to amend, or site).",
+    help="Choose a point of a sweep by its keys, or a run's period or scenario (or site).",
 )
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, not the summary."

@@ -4,7 +4,8 @@ import inspect
 import re
 import traceback
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinopySemanticsWarning
+from linopy import LinopySemanticsWarning, alignment
 
 from fbdam_xr.common.own_rules import RULE, Arrays, OwnRules, tables_of, with_tables
 from fbdam_xr.errors import InputError, did_you_mean, listed, quote, some_of, warn
@@ -110,7 +111,7 @@ def _call(function: RuleFunction, m: linopy.Model, inputs: xr.Dataset, variables
         ) from None
     try:
         # linopy's strict arithmetic would also refuse x.sel(item="a") + x.sel(item="b").
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _pandas_by_label(variables):
             warnings.filterwarnings("error", _GUESSES, LinopySemanticsWarning)
             warnings.filterwarnings(
                 "ignore", "Auxiliary coordinate|Coordinate order.*constant", LinopySemanticsWarning
@@ -126,6 +127,35 @@ def _call(function: RuleFunction, m: linopy.Model, inputs: xr.Dataset, variables
         raise InputError(f"{_place(error, function)}: {cause}.") from error
     except (KeyError, ValueError, TypeError, NotImplementedError) as error:
         raise InputError(f"{_place(error, function)}: {_explained(error, variables)}") from error
+
+
+@contextmanager
+def _pandas_by_label(variables: Arrays) -> Iterator[None]:
+    """linopy would match a Series whose index has no name by position, whatever its labels."""
+    original = alignment._named_pandas_to_dataarray
+    indexes = {dim: index for v in variables.values() for dim, index in v.indexes.items()}
+
+    def named(axis: pd.Index) -> pd.Index:
+        if all(isinstance(name, str) for name in axis.names):
+            return axis
+        if len(dims := [dim for dim, index in indexes.items() if axis.isin(index).all()]) != 1:
+            raise ValueError(
+                f"the labels {some_of(axis.map(str))} are not those of exactly one of "
+                f"{listed(list(map(str, indexes)))}. Check their spelling, and name the index with "
+                ".rename_axis"
+            )
+        return axis.rename(dims[0])
+
+    def by_label(table: Any) -> xr.DataArray | None:
+        for number, axis in enumerate(table.axes):
+            table = table.set_axis(named(axis), axis=number)
+        return original(table)
+
+    alignment._named_pandas_to_dataarray = by_label  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        alignment._named_pandas_to_dataarray = original
 
 
 def _place(error: Exception, function: RuleFunction) -> str:

@@ -75,5 +75,9 @@ def is_treat(food: Food) -> bool:
     return is_drink or is_sugary or food.group in _TREATS
 
 
+def is_seasoning(food: Food) -> bool:
+    return food.group in ("baking", "sauces") or bool(re.search("stock_cubes|extract", food.id))
+
+
 def is_formula(food: Food | None) -> bool:
     return food is not None and food.group == "formula"

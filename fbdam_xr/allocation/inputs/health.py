@@ -9,9 +9,13 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import products
 from fbdam_xr.allocation.inputs.people import people_of
+from fbdam_xr.common.units import factor, split_name
+from fbdam_xr.nutrition.catalogue import catalogue, nutrient_ids
+from fbdam_xr.nutrition.portions import is_seasoning
 from fbdam_xr.nutrition.restrictions import Restrictions
 
 CARRY = "carry_kg"
+UNKNOWN_PACK_G = 1000.0
 
 
 @dataclass(frozen=True)
@@ -54,15 +58,42 @@ def with_limits(
 
 def load_of(data: xr.Dataset, limit: str) -> np.ndarray:
     """What one unit of each item adds to that limit."""
-    load = products.grams_of(data) / 1000 if limit == CARRY else products.per_unit(data, limit)
-    return np.nan_to_num(load)
+    grams = products.grams_of(data)
+    load = grams / 1000 if limit == CARRY else products.per_unit(data, limit)
+    return np.where(np.isnan(load), worst_case(limit, grams), load)
+
+
+def worst_case(limit: str, grams: np.ndarray) -> np.ndarray:
+    """The load of a product with no figure: as much as any food that we know, but seasonings."""
+    grams = np.where(grams > 0, grams, UNKNOWN_PACK_G)
+    if limit == CARRY:
+        return grams / 1000
+    base, unit = split_name(limit)
+    for name in nutrient_ids():
+        if split_name(name)[0] == base:
+            foods = (f for f in catalogue().values() if f.is_food and not is_seasoning(f))
+            most = np.nanmax([food.per_100_g[name] for food in foods])
+            return most * (factor(split_name(name)[1], unit) or 1.0) * grams / 100
+    return np.nan * grams
+
+
+def counted_at_worst(run: xr.Dataset) -> dict[str, np.ndarray]:
+    """By limit, the items that had no figure for it."""
+    grams = run.pack_g.values if "pack_g" in run else np.full(run.sizes["item"], np.nan)
+    is_unknown = np.array([food is None for food in products.foods_of(run)])
+    found = {
+        limit: np.isclose(run.limit_content.sel(limit=limit), worst_case(limit, grams))
+        & (~(grams > 0) if limit == CARRY else is_unknown)
+        for limit in run.indexes.get("limit", ())
+    }
+    return {limit: items for limit, items in found.items() if items.any()}
 
 
 def _with_limit(inputs: xr.Dataset, name: str, load: np.ndarray, most: np.ndarray) -> xr.Dataset:
     known = list(inputs.indexes.get("limit", ()))
     contents = {each: inputs.limit_content.sel(limit=each).values for each in known}
     amounts = {each: inputs.limit_amount.sel(limit=each).values for each in known}
-    contents.setdefault(name, np.nan_to_num(load))
+    contents.setdefault(name, np.where(np.isnan(load), load_of(inputs, name), load))
     amounts[name] = np.minimum(most, amounts.get(name, np.inf))
     order = known if name in known else sorted(contents)
     return (

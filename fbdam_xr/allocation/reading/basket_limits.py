@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.inputs.health import CARRY
+from fbdam_xr.allocation.inputs.health import CARRY, worst_case
 from fbdam_xr.allocation.inputs.schema import VARIABLES
 from fbdam_xr.allocation.reading import weights
 from fbdam_xr.allocation.reading.intakes import Intakes
 from fbdam_xr.allocation.reading.layout import LIMITS, PER_UNIT
 from fbdam_xr.allocation.reading.needs import Needs
 from fbdam_xr.allocation.reading.nutrients import Nutrients
-from fbdam_xr.errors import some_of, warn
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
@@ -68,7 +67,7 @@ def limit_variables(
 ) -> xr.Dataset:
     """`rules` has each thing's load by item and its most by household.
 
-    The `exempt` items, which we could not match or weigh, do not stop a solve.
+    The `exempt` items, which we could not match or weigh, count at their worst.
     """
     names = sorted(name for name, (_, most) in rules.items() if np.isfinite(most).any())
     loads = []
@@ -77,10 +76,7 @@ def limit_variables(
         # A pair left out of that table means none, but with no figure at all nothing is limited.
         if PER_UNIT in tables and name != CARRY and not np.isnan(load).all():
             load = np.nan_to_num(load)
-        if (uncounted := exempt & np.isnan(load)).any():
-            labels = some_of(tables["items"].text("item_id")[uncounted], 10)
-            warn(f"The limit on {name} does not count {labels}, for want of a figure.")
-            load = np.where(uncounted, 0.0, load)
+        load = np.where(exempt & np.isnan(load), worst_case(name, 1000 * rules[CARRY][0]), load)
         tables["items"].report(np.isnan(load), partial(_unknown_load, name))
         loads.append(load)
     if not names or tables["items"].problems.found:

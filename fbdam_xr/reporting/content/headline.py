@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.diagnosis import bottlenecks
+from fbdam_xr.allocation.diagnosis.donors import wish_list
 from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import people_of
@@ -236,8 +237,7 @@ class Headline:
 
     def donors(self) -> Iterator[str]:
         run = self.shown.pooled
-        names = dict(zip(run["item"].values, self.quantities.names, strict=True))
-        helps = [names[item] for item in bottlenecks.donations(run).index[:5]]
+        helps = wish_list(run)
         short = bottlenecks.shortages(run, self.policy)[:3]
         lacking = zip(
             names_of(run.sel(nutrient=short.index), "nutrient"), short.in_stock, strict=True

@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import products
+from fbdam_xr.allocation.inputs.health import CARRY, counted_at_worst
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.notes import notes_of
 from fbdam_xr.allocation.results.safety import labels_to_read
-from fbdam_xr.errors import some_of
+from fbdam_xr.common.units import split_name
+from fbdam_xr.errors import listed, some_of
 
 MOST_LABELS = 5
 FAR_BEHIND = 0.75  # of the others' energy
@@ -31,6 +33,17 @@ def about_restrictions(run: xr.Dataset) -> Iterator[str]:
     )
     if len(behind := run.household.values[has_allergy & (level < FAR_BEHIND * others)]):
         yield f"There is too little that we know to be safe for: {some_of(behind, 40)}."
+
+
+def about_limits(run: xr.Dataset) -> Iterator[str]:
+    names = np.array(names_of(run, "item"), dtype=object)
+    unknown = counted_at_worst(run)
+    if items := some_of(names[np.any([*unknown.values(), names == ""], axis=0)], 20):
+        limits = listed(["weight" if each == CARRY else split_name(each)[0] for each in unknown])
+        yield (
+            f"These have no figure for {limits}, so against a limit they count as the worst that "
+            f"they could be, and some may be left over: {items}. Enter their figures."
+        )
 
 
 def about_labels(data: xr.Dataset) -> Iterator[str]:

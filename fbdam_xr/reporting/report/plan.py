@@ -41,7 +41,11 @@ def plan_values(shown: Shown) -> dict[str, Any]:
         "verdict": sentences.verdict(whole, headline.gap_in_packs),
         "hints": hints(policy),
         "dangers": list(dangers(shown.chosen)),
-        "restrictions": [*safety.about_restrictions(run), *safety.about_labels(run)],
+        "restrictions": [
+            *safety.about_restrictions(run),
+            *safety.about_limits(run),
+            *safety.about_labels(run),
+        ],
         "people": float(run.members.sum()) if "members" in run else None,
         "budget": shown.budget,
         "scope": shown.scope(),

@@ -135,7 +135,14 @@ def _summary(shown: Shown) -> Iterator[str]:
         verdict * (not is_rejected),
     )
     yield from filter(
-        None, [_lines(*safety.about_restrictions(pooled), *safety.about_labels(pooled))]
+        None,
+        [
+            _lines(
+                *safety.about_restrictions(pooled),
+                *safety.about_limits(pooled),
+                *safety.about_labels(pooled),
+            )
+        ],
     )
     for text, rows in filter(
         None, [headline.parcels(), headline.shopping() if shown.budget else None]

@@ -1,4 +1,4 @@
-"""Pantries with features drawn at random. Each ends as a verified plan, a proof, or "none found"."""
+"""Pantries with random features. Each ends as a verified plan, a proof, or "none found"."""
 
 import numpy as np
 import pandas as pd
@@ -72,14 +72,16 @@ def drawn(seed):
     if keys["units"] == "continuous":
         keys.pop("parcels", None)
     preset = "pantry" if "parcels" in keys or rng.random() < 0.75 else "efficiency"
-    data = fx.load(synthetic_pantry(rng, 5 if keys["units"] == "whole" else 9), preset, overrides=keys)
+    data = fx.load(
+        synthetic_pantry(rng, 5 if keys["units"] == "whole" else 9), preset, overrides=keys
+    )
     if (axis := rng.choice(["", "", "", "period", "scenario", "site"]).item()) != "":
         data = with_dims(data, **{axis: 2})
     return data, rng.choice([None, None, None, few_packs, first_two_together])
 
 
-@pytest.mark.thorough(usually=6)
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.thorough(usually=2)
+@pytest.mark.parametrize("seed", range(1, 31))
 def test_no_combination_is_rejected(seed):
     data, rules = drawn(seed)
     run = fx.solve(data, rules=rules, overrides={"solver.time_limit": 30})

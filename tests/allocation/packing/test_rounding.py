@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import fbdam_xr as fx
 from fbdam_xr import models
-from fbdam_xr.allocation.packing.baskets import round_allocation
+from fbdam_xr.allocation.packing.rounding import rounded as to_whole
 from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.solving import whole
 from fbdam_xr.allocation.solving.engines import Engine
@@ -29,12 +29,8 @@ def pantry():
 @settings(max_examples=60)
 @given(seeds, st.integers(1, 7), st.integers(1, 12), st.sampled_from([2, 3, 10, 997]))
 def test_any_table_is_rounded_with_all_its_totals_kept(seed, items, households, parts):
-    inputs = random_inputs(seed, items=items, households=households, bounds=False)
-    case = make_problem(*models.read(inputs, {"units": "rounded"}), merge=False)
     exact = np.random.default_rng(seed).integers(0, 3 * parts, (items, households)) / parts
-    packs = round_allocation(case, case.lower.copy(data=exact[None, None]), seed, Control()).values[
-        0, 0
-    ]
+    packs = to_whole(exact, np.random.default_rng(seed))
     assert floor_or_ceiling(packs, exact)
     assert floor_or_ceiling(packs.sum(0), exact.sum(0))
     assert floor_or_ceiling(packs.sum(1), exact.sum(1))
@@ -69,11 +65,14 @@ def test_the_example_is_in_packs_and_rounding_costs_it_little(pantry):
     assert (pantry.allocation.where(~divisible, 0) % 1 == 0).all()
     xr.testing.assert_equal(pantry.allocation[divisible], pantry.fractional_allocation[divisible])
     assert (pantry.allocation.sel(item="rice") % 1 > 0).any()
+    packs, planned = (x[~divisible] for x in (pantry.allocation, pantry.fractional_allocation))
+    assert floor_or_ceiling(packs, planned)
+    assert floor_or_ceiling(packs.sum("item"), planned.sum("item"))
     assert pantry.rounding_kept > 0.99
     assert pantry.rounding_min_kept > 0.97
     summary = one_line(fx.show(pantry))
     assert f"kept {float(pantry.rounding_kept):.1%} of the coverage" in summary
-    assert "hold only before rounding: equity.item" in summary
+    assert "hold to within one pack of each product: equity.item" in summary
 
 
 def test_the_seed_decides_the_rounding(pantry):
@@ -107,9 +106,8 @@ def test_purchases_that_lower_bounds_need_are_rounded_up():
 @pytest.mark.parametrize(
     ("rule", "name", "item", "change"),
     [
-        ("rounding", "allocation", "milk", 2),
-        ("rounding", "allocation", "rice", 0.01),
-        ("rounded total", "allocation", slice(None), 1),
+        ("supply of packs", "allocation", "milk", 2),
+        ("equity.pair", "allocation", "milk", 30),
         ("equity.pair", "fractional_allocation", "milk", 30),
         ("fractional supply", "fractional_allocation", "milk", 0.1),
         ("whole purchases", "purchase", "milk", -0.5),
