@@ -262,7 +262,7 @@ NOTIONS = (
     "objective=max_min",
     "objective=leximin",
     "objective.per=person",
-    "measure=coverage adequacy.pair=0.4",
+    "adequacy.pair=0.4",
     "objective=proportional",
 )
 

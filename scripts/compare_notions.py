@@ -8,7 +8,6 @@ import fbdam_xr as fx
 
 # Without the example's dials, so that each notion speaks for itself.
 BASE = {"budget": 240}
-COVERAGE = {"measure": "coverage"}
 NOTIONS = [
     {"objective": "sum"},
     {"objective.per": "person"},
@@ -22,7 +21,7 @@ NOTIONS = [
     {"objective": "nash", "objective.across": "pair"},
     {"fairness.epsilon": 0.999},
     {"adequacy.minimum": 0.2},
-    {"adequacy.pair": 0.4} | COVERAGE,
+    {"adequacy.pair": 0.4},
     {"objective": "proportional"},
 ]
 

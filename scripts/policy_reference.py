@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from fbdam_xr.allocation.policy.schema import PRESETS, Policy
 from fbdam_xr.allocation.reading.layout import all_columns
-from fbdam_xr.allocation.solving.capabilities import TABLE, Feature
+from fbdam_xr.allocation.solving.capabilities import TABLE, Feature, Method
 from fbdam_xr.prepositioning import policy as prepositioning
 from fbdam_xr.supply_chain import policy as supply_chain
 
@@ -58,8 +58,9 @@ def column_rows(*wanted: str) -> Iterator[str]:
             yield f"| {' | '.join(cells)} |"
 
 
-def capability_rows() -> Iterator[str]:
-    for subject in dict.fromkeys(row.subject for row in TABLE):
+def capability_rows(kind: type) -> Iterator[str]:
+    yield from ("| this | cannot take |", "|---|---|")
+    for subject in dict.fromkeys(row.subject for row in TABLE if isinstance(row.subject, kind)):
         beyond = [feature for row in TABLE if row.subject is subject for feature in row.cannot_take]
         names = [
             "objectives other than `sum` and a plain `max_min` or `leximin`"
@@ -77,7 +78,8 @@ def _shown(name: str) -> str:
 def updated(path: Path) -> str:
     page = path.read_text(encoding="utf-8")
     tables = {
-        "capabilities": ["| this | cannot take |", "|---|---|", *capability_rows()],
+        "capabilities": list(capability_rows(Feature)),
+        "methods": list(capability_rows(Method)),
         "keys": ["| key | default | meaning |", "|---|---|---|", *key_rows(SCHEMAS[path])],
         "stock": list(column_rows("items")),
         "clients": list(column_rows("roster")),
