@@ -75,7 +75,7 @@ class Origin:
     def from_dataset(self, data: xr.Dataset, reading: Any) -> xr.Dataset:
         raise NotImplementedError
 
-    def fill_defaults(self, draft: Draft) -> None:
+    def fill_defaults(self, draft: Draft, overrides: Mapping[str, Any]) -> None:
         """For a model whose defaults depend on the kind of input."""
 
     def apply_profile(self, draft: Draft, profile: Location) -> None:
@@ -98,7 +98,7 @@ class Origin:
                 draft = self.named_policy(policy)
                 with suppress(InputError):
                     draft.inherit_reading(self.own_policy(quietly=True))
-            self.fill_defaults(draft)
+            self.fill_defaults(draft, overrides or {})
             if profile is not None:
                 self.apply_profile(draft, profile)
         for key, value in (overrides or {}).items():

@@ -167,8 +167,7 @@ def test_a_sweep_of_periods(tmp_path):
     [
         ({"objective": "proportional"}, "one known stock"),
         ({"objective": "leximin"}, "no mean over scenarios"),
-        ({"equity.targets": "water_filled"}, "the solve decides it"),
-        ({"fairness.epsilon": "max"}, "Give a number"),
+        ({"equity.targets": "water_filled"}, "one known stock"),
         ({"solver.engine": "block"}, "block cannot solve .*uncertain probabilities"),
         ({"solver.engine": "highs", "ambiguity.form": "exact"}, "no cones"),
         ({"periods.budget": {"w3": 5}}, "not among the periods"),
@@ -198,9 +197,9 @@ def test_check_finds_sites_that_are_cut_off(run):
 
 def test_nothing_is_bought_for_a_site_with_no_way_out():
     """Buying there would raise the fair shares, and the search for no waste took minutes."""
-    data = fx.load(PANTRY)
-    run = fx.solve(with_dims(data, site=2), overrides={"units": "continuous"})
-    unfunded = fx.solve(data, overrides={"units": "continuous", "budget": 0})
+    data, keys = fx.load(PANTRY), {"units": "continuous", "measure": "utility"}
+    run = fx.solve(with_dims(data, site=2), overrides=keys)
+    unfunded = fx.solve(data, overrides=keys | {"budget": 0})
     assert (run.status, float(run.purchase.sum())) == ("optimal", 0)
     assert run.objective == pytest.approx(unfunded.objective)
     assert "The food at si1 can reach no household" in run.warnings

@@ -59,7 +59,8 @@ def test_config_on_ds_b(config):
 @pytest.mark.parametrize(("policy", "expected"), OWN_POLICIES)
 @pytest.mark.thorough(usually=8)
 def test_own_policy_on_ds_a(policy, expected, engine):
-    run = fx.solve(REFERENCE / "data" / "ds-a", policy, overrides={"solver.engine": engine})
+    keys = {"solver.engine": engine, "measure": "utility"}
+    run = fx.solve(REFERENCE / "data" / "ds-a", policy, overrides=keys)
     assert run.status == "optimal"
     assert run.objective == pytest.approx(expected, abs=1e-5)
     if policy == "diagnostic":

@@ -104,7 +104,7 @@ def test_rounding_keeps_a_rule_that_some_rounding_can():
     assert "own rule" not in run.warnings
 
 
-def test_rounding_names_a_rule_that_none_can_keep():
+def test_a_pack_stays_on_the_shelf_where_a_rule_needs_that():
     inputs = dataset([3], [[1]], [[9, 9]], [1, 1])
     equal = rule(
         lambda m: m["allocation"].sel(household="h0") == m["allocation"].sel(household="h1"),
@@ -112,8 +112,7 @@ def test_rounding_names_a_rule_that_none_can_keep():
     )
     run = fx.solve(inputs, {"units": "rounded"}, rules=equal)
     assert run.fractional_allocation.values.ravel() == pytest.approx([1.5, 1.5])
-    assert 'In whole packs, own rule "equal" is broken by 1' in json.loads(run.warnings)[-1]
-    assert 'own rule "equal"' in one_line(fx.show(run))
+    assert run.allocation.values.ravel().tolist() == [1, 1]
 
 
 def test_verify_checks_the_stored_coefficients(folder):

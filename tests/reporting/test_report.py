@@ -74,7 +74,7 @@ def test_the_report_leads_with_the_plan_and_finds_a_household(visit, pantry_run)
     level = pantry_run.coverage.mean("nutrient")
     assert tiles[0] == f"{float(level.weighted(pantry_run.members).mean()):.1%}"
     assert tiles[2] == f"{float(level.min()):.1%}"
-    assert "floor is missed" in page.inner_text(".notice")
+    assert page.locator(".notice").count() == 0
     rows = cells(page.get_by_role("region", name="To buy"))
     bought = {row[0]: float(row[1].split()[0]) for row in rows}
     purchases = pantry_run.purchase.swap_dims(item="item_name").to_series()

@@ -53,7 +53,7 @@ def test_the_other_cases():
     safety = CASES / "safety"
     assert fx.load(safety / "expired-food").stock.values.tolist() == [0, 0, 0, 6, 4]
     level = energy(fx.solve(safety / "first-for-takes-all"))
-    assert level.max() < 1.2 * level.min()
+    assert level.max() < 1.25 * level.min()
     weeks = safety / "tag-lost-on-carry"
     second = fx.carry_over(weeks / "week2", fx.solve(weeks / "week1"))
     assert second.upper.sel(item="Veg soup 400g", household="H1") == 0

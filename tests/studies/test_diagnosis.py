@@ -122,7 +122,7 @@ def test_what_holds_a_plan_back_and_what_to_ask_for(monkeypatch):
 @needs_shared
 def test_the_least_slack_is_the_reference_value():
     hard = {"equity": {"item": 0, "household": 0}, "adequacy": {"household": 1, "nutrient": 1}}
-    found = fx.diagnose(REFERENCE / "data" / "ds-a", hard)
+    found = fx.diagnose(REFERENCE / "data" / "ds-a", hard | {"measure": "utility"})
     assert found.least_slack == pytest.approx(0.431489, abs=1e-5)
     assert "understates what people receive" in one_line(str(found))
 

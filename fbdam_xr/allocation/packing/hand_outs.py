@@ -140,7 +140,10 @@ class Filler:
         planned, supply = here(self.plan.allocation) / unit, self.supply[place] / self.unit
         supply = np.where(is_whole, supply.round(), supply)
         nutrient, household = (weight.values for weight in welfare.weights(each))
-        household = household[place[0], who] / (household[place[0], who].mean() or 1.0)
+        household = household[place[0], who]
+        if each.owed is not None and each.welfare.kind in (*welfare.BY_LEAST, "proportional"):
+            household = household * welfare.favour(each.owed, each.catch_up).values[who]
+        household = household / (household.mean() or 1.0)
         is_bought = (self.plan.purchase.values[place[1:]] > 0) & (each.stores is None)
         hand_out = HandOut(
             is_whole=is_whole,

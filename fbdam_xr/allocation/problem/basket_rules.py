@@ -114,13 +114,18 @@ class PlainShares:
         least = np.minimum(lower, upper)
         one, is_even = np.clip(self.step, least, upper), self.even & (self.step > 0)
         goes_round = self._together(one) <= self.at_hand + 1e-9
-        least = np.where(is_even & goes_round, one, least)
+        is_free: Any = True  # a limit comes before evenness
+        if limits := self.problem.limits:
+            is_free = ~((limits.content.values > 0) @ (limits.amount.values < np.inf))
+        least = np.where(is_even & goes_round & is_free, one, least)
         most = np.where(is_even & ~goes_round, one, upper)
         if evenly == "one each":
             return least, most
         nearest = self._nearest(least, most, self.even[:, 0])
         return (
-            np.where(self.even, np.maximum(rounded_down(nearest, self.step), lower), lower),
+            np.where(
+                self.even & is_free, np.maximum(rounded_down(nearest, self.step), lower), lower
+            ),
             np.where(self.even, np.minimum(rounded_up(nearest, self.step), upper), upper),
         )
 

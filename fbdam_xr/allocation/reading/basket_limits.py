@@ -14,6 +14,7 @@ from fbdam_xr.allocation.reading.intakes import Intakes
 from fbdam_xr.allocation.reading.layout import LIMITS, PER_UNIT
 from fbdam_xr.allocation.reading.needs import Needs
 from fbdam_xr.allocation.reading.nutrients import Nutrients
+from fbdam_xr.allocation.reading.stock.composition import Composition
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
@@ -63,11 +64,11 @@ def read_nutrient_limits(
 
 
 def limit_variables(
-    tables: dict[str, Table], rules: dict[str, tuple[np.ndarray, np.ndarray]], exempt: np.ndarray
+    tables: dict[str, Table], rules: dict[str, tuple[np.ndarray, np.ndarray]], found: Composition
 ) -> xr.Dataset:
     """`rules` has each thing's load by item and its most by household.
 
-    The `exempt` items, which we could not match or weigh, count at their worst.
+    The items that we could not match or weigh count at their worst.
     """
     names = sorted(name for name, (_, most) in rules.items() if np.isfinite(most).any())
     loads = []
@@ -76,7 +77,8 @@ def limit_variables(
         # A pair left out of that table means none, but with no figure at all nothing is limited.
         if PER_UNIT in tables and name != CARRY and not np.isnan(load).all():
             load = np.nan_to_num(load)
-        load = np.where(exempt & np.isnan(load), worst_case(name, 1000 * rules[CARRY][0]), load)
+        unknown = found.without_figures & np.isnan(load) if name == CARRY else found.unknown
+        load = np.where(unknown, worst_case(name, found.pack_g), load)
         tables["items"].report(np.isnan(load), partial(_unknown_load, name))
         loads.append(load)
     if not names or tables["items"].problems.found:

@@ -199,7 +199,7 @@ class _Reader:
             name: (found.content[at], limits[at]) for at, name in enumerate(self.nutrients.labels)
         }
         weight = {CARRY: (self.values["pack_g"] / 1000, carry)}
-        limited = basket_limits.limit_variables(tables, weight | rules, found.without_figures)
+        limited = basket_limits.limit_variables(tables, weight | rules, found)
         self.problems.raise_if_any()
 
         self.values["content"] = np.nan_to_num(found.content[needed].T)

@@ -1,7 +1,9 @@
 """Where allocation inputs come from: the common sources, and the reference tool's scenarios."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -60,11 +62,13 @@ class AllocationOrigin(Origin):
             warn("days has no effect, as the needs are given for the whole period.")
         return inputs
 
-    def fill_defaults(self, draft: Draft) -> None:
+    def fill_defaults(self, draft: Draft, overrides: Mapping[str, Any]) -> None:
         """A pantry's own sheets get baskets to hand out, unless a policy says how to share."""
         if self.data is not None or self.tables.keys() & {layout.PER_UNIT, layout.PER_100_G}:
             return
-        if draft.values.keys() <= {*draft.reading_keys, *_NOT_ABOUT_SHARING}:
+        words = {value.lower() for value in overrides.values() if isinstance(value, str)}
+        is_by_formula = words & {"proportional", "water_filled"}  # which takes no rules on baskets
+        if draft.values.keys() <= {*draft.reading_keys, *_NOT_ABOUT_SHARING} and not is_by_formula:
             draft.values["based_on"] = PANTRY
         # Such sheets have products for a few, like nappies, which would break any equity cap.
         if isinstance(equity := draft.values.setdefault("equity", {}), dict):

@@ -76,7 +76,7 @@ def page(data: xr.Dataset, at: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 
 def _view(data: xr.Dataset) -> Any:
-    return import_module(f"fbdam_xr.reporting.{data.attrs['model']}")
+    return import_module(f"fbdam_xr.reporting.content.{data.attrs['model']}")
 
 
 def _about(run: xr.Dataset) -> list[str]:

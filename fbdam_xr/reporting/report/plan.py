@@ -11,6 +11,7 @@ from fbdam_xr.allocation.inputs.labels import NOTES, attributes_of, names_of
 from fbdam_xr.allocation.inputs.notes import PRINTED
 from fbdam_xr.allocation.inputs.people import DIETS, PEOPLE
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.results.lowered import lowered_in
 from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.printing import amount, column_value, percent, significant
 from fbdam_xr.reporting.content import charts, safety, sentences, tidy
@@ -53,7 +54,10 @@ def plan_values(shown: Shown) -> dict[str, Any]:
         "worst": names_of(run, "household")[worst],
         "missed": missed,
         "unfair": any("is missed" in line for line in sentences.fairness(whole, policy)),
-        "floors": list(sentences.floors(whole, policy)),
+        "floors": [
+            *(each["text"] for each in lowered_in(whole) if "baskets" not in each["rule"]),
+            *sentences.floors(whole, policy),
+        ],
         "over_limit": list(sentences.over_limits(whole)),
         "notes": [
             *sentences.owed(whole),

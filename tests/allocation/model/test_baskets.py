@@ -161,7 +161,7 @@ def test_the_floor_keeps_food_with_the_family_that_the_sum_would_take_it_from():
 def test_where_packs_are_too_few_the_households_are_named():
     run = fx.solve(dataset([1], [[5]], [[9, 9]], [1, 1]), "pantry")
     (short,) = run.household.values[run.allocation.values[0] == 0]
-    assert f"against plain shares: {short}." in one_line(fx.show(run))
+    assert f"against plain shares to 1 household ({short})." in one_line(fx.show(run))
     hidden = run.assign(below_plain_share=0 * run.below_plain_share)
     assert "baskets.least_coverage" in [breach.rule for breach in fx.verify(hidden)]
 
@@ -199,7 +199,7 @@ def test_sodium_is_reported_and_can_be_limited(week, tmp_path):
     assert (
         xr.dot(run.sodium_in_unit.fillna(0), run.allocation, dim="item") <= 3500 * run.members
     ).all()
-    assert "floors were lowered" in run.warnings
+    assert [each["rule"] for each in json.loads(run.lowered)][0] == "baskets"
 
 
 @pytest.mark.parametrize(

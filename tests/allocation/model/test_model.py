@@ -19,7 +19,7 @@ seeds = st.integers(0, 10**6)
 
 
 def objective(inputs, policy):
-    run = fx.solve(inputs, policy)
+    run = fx.solve(inputs, policy | {"measure": "utility"})
     assert run.status in ("optimal", "infeasible")
     return run.objective if run.status == "optimal" else -np.inf
 
@@ -211,6 +211,8 @@ def test_slack_lowers_only_the_soft_floors():
     # The bounds fix coverage at 0.2 and 1. A hard pair floor of 0.5 holds the mean at 0.4.
     inputs = dataset([12], [[1]], [[10, 10]], [1, 1], lower=[[2, 10]])
     adequacy = {"household": 1, "pair": 0.5, "penalty": 0}
-    assert fx.solve(inputs, {"adequacy": adequacy}).objective == pytest.approx(1.2)
+    assert fx.solve(
+        inputs, {"adequacy": adequacy, "measure": "utility"}
+    ).objective == pytest.approx(1.2)
     run = assert_lexicographic_optimum(inputs, {"adequacy": adequacy | {"soft": ["household"]}})
     assert (run.objective, float(run.slack)) == pytest.approx((0.8, 0.2), abs=1e-6)

@@ -147,7 +147,7 @@ def test_the_price_of_fairness_in_a_sweep_and_its_report():
 
 def test_a_rule_that_is_met_only_by_understating_is_flagged():
     starter = ROOT / "tests" / "samples" / "workbook-v1.xlsx"
-    policy = {"units": "continuous", "budget": 0}
+    policy = {"units": "continuous", "budget": 0, "measure": "utility"}
     sweep = fx.sweep(starter, overrides=policy, vary={"fairness.epsilon": [0.5, 1]}, workers=1)
     assert sweep.jain.values[1] < 0.999
     rows = [line.split()[-1] for line in fx.show(sweep).splitlines() if " optimal " in line]
@@ -157,7 +157,7 @@ def test_a_rule_that_is_met_only_by_understating_is_flagged():
 @pytest.mark.parametrize("across", ["nutrient", "pair"])
 def test_a_jain_index_across_other_things(across):
     inputs = dataset([8, 2], [[1, 0], [0, 1]], [[5, 5], [5, 5]], [1, 1])
-    run = fx.solve(inputs, {"fairness": {"jain": 0.9, "across": across}})
+    run = fx.solve(inputs, {"fairness": {"jain": 0.9, "across": across}, "measure": "utility"})
     # The scarce nutrient has 0.2, and an index of 0.9 lets the other count for twice that.
     assert run.objective == pytest.approx(4 * 0.3, abs=1e-5)
     assert "ε-fairness is missed in what people really receive" in one_line(fx.show(run))
@@ -199,7 +199,7 @@ def test_a_word_and_its_keys_combine_in_any_order():
         ({"objective": "nash"}, "no plan gives anything to h0"),
         ({"objective": "gini", "solver.engine": "block"}, "block cannot solve this objective"),
         ({"fairness.jain": 0.9, "solver.engine": "scip"}, "is given no cones"),
-        ({"objective": "proportional", "units": "whole"}, "Set units=rounded"),
+        ({"objective": "proportional", "units": "whole"}, "cannot take units: whole"),
     ],
 )
 def test_what_cannot_be_solved_is_refused_beforehand(overrides, message):

@@ -10,7 +10,7 @@ def test_figures_worked_out_by_hand():
     inputs = dataset(
         [10, 4], [[1, 0], [0, 1]], [[4, 12], [2, 8]], [1, 3], cost=[2, 1], lower=plan, upper=plan
     )
-    run = fx.solve(inputs, {"budget": 5, "adequacy": {"nutrient": 0.5}})
+    run = fx.solve(inputs, {"budget": 5, "adequacy": {"nutrient": 0.5}, "measure": "utility"})
     assert run.coverage.values.ravel() == pytest.approx([1, 0.5, 0, 0.25])
     expected = {
         "total_allocated": 14,

@@ -8,6 +8,7 @@ from tests.support import dataset
 
 STEP = 1e-4
 POLICY = {
+    "measure": "utility",
     "budget": 6.0,
     "equity": {"basis": "share", "item": 0.25, "household": 0.22, "pair": 0.35},
     "adequacy": {"household": 0.9, "nutrient": 0.93, "pair": 0.72},

@@ -10,6 +10,7 @@ from fbdam_xr.allocation.solving import branching
 from tests.support import cli, dataset, random_inputs, with_limits
 
 RULES = {
+    "measure": "utility",
     "budget": 4,
     "units": "whole",
     "equity": {"basis": "share", "item": 0.6, "household": 0.4, "pair": 0.9},

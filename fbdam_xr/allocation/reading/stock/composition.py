@@ -37,7 +37,12 @@ class Composition:
         at = nutrients.find(name)
         if at < 0 or not (scale := factor(nutrients.units[at], split_name(name)[1])):
             return np.array(figures)
-        return self.content[at] * scale
+        return np.where(self.unknown, np.nan, self.content[at] * scale)
+
+    @property
+    def unknown(self) -> np.ndarray:
+        """The items with no figures that may be food."""
+        return self.without_figures & [not p.food or p.food.is_food for p in self.products]
 
 
 def read_composition(
