@@ -25,7 +25,7 @@ except ImportError:  # there was no C compiler
 OFFERS = 7  # packs that each side of a pair puts up
 LEAST_PAIRS, MOST_PAIRS = 80, 1_500  # in one step, to be worth its overhead and to fit the cache
 # Partners for each household. Fewer are needed where each amount has only two values.
-PARTNERS, PARTNERS_NEAR_THE_PLAN, PARTNERS_FOR_THE_SHORT = 40, 20, 1_500
+PARTNERS, PARTNERS_NEAR_THE_PLAN, PARTNERS_FOR_THE_SHORT = 40, 20, 6_000
 LEAST_PAIRS_IN_ALL, MOST_PAIRS_FOR_THE_SHORT = 25_000, 150_000
 PAIRS_FOR_TWO = 50
 FIRST_PRESSURE = 0.01  # penalties start low, or the search would stay where it began

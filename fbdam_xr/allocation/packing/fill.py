@@ -11,7 +11,7 @@ from fbdam_xr.allocation.packing.rounding import rounded
 from fbdam_xr.allocation.problem.definition import Firmness
 from fbdam_xr.solvers.control import Control
 
-MOST_FAVOURS, FAVOUR, TIGHT = 4, 6.0, 0.01  # for a nutrient that is below its floor, or this near
+MOST_FAVOURS, FAVOUR, TIGHT = 3, 20.0, 0.01  # for a nutrient that is below its floor, or this near
 
 
 def fill(

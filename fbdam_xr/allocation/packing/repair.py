@@ -9,7 +9,7 @@ from fbdam_xr.allocation.model.stores import add_whole
 from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut
 from fbdam_xr.allocation.packing.own_rules import broken_joint_rules, joint_values
 from fbdam_xr.allocation.packing.score_model import add_score, by_household, numbered
-from fbdam_xr.allocation.packing.scores import Scores
+from fbdam_xr.allocation.packing.scores import MARGIN, WISHES_GIVE, Scores
 from fbdam_xr.allocation.problem.definition import Firmness
 from fbdam_xr.common.own_rules_model import add_own_rules
 from fbdam_xr.solvers import highs
@@ -90,7 +90,11 @@ def _solved(
 ) -> np.ndarray | None:
     """With the fewest changes to the baskets of `who` that keep all that is this `firm`."""
     own, m, now = hand_out.among(who), new_model(), by_household(baskets[:, who], "item")
-    own = replace(own, worth=0 * own.worth)
+    floors = own.least_coverage.copy()
+    if firm < Firmness.RULE:  # for a floor, nobody falls far below what it would otherwise have
+        level = own.coverage(baskets[:, who]).mean(axis=0) - MARGIN
+        floors[firm] = np.maximum(floors[firm], np.minimum(level, WISHES_GIVE * floors.max(axis=0)))
+    own = replace(own, worth=0 * own.worth, least_coverage=floors)
     least, most = (by_household(bound, "item") for bound in (own.least, own.most))
     x = m.add_variables(least.clip(max=now), most.clip(min=now), name="allocation")
     add_whole(m, x, numbered(own.is_whole, "item"))

@@ -13,7 +13,7 @@ from fbdam_xr.allocation.problem.definition import Firmness
 # In units of one average household's whole coverage.
 PER_COVERAGE_SHORT, FOR_ANY_SHORTFALL = 12.0, 0.02
 PER_SQUARE_SHORT = 300.0  # where some must be short, no one is by much
-PER_ROW_SHORT = np.array([0.03, 5.0, 100.0, 300.0])  # by firmness
+PER_ROW_SHORT = np.array([0.03, 5.0, 500.0, 1500.0])  # by firmness
 WISHES_GIVE = 0.99
 MARGIN = 1e-5  # as the search works in single precision
 

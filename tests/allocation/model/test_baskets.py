@@ -199,7 +199,7 @@ def test_sodium_is_reported_and_can_be_limited(week, tmp_path):
     assert (
         xr.dot(run.sodium_in_unit.fillna(0), run.allocation, dim="item") <= 3500 * run.members
     ).all()
-    assert [each["rule"] for each in json.loads(run.lowered)][0] == "baskets"
+    assert json.loads(run.lowered)[0]["rule"] == "baskets"
 
 
 @pytest.mark.parametrize(

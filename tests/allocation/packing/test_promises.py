@@ -85,7 +85,9 @@ def test_a_product_with_no_figure_counts_against_a_limit(keys):
     run = fx.solve(tables, "pantry", overrides=keys)
     # Dried salted cod has 7,027 mg in 100 g (USDA).
     assert run.limit_content.sel(item="Zzyzx kapenta 250g", limit="sodium_mg") >= 2.5 * 7000
-    assert "no figure for sodium" in one_line(fx.show(run))
+    assert (
+        "sodium" in one_line(fx.show(run)).split("These have no figure for")[1].split(": Zzyzx")[0]
+    )
 
 
 def test_a_series_in_a_rule_is_matched_by_its_labels():
