@@ -30,7 +30,6 @@ from fbdam_xr.allocation.solving.checks import checked_problem
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.memory import check_memory
 from fbdam_xr.allocation.solving.planning import find_plan
-from fbdam_xr.common import own_rules
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.solving import Warnings, about_options, solved_by, verdict
 from fbdam_xr.fairness.indices import epsilon_for_jain
@@ -54,7 +53,7 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
 
     def attempt(engine: Engine) -> xr.Dataset:
         with control.catching_ctrl_c():
-            results, attrs, notes = _find_plan(engine, inputs, problem, policy)
+            results, attrs, notes = _find_plan(engine, inputs, problem, policy, given)
         warnings.add(engine.notes + notes)
         control.stage = "Verifying"
         control.report()
@@ -87,7 +86,7 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
 
 
 def _find_plan(
-    engine: Engine, inputs: xr.Dataset, problem: Problem, policy: Policy
+    engine: Engine, inputs: xr.Dataset, problem: Problem, policy: Policy, given: xr.Dataset
 ) -> tuple[xr.Dataset | None, dict[str, Any], list[str]]:
     """The plan and prices for every household, the run's attributes, and notes for the user."""
     planned = find_plan(engine, problem, policy)
@@ -99,8 +98,8 @@ def _find_plan(
     if result.trouble and attrs["termination"] != "none_found":
         notes.append(f"The solve ended early: {result.trouble}.")
     if result.plan is None:
-        if own_rules.RULE in inputs.dims:  # so that none of them hides among the bounds
-            problem = make_problem(inputs, policy, merge=policy.units != "whole", presolve=False)
+        # In the user's own order, and so that no own rule hides among the bounds.
+        problem = make_problem(given, policy, merge=policy.units != "whole", presolve=False)
         if attrs["status"] != Status.INFEASIBLE:
             reasons = conflicts.scarcity(problem)
         else:

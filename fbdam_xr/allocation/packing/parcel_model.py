@@ -6,6 +6,7 @@ large one the parcels' groups are given, and each size of household in each has 
 top-up bag is for each person beyond the smallest household in a group.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import linopy
@@ -27,6 +28,7 @@ PER_EXTRA_TOO_MANY, FOR_THE_GIVEN_GROUP = 0.06, 1e-7
 LEAST_TAKERS = 2 / 3
 PER_DISTANCE = 7e-4  # from the plain share, for one pack
 MOST_SIZES = 6  # in one group, beyond which the larger households share a mean basket
+LEAN = 0.008  # of coverage
 PRESSURE = 2.0  # on the floors of a mean basket, which extras can still mend
 MOST_SECONDS, GAP = 60, 0.01
 ROOT_NODE_ONLY = {
@@ -169,6 +171,12 @@ def _score(
     too_many = m.add_variables(0, name="too_many")
     m.add_constraints((held * count).sum() + too_many >= (1 - extras) * supply.sum(), name="extras")
     pressure, firm = (1.0, Firmness.RULE) if exactly else (PRESSURE, len(Firmness))
+    if not exactly:  # whole extras do less for a large household than their mean does
+        floors, size = hand_out.least_coverage.copy(), hand_out.worth.sum(axis=0)
+        floors[Firmness.SHARE] += (
+            LEAN * (size / (size.mean() or 1.0) - 0.5).clip(0, 2) * (floors[Firmness.SHARE] > 0)
+        )
+        hand_out = replace(hand_out, least_coverage=floors)
     score = add_score(m, hand_out, Scores(hand_out), x, kind, pressure, firm)
     return score - too_many * (1.0 if exactly else PER_EXTRA_TOO_MANY)
 

@@ -9,12 +9,15 @@ import xarray as xr
 from fbdam_xr.allocation.inputs.axes import AXES
 from fbdam_xr.allocation.packing.grouping import groups_for
 from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut, with_totals
+from fbdam_xr.allocation.packing.scores import Scores
 from fbdam_xr.allocation.problem.definition import Firmness, Problem
 from fbdam_xr.errors import some_of
 from fbdam_xr.printing import amount
 from fbdam_xr.solvers.control import Control
 
 CHOICES_FOR_EXACT = 100  # items × households × parcels
+FEWEST_BAGS = 5  # that are worth a packing card
+BEHIND, MORE_EXTRAS = 0.008, 0.009  # of coverage, against plain shares, and of all packs
 
 
 class Parcelling:
@@ -48,6 +51,8 @@ class Parcelling:
             self.meant_for |= dict(enumerate(meant_for, first))
         size = pd.Series(self.rules.members.values)
         self.top_ups = (size - size.groupby(self.parcel).transform("min")).to_numpy() // 1
+        self.top_ups *= self.top_ups.sum() >= FEWEST_BAGS
+        self._free: HandOut | None = None  # the hand-out last designed for, without its parcels
         self.top_up = each.zeros(*AXES, "item").values
 
     def of(
@@ -78,9 +83,51 @@ class Parcelling:
         top_ups = self.top_ups[who]
         content, bag = parcel_model.for_groups(hand_out, rules.extras, group, top_ups, self.control)
         contents[:, used], self.top_up[place] = content * self.unit, bag * self.unit[:, 0]
+        self._free = hand_out
         hand_out = _holding(hand_out, content[:, group] + np.outer(bag, top_ups))
         aim = with_totals(hand_out, individual, individual.sum(axis=1), hand_out.usual)
         return replace(hand_out, planned=aim), None
+
+    def eased(
+        self, hand_out: HandOut, baskets: np.ndarray, place: tuple[int, int, int], who: np.ndarray
+    ) -> HandOut | None:
+        """With one pack of one parcel freed as extras, if a size of household is too far behind."""
+        floor = hand_out.least_coverage[Firmness.SHARE]
+        gain = pd.Series(hand_out.coverage(baskets).mean(axis=0) - floor)
+        behind = (gain.groupby(self.rules.members.values[who]).transform("mean") < -BEHIND).values
+        if self._free is None or not floor.any() or not behind.any():
+            return None
+        scores, everyone = Scores(hand_out), np.arange(len(who))
+        levels, pack = (
+            scores.levels(baskets.T)[:, None],
+            scores.content * scores.per_target[:, None],
+        )
+        now, more, less = (scores.of(levels + d, everyone)[0] for d in (0, pack, -pack))
+        worth = ((more - now) * (baskets < hand_out.most).T)[behind].mean(axis=0)
+        contents, parcel = self.content[place[:2]], self.parcel[who]
+        losses = pd.DataFrame(now - less).groupby(parcel).quantile(0.25)
+        # A parcel for fewer households frees fewer packs, and so keeps more in parcels.
+        sizes = np.sqrt(np.bincount(parcel)[losses.index].clip(min=behind.sum()))
+        net = (worth - losses.to_numpy()) / sizes[:, None]
+        net = np.where(contents[:, losses.index].T > 0, net, 0.0)
+        net[np.isin(losses.index, parcel[behind]) & (len(losses) > len(set(parcel[behind])))] = 0
+        spare = (
+            np.minimum(
+                contents[:, parcel] / self.unit
+                + np.outer(self.top_up[place] / self.unit[:, 0], self.top_ups[who]),
+                baskets,
+            ).sum()
+            - (1 - self.rules.extras - MORE_EXTRAS) * baskets.sum()
+        )
+        net[np.bincount(parcel)[losses.index] > spare] = 0
+        if net.max() <= 0:
+            return None
+        at, item = np.unravel_index(net.argmax(), net.shape)
+        contents[item, losses.index[at]] = (
+            contents[item, losses.index[at]] - self.unit[item, 0]
+        ).round(12)
+        held = contents[:, parcel] + np.outer(self.top_up[place], self.top_ups[who])
+        return replace(hand_out, least=_holding(self._free, (held / self.unit).round()).least)
 
     @property
     def in_top_ups(self) -> np.ndarray:

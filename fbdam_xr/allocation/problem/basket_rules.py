@@ -39,7 +39,7 @@ def with_baskets(
     rules = Baskets(
         rules=policy.baskets,
         claim=by_household.claim.where(by_household.upper > 0, 0.0),
-        make_up=by_household.make_up,
+        make_up=by_household.get("make_up", xr.ones_like(by_household.weight)),
         most=by_household.most_portion.clip(max=by_household.upper),
         step=step,
         purchase_step=figures.purchase_step,

@@ -28,7 +28,8 @@ Solve = Callable[[Problem], Result]
 
 # Each is lowered with those before it held, so households are the last to give way.
 BY_PRIORITY = (("adequacy_household",), (LEAST_COVERAGE,), ("adequacy_nutrient", "adequacy_pair"))
-MOST_MEANS, FEW_MEANS, MEAN_WITHIN, SAME_REACH = 10, 4, 1e-4, 0.03
+MOST_MEANS, FEW_MEANS, MEAN_WITHIN = 10, 4, 1e-4
+SAME_REACH = {False: 0.002, True: 0.03}  # of the mean, by whether a solve is slow
 NO_PLAN = Result(None, math.inf, finished=False, trouble="")
 MOST_LOWERINGS, FEW_LOWERINGS, SECONDS_WITH_INTEGERS = 6, 2, 20
 # Below the highest floor that can be met. With less, the block engine stalls on a large case.
@@ -112,12 +113,15 @@ def _at_its_own_mean(
     """By the secant method, for each hand-out at once. Higher floors give a lower mean."""
     relaxed = problem if problem.whole.any() else problem.with_fractional_purchases()
     mean, reach, reach_at = _mean_of(problem, plan), dict[str, xr.DataArray](), None
-    most_tries = FEW_MEANS if is_slow_to_solve(problem) or problem.whole.any() else MOST_MEANS
+    is_slow = is_slow_to_solve(problem) or bool(problem.whole.any())
+    most_tries = FEW_MEANS if is_slow else MOST_MEANS
     tries: list[tuple[xr.DataArray, xr.DataArray, Result, Problem]] = []
     while len(tries) < most_tries and not (tries and engine.control.stop_reason):
         asked = {name: (dial * mean).transpose(*dial.dims) for name, dial in problem.floors.items()}
         # How far a floor can go hardly changes with the mean, and takes many solves to find.
-        is_known = reach_at is not None and bool((abs(mean - reach_at) <= SAME_REACH * mean).all())
+        is_known = reach_at is not None and bool(
+            (abs(mean - reach_at) <= SAME_REACH[is_slow] * mean).all()
+        )
         floors = {n: f.clip(max=reach[n]) if is_known else f for n, f in asked.items()}
         fixed = replace(relaxed.with_dials(**floors), absolute_floors=True)
         result = solve(fixed) if is_known or not reach else NO_PLAN

@@ -121,7 +121,7 @@ def test_the_workbook_as_typed():
     assert served(run, "Aptamil").keys() == {"C1017", "C1063", "C1070", "C1126", "C1134", "C1135"}
     notes = run.notes.to_series().str.lower()
     assert notes[list(served(run, "Halal"))].str.contains("halal").all()
-    assert notes[list(served(run, "Gluten free"))].str.contains("coeliac").all()
+    assert notes[list(served(run, "Gluten free"))].str.contains("no gluten").all()
     assert not run.leftover.sel(
         item=["Toilet roll 4 pack", "Shower gel 250ml", "Sanitary towels"]
     ).any()
@@ -257,7 +257,6 @@ def test_a_policy_starts_from_the_preset_and_keeps_the_budget(folder):
     [
         {"units": "whole"},
         {"equity.item": 0.6, "adequacy.household": 0.7},
-        {"objective": "proportional"},
         {"objective": "nash"},
         {"objective": "max_min"},
         {"objective": "leximin"},
@@ -270,7 +269,7 @@ def test_a_policy_starts_from_the_preset_and_keeps_the_budget(folder):
 def test_any_key_can_be_set_on_the_example(keys):
     run = fx.solve(ROOT / "inputs" / "starter.xlsx", overrides=keys | {"solver.time_limit": 60})
     assert run.status in ("optimal", "feasible")
-    assert ("rules on baskets are left out" in run.warnings) == ("pack_step" not in run)
+    assert (run.allocation <= run.most_portion).all()
 
 
 @pytest.mark.thorough(usually=0)

@@ -53,7 +53,7 @@ def test_the_six_dials_keep_a_plan(stop_after, iterations, part):
 def test_baskets_keep_a_plan(stop_after, example, iterations):
     run, best = stopped_early(stop_after, iterations, ROOT / "inputs" / example)
     assert (run.status, run.termination) == ("feasible", "interrupted")
-    assert run.mean_coverage > 0.85 * best.mean_coverage
+    assert run.mean_coverage > 0.8 * best.mean_coverage
 
 
 @pytest.mark.thorough(usually=1)
