@@ -178,6 +178,7 @@ class Filler:
             is_near = is_whole[:, None] & ~(rules.even.values[:, None] if rules else False)
             least = np.where(is_near, np.floor(planned + WHOLE).clip(lower, upper), lower)
             most = np.where(is_near, np.ceil(planned - WHOLE).clip(lower, upper), upper)
+            least, most = (np.where(is_whole[:, None], bound, planned) for bound in (least, most))
             hand_out = replace(hand_out, least=least, most=most)
         if each.caps:
             hand_out = replace(hand_out, lower=hand_out.least, upper=hand_out.most)
