@@ -262,7 +262,6 @@ NOTIONS = (
     "objective=max_min",
     "objective=leximin",
     "objective.per=person",
-    "adequacy.pair=0.4",
     "objective=proportional",
 )
 

@@ -134,7 +134,7 @@ class Textbook(Program):
 
 def assert_lexicographic_optimum(inputs, policy):
     """The objective, and then each tie-break, is the second formulation's."""
-    run = fx.solve(inputs, policy | {"measure": "utility"})
+    run = fx.solve(inputs, policy, overrides={"measure": "utility"})
     textbook = Textbook(fx.load(inputs), policy)
     if (best := textbook.best()) is None:
         assert run.status == "infeasible"

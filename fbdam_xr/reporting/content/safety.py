@@ -39,7 +39,7 @@ def about_limits(run: xr.Dataset) -> Iterator[str]:
     names = np.array(names_of(run, "item"), dtype=object)
     unknown = counted_at_worst(run)
     if items := some_of(names[np.any([*unknown.values(), names == ""], axis=0)], 20):
-        limits = listed(["weight" if each == CARRY else split_name(each)[0] for each in unknown])
+        limits = listed(["weight" if each == CARRY else _in_words(each) for each in unknown])
         yield (
             f"These have no figure for {limits}, so against a limit they count as the worst that "
             f"they could be, and some may be left over: {items}. Enter their figures."
@@ -55,3 +55,8 @@ def about_labels(data: xr.Dataset) -> Iterator[str]:
             "The labels most worth reading, with how many more households could then have each: "
             f"{named}. Type them into a column Ingredients."
         )
+
+
+def _in_words(nutrient: str) -> str:
+    words = split_name(nutrient)[0]
+    return f"vitamin {words[7:].upper()}" if words.startswith("vitamin") else words

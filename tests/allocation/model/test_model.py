@@ -19,7 +19,7 @@ seeds = st.integers(0, 10**6)
 
 
 def objective(inputs, policy):
-    run = fx.solve(inputs, policy | {"measure": "utility"})
+    run = fx.solve(inputs, policy, overrides={"measure": "utility"})
     assert run.status in ("optimal", "infeasible")
     return run.objective if run.status == "optimal" else -np.inf
 
