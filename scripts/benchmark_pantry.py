@@ -99,6 +99,7 @@ def parcels() -> None:
         seconds, _, run = timed(source, *PANTRY, "--set", "parcels=6")
         covered, _, loss, _ = against_plain(run)
         own = run.parcel_content.sel(parcel=run.household_parcel)
+        own = own + run.get("top_up_content", 0) * run.get("top_ups", 0)
         held = float(np.minimum(own, run.allocation).sum() / run.allocation.sum())
         rows.append(
             [
