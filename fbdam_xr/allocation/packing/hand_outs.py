@@ -25,7 +25,6 @@ KEEP = 0.99  # the part of its planned coverage that rounding should leave a hou
 # Without rules on baskets, most of a gain over the plan does not count. If it did, rounding would
 # favour small households, which are cheaper to feed, and so undo the equity caps.
 WORTH_OF_A_WINDFALL = 0.2
-MOST_EASINGS = 5
 MEAN_MAY_RISE, MOST_SWEEPS = 1.0005, 4  # and the floors rise with it
 
 
@@ -102,20 +101,14 @@ class Filler:
         each, found = self.each, {}
         places = [p for p in np.ndindex(*(each.sizes[d] for d in AXES)) if len(self._who(p))]
         for place in places:
-            hand_out, start = self.hand_out(place), None
+            hand_out, who = self.hand_out(place), self._who(place)
             if parcelling:
-                hand_out, start = parcelling.of(hand_out, place, self._who(place))
-            baskets = fill(hand_out, seed, control, start=start, repairs=None)
-            for _ in range(MOST_EASINGS if parcelling else 0):
-                if not (
-                    parcelling
-                    and (eased := parcelling.eased(hand_out, baskets, place, self._who(place)))
-                ):
-                    break
-                hand_out, baskets = eased, fill(eased, seed, control, start=baskets, repairs=None)
+                hand_out, baskets = parcelling.filled(hand_out, place, who, seed)
+            else:
+                baskets = fill(hand_out, seed, control, repairs=None)
             found[place] = hand_out, self._store(place, baskets)
             lost = hand_out.coverage(hand_out.planned) - hand_out.coverage(baskets)
-            self.owed[place[0], self._who(place)] += lost.mean(axis=0)
+            self.owed[place[0], who] += lost.mean(axis=0)
         is_listed = each.parcels is not None and each.parcels.listed is not None
         for _ in range(MOST_SWEEPS):
             coverage = nourishment.true_coverage(each, self.packs) if each.binds_coverage else None

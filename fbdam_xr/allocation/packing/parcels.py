@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs.axes import AXES
+from fbdam_xr.allocation.packing.fill import fill
 from fbdam_xr.allocation.packing.grouping import groups_for
 from fbdam_xr.allocation.packing.hand_out import WHOLE, HandOut, with_totals
 from fbdam_xr.allocation.packing.scores import Scores
@@ -16,6 +17,7 @@ from fbdam_xr.printing import amount
 from fbdam_xr.solvers.control import Control
 
 CHOICES_FOR_EXACT = 100  # items × households × parcels
+MOST_EASINGS = 5
 FEWEST_BAGS = 5  # that are worth a packing card
 BEHIND, MORE_EXTRAS = 0.008, 0.009  # of coverage, against plain shares, and of all packs
 
@@ -55,7 +57,19 @@ class Parcelling:
         self._free: HandOut | None = None  # the hand-out last designed for, without its parcels
         self.top_up = each.zeros(*AXES, "item").values
 
-    def of(
+    def filled(
+        self, hand_out: HandOut, place: tuple[int, int, int], who: np.ndarray, seed: int
+    ) -> tuple[HandOut, np.ndarray]:
+        """The hand-out with its parcels, and its baskets before any repair."""
+        hand_out, start = self._designed(hand_out, place, who)
+        baskets = fill(hand_out, seed, self.control, start=start, repairs=None)
+        for _ in range(MOST_EASINGS):
+            if (eased := self._eased(hand_out, baskets, place, who)) is None:
+                break
+            hand_out, baskets = eased, fill(eased, seed, self.control, start=baskets, repairs=None)
+        return hand_out, baskets
+
+    def _designed(
         self, hand_out: HandOut, place: tuple[int, int, int], who: np.ndarray
     ) -> tuple[HandOut, np.ndarray | None]:
         """The hand-out with its parcels designed, and the baskets if those follow from that."""
@@ -88,7 +102,7 @@ class Parcelling:
         aim = with_totals(hand_out, individual, individual.sum(axis=1), hand_out.usual)
         return replace(hand_out, planned=aim), None
 
-    def eased(
+    def _eased(
         self, hand_out: HandOut, baskets: np.ndarray, place: tuple[int, int, int], who: np.ndarray
     ) -> HandOut | None:
         """With one pack of one parcel freed as extras, if a size of household is too far behind."""

@@ -32,12 +32,12 @@ def repaired(
     control: Control,
 ) -> np.ndarray:
     """For a rule, ever more households join in, and at last with wider bounds."""
-    others, narrow = OTHERS, hand_out
+    others = OTHERS
+    wide = replace(hand_out, least=hand_out.lower, most=hand_out.upper, keeps_totals=False)
     while len(short := _short_of_a_rule(hand_out, baskets, rng)) and not control.interrupted:
         count = AT_A_TIME * others // OTHERS
         who = _with_others(hand_out, baskets, short[:count], others, Firmness.RULE, rng)
-        wide = replace(hand_out, least=hand_out.lower, most=hand_out.upper, keeps_totals=False)
-        for bounded in (narrow, wide):
+        for bounded in (hand_out, wide):
             if (found := _solved(bounded, baskets, who, Firmness.RULE, control)) is not None:
                 break
         is_better = found is not None and len(_short_of_a_rule(hand_out, found, rng)) < len(short)

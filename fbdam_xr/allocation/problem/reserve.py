@@ -9,7 +9,7 @@ from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem.product_facts import rounded_down
 
 
-def steps_of(data: xr.Dataset, policy: Policy) -> np.ndarray:
+def _steps_of(data: xr.Dataset, policy: Policy) -> np.ndarray:
     if "pack_step" in data:
         return data.pack_step.values
     return 1.0 * ((data.divisible.values == 0) & (policy.units != "continuous"))
@@ -30,7 +30,7 @@ def added_to(plan: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> xr.Dataset
 
 
 def _of_delivery(inputs: xr.Dataset, policy: Policy, stock: np.ndarray) -> np.ndarray:
-    step = steps_of(inputs, policy)
+    step = _steps_of(inputs, policy)
     most = rounded_down((stock - inputs.lower.values.sum(axis=1)).clip(min=0), step)
     most = most * (inputs.near_date.values == 0 if "near_date" in inputs else 1)
     wanted = np.minimum((policy.reserve or 0.0) * stock, most)
@@ -49,7 +49,7 @@ def _of_delivery(inputs: xr.Dataset, policy: Policy, stock: np.ndarray) -> np.nd
 
 def _to_buy(inputs: xr.Dataset, policy: Policy, planned: np.ndarray) -> np.ndarray:
     """More of what the plan buys, in proportion, with the money that it left."""
-    part, step = policy.reserve or 0.0, steps_of(inputs, policy)
+    part, step = policy.reserve or 0.0, _steps_of(inputs, policy)
     step = inputs.purchase_step.values if "purchase_step" in inputs else step
     cost, wanted = np.nan_to_num(inputs.cost.values), planned * part / (1 - part)
     more = rounded_down(wanted, step)
