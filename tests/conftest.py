@@ -2,6 +2,7 @@ from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import fbdam_xr as fx
 from tests.support import PANTRY, write_tables
@@ -10,6 +11,8 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+# It also draws from the literals of whichever of our modules are loaded, which no seed repeats.
+providers.is_local_module_file = lambda _: False
 
 
 def pytest_addoption(parser):

@@ -28,6 +28,7 @@ from fbdam_xr.files.text import clean, read_text
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _UNCLOSED = "a quotation mark opens here and is not closed in its cell. Remove it, or close it."
 _DECIMAL_POINT = re.compile(r"\d+\.(\d\d?|\d{4,})")
+_LONG_CELL = re.compile(r'([^,;\t|"\n]{60})[^,;\t|"\n]+')
 _HEAD_CHARACTERS, _LINES_TO_DETECT = 100_000, 30
 
 
@@ -133,6 +134,7 @@ def _open(path: Path, settings: ReadSettings) -> tuple[str, str, int]:
     if declared := _DECLARED.match(text):
         return text[declared.end() :], declared[1], 2
     sample = "".join(islice(io.StringIO(text[:_HEAD_CHARACTERS]), _LINES_TO_DETECT))
+    sample = _LONG_CELL.sub(r"\1", sample)  # the detector's time grows with a cell's square
     dialect = Detector().detect(sample, delimiters=list(",;\t|"))
     return text, (dialect and dialect.delimiter) or ",", 1
 

@@ -173,6 +173,8 @@ class _Ods:
             return UNSTORED if cell.formula == _NO_VALUE else cell.value
 
         table: Any = self._tables[name]
+        for spaces in table.get_elements(".//text:s"):  # of which one may stand for billions
+            spaces.set_attribute("text:c", "1")
         for cell in table.get_elements(".//table:table-cell[@table:formula][not(*)]"):
             if cell.value is None:  # or it would count as empty, and be stripped
                 cell.value, cell.formula = "", _NO_VALUE

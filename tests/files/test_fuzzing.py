@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fbdam_xr as fx
@@ -111,6 +111,7 @@ def test_delimited_text(tmp_path, read, effort):
     )
 
     @settings(max_examples=30 * effort)
+    @example(b"item,stock\n", b'12"\nIron (mg)' + b"1--item.Name" * 1600)
     @given(
         st.sampled_from([b"", b"item,stock\n", b"Name;Iron (mg)\n"]),
         encoded | st.binary(max_size=40),
@@ -172,6 +173,7 @@ def test_sheet_xml(tmp_path, ending, effort):
     )
 
     @settings(max_examples=60 * effort)
+    @example([("<text:p>", '<text:p><text:s text:c="2000000000"/>', 1)])
     @given(st.lists(edit, min_size=1, max_size=3))
     def check(edits):
         xml = members[member]
