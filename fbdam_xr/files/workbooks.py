@@ -90,13 +90,13 @@ class _Xlsx:
         self._is_uncomputed = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
 
     def read(self, name: str, place: str) -> Sheet:
-        marked, width, height = {}, 1, 0
+        marked, width = {}, 0
         for row, cells in enumerate(self._rows(self._as_typed, name)):
             for cell in (cell for cell in cells if cell.value is not None):
-                width, height = max(width, cell.column), max(height, cell.row)
+                width = max(width, cell.column)
                 if cell.data_type in "fe":
                     marked[row, cell.column - 1] = cell.value
-            _check_size(place, max(row + 1, height) * width)
+            _check_size(place, (row + 1) * max(width, 1))
         sheet = self._book.get_sheet_by_name(name)  # it allocates the whole rectangle
         rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         for row, cells in enumerate(self._rows(self._as_stored, name) if marked else ()):
