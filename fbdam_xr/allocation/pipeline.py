@@ -23,6 +23,7 @@ from fbdam_xr.allocation.results.lowered import lowered_in, with_what_was_lowere
 from fbdam_xr.allocation.results.prices import marked_as_fractional
 from fbdam_xr.allocation.results.run import make_run
 from fbdam_xr.allocation.results.safety import dangers
+from fbdam_xr.allocation.results.turnout import with_real_purchases
 from fbdam_xr.allocation.solving import stages, stochastic_values
 from fbdam_xr.allocation.solving.audit import broken_rules
 from fbdam_xr.allocation.solving.capabilities import Method, takes
@@ -127,6 +128,8 @@ def _find_plan(
         )
     if policy.reserve:
         results = reserve.added_to(results, inputs, policy)
+    if policy.turnout:
+        results = with_real_purchases(results, inputs, policy)
     if policy.fairness.epsilon == "max":
         attrs["epsilon"] = _epsilon_of(inputs, policy, results.allocation)
     if "scenario" in inputs.dims:

@@ -16,6 +16,8 @@ from fbdam_xr.allocation.inputs.labels import attributes_of, units_of
 from fbdam_xr.allocation.inputs.lot_dates import Lots, outlasts_date
 from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.allocation.inputs.schema import NO_OWN_BOUNDS, OWED_ELSEWHERE
+from fbdam_xr.allocation.policy.draft import policy_of
+from fbdam_xr.allocation.problem.turnout import FACTOR
 from fbdam_xr.allocation.results.hand_outs import still_owed
 from fbdam_xr.allocation.results.pooling import by_label
 from fbdam_xr.api.runs import name_of, open_run, point_and_part
@@ -52,13 +54,19 @@ def carry_over(
         )
     dates = Dates.of(past), Dates.of(inputs)
     warn_if_amended(run, past)
+    if leftovers and FACTOR in past.data_vars:
+        raise InputError(
+            f"{argument('carry_over')}: {name_of(run)} is a plan for a turnout, and does not say "
+            "who came or what is left. Amend it with the sign-off sheet, or count the shelf and "
+            f"use {argument('leftovers', False)}."
+        )
     happened = _as_it_happened(past, inputs, part, *dates)
     labelled = known_products.with_same_spelling(shelf.with_own_bounds_alone(happened), inputs)
     past = labelled.reset_coords(drop=True)
     if "owed" in inputs.data_vars:
         warn("The inputs say what is owed already. The earlier run's figures replace that.")
     owed = json.loads(past.attrs.get(OWED_ELSEWHERE, "{}"))
-    owed |= still_owed(past, past.coverage).to_series().to_dict()
+    owed |= still_owed(past, past.coverage, policy_of(past)).to_series().to_dict()
     mine = [owed.pop(label, 0.0) for label in inputs.household.values]
     if twins := sorted({*map(str.casefold, owed)} & {*map(str.casefold, inputs.household.values)}):
         warn(f"Only letter case keeps {some_of(twins)} from what is owed to it. Correct it.")

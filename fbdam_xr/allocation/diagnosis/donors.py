@@ -7,6 +7,7 @@ from fbdam_xr.allocation.diagnosis import bottlenecks
 from fbdam_xr.allocation.inputs import products
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import people_of
+from fbdam_xr.allocation.problem.turnout import FACTOR
 from fbdam_xr.nutrition import portions
 from fbdam_xr.nutrition.catalogue import FIRST_RELEASE, Food, catalogue, nutrient_ids
 
@@ -22,6 +23,7 @@ def wish_list(run: xr.Dataset) -> list[str]:
     left = (
         run.leftover - run.data_vars.get("kept_back", 0) + run.data_vars.get("spoiled", 0)
     ).values
+    left = left * (FACTOR not in run.data_vars)  # that is the buffer for a busy day
     is_left = left >= np.minimum(1.0, 0.05 * run.available.values).clip(min=1e-6)
     spare = {food.id for food, is_so in zip(foods, is_left, strict=True) if food and is_so}
     own = [

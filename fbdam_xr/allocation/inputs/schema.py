@@ -51,6 +51,7 @@ FURTHER_VARIABLES = {
     "transfer_cost": Field("route", "of a move", "currency per bulk", 0.0, only_with="route"),
     "transfer_capacity": Field("route", "most in a period", "bulk", np.inf, only_with="route"),
     "owed": Field("household", "coverage that it is behind the mean", "1", OPTIONAL, signed=True),
+    "chance": Field("household", "that it comes, where there is a turnout", "1", OPTIONAL),
     "bioavailability": Field("item nutrient", "factor on the content", "1", OPTIONAL, gaps=True),
     "absorption_ceiling": Field("nutrient", "most that is absorbed", "needs", OPTIONAL, gaps=True),
     "curve_intake": Field("nutrient point", "taken in", "needs", OPTIONAL, gaps=True),

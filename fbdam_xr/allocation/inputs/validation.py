@@ -181,6 +181,8 @@ def _faults(inputs: xr.Dataset) -> Iterator[str]:
 def _wrong_cells(inputs: xr.Dataset) -> Iterator[tuple[xr.DataArray, str]]:
     if "scenario" in inputs.dims:
         yield inputs.probability == 0, "probability is 0. Raise it, or remove the scenario."
+    if "chance" in inputs.data_vars:
+        yield inputs.chance > 1, "chance is above 1. For 60%, write 0.6."
     if "attendance" in inputs.data_vars:
         yield ~inputs.attendance.isin([0, 1]), "attendance is neither 0 nor 1. Give one of those."
         nobody = axes.summed(inputs.attendance, "period", "household") == 0

@@ -23,6 +23,7 @@ from fbdam_xr.schema import Amount, AnyCase, Fraction, KeyPath, Section
 from fbdam_xr.solvers.settings import SolverSettings
 
 PANTRY = "pantry"
+USUAL_SPREAD = 0.21  # the median of 70 mobile pantries: see docs/turnout.md
 PRESETS: dict[str, dict[str, Any]] = {
     PANTRY: {
         "units": "rounded",
@@ -299,6 +300,12 @@ class Policy(ModelPolicy):
         description="The part of the food, and of the money, to [keep back](hand-out.md#walk-ins) "
         "for walk-ins.",
     )
+    turnout: Annotated[Amount, Field(ge=1)] | None = Field(
+        None, description="How many households are [expected](turnout.md), walk-ins included."
+    )
+    turnout_spread: Annotated[Fraction, Field(le=1)] = Field(
+        USUAL_SPREAD, description="The standard deviation of that number, as a fraction of it."
+    )
     parcels: Parcels = Parcels()
     objective: Objective = Objective()
     baskets: BasketRules = BasketRules()
@@ -364,12 +371,13 @@ class Policy(ModelPolicy):
                 "baskets",
                 "currency",
                 "reserve",
+                "turnout",
                 "parcels",
                 *READING_KEYS,
             )
             if getattr(self, n) == fields[n].default
         }
-        options.setdefault("exclude", unused)
+        options.setdefault("exclude", unused if self.turnout else {*unused, "turnout_spread"})
         return super().model_dump_json(**options)
 
     @classmethod

@@ -16,6 +16,7 @@ from fbdam_xr.allocation.problem import (
     own_variables,
     parcel_groups,
     reserve,
+    turnout,
     welfare,
 )
 from fbdam_xr.allocation.problem.basket_rules import with_baskets
@@ -36,7 +37,7 @@ def make_problem(
 
     With `presolve`, an own rule on one amount becomes a bound, which every engine takes.
     """
-    inputs = with_facts(inputs, policy)
+    inputs = turnout.as_if_all_came(with_facts(inputs, policy))
     if policy.reserve:
         inputs = inputs.assign(stock=inputs.stock - reserve.from_stock(inputs, policy))
     figures = axes.figures_of(inputs)

@@ -18,3 +18,15 @@ def by_period(inputs: xr.Dataset, policy: Policy) -> xr.DataArray | None:
         return None
     given = dial_array(policy, ("periods", "budget"), inputs) + axes.zeros(inputs, "period")
     return given.fillna(policy.budget or 0.0)
+
+
+def in_whole_packs(
+    wanted: np.ndarray, step: np.ndarray, cost: np.ndarray, money: float
+) -> np.ndarray:
+    """Rounded down, and then up again as far as the `money` goes, the nearest first."""
+    unit, cost = np.where(step > 0, step, 1.0), np.nan_to_num(cost)
+    amounts = np.where(step > 0, np.floor(wanted / unit + 1e-9) * unit, wanted)
+    for at in np.argsort((amounts - wanted) / unit, kind="stable"):
+        fits = amounts @ cost + step[at] * cost[at] <= money
+        amounts[at] += step[at] * (wanted[at] > amounts[at] and fits)
+    return amounts

@@ -13,7 +13,7 @@ from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.allocation.inputs.schema import FOOD
 from fbdam_xr.allocation.policy.schema import Policy
-from fbdam_xr.allocation.problem import money
+from fbdam_xr.allocation.problem import money, turnout
 from fbdam_xr.allocation.problem.claims import Claims, Shelf
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.fields import Field
@@ -48,9 +48,24 @@ MOST_OF_THE_BUDGET, PORTIONS_OF_A_GROUP = 0.4, 2.0
 
 
 def with_facts(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
-    """Unless they are there already, or the policy has no rules on baskets."""
-    if not policy.baskets.is_set or "claim" in inputs.data_vars:
+    """Unless they are there already, or the policy has no use for them."""
+    if {"claim", turnout.FACTOR} & inputs.data_vars.keys():
         return inputs
+    facts = _facts(inputs, policy)
+    if policy.turnout and not axes.given(inputs):
+        factor = turnout.supply_factor(_with(inputs, facts), policy)
+        inputs = _with(inputs, {turnout.FACTOR: turnout.FACTS[turnout.FACTOR].variable(factor)})
+        facts = _facts(turnout.as_if_all_came(inputs), policy)
+    return _with(inputs, facts)
+
+
+def _with(inputs: xr.Dataset, facts: dict[str, xr.Variable]) -> xr.Dataset:
+    return without_clashes(inputs, facts).assign(facts) if facts else inputs
+
+
+def _facts(inputs: xr.Dataset, policy: Policy) -> dict[str, xr.Variable]:
+    if not policy.baskets.is_set:
+        return {}
     rules, foods = policy.baskets, products.foods_of(inputs)
     near = products.days_left(inputs) <= (
         np.nan if rules.near_date_days is None else rules.near_date_days
@@ -96,8 +111,7 @@ def with_facts(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     if rules.varied:
         can_buy = (cost > 0) & found["may_buy"] & ~is_courtesy
         found["most_bought"] = _most_bought(inputs, policy, claims.most.sum(axis=1), can_buy)
-    facts = {name: FACTS[name].variable(values) for name, values in found.items()}
-    return without_clashes(inputs, facts).assign(facts)
+    return {name: FACTS[name].variable(values) for name, values in found.items()}
 
 
 def _most_bought(

@@ -6,6 +6,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.problem import money
 from fbdam_xr.allocation.problem.product_facts import rounded_down
 
 
@@ -13,6 +14,10 @@ def _steps_of(data: xr.Dataset, policy: Policy) -> np.ndarray:
     if "pack_step" in data:
         return data.pack_step.values
     return 1.0 * ((data.divisible.values == 0) & (policy.units != "continuous"))
+
+
+def purchase_steps_of(data: xr.Dataset, policy: Policy) -> np.ndarray:
+    return data.purchase_step.values if "purchase_step" in data else _steps_of(data, policy)
 
 
 def from_stock(inputs: xr.Dataset, policy: Policy) -> xr.DataArray:
@@ -49,11 +54,6 @@ def _of_delivery(inputs: xr.Dataset, policy: Policy, stock: np.ndarray) -> np.nd
 
 def _to_buy(inputs: xr.Dataset, policy: Policy, planned: np.ndarray) -> np.ndarray:
     """More of what the plan buys, in proportion, with the money that it left."""
-    part, step = policy.reserve or 0.0, _steps_of(inputs, policy)
-    step = inputs.purchase_step.values if "purchase_step" in inputs else step
-    cost, wanted = np.nan_to_num(inputs.cost.values), planned * part / (1 - part)
-    more = rounded_down(wanted, step)
-    for at in np.argsort((more - wanted) / np.where(step > 0, step, 1), kind="stable"):
-        fits = (planned + more) @ cost + step[at] * cost[at] <= (policy.budget or 0.0)
-        more[at] += step[at] * (wanted[at] > more[at] and fits)
-    return more
+    part, cost = policy.reserve or 0.0, np.nan_to_num(inputs.cost.values)
+    wanted, left = planned * part / (1 - part), (policy.budget or 0.0) - planned @ cost
+    return money.in_whole_packs(wanted, purchase_steps_of(inputs, policy), cost, left)

@@ -19,7 +19,8 @@ from fbdam_xr.errors import InputError, listed, warn
 from fbdam_xr.files.sources import TableSource
 from fbdam_xr.files.yaml_files import Document, read_mapping
 
-_NOT_ABOUT_SHARING = ("model", "budget", "currency", "reserve", "seed", "solver")
+_NOT_ABOUT_SHARING: tuple[str, ...] = ("model", "budget", "currency", "reserve", "seed", "solver")
+_NOT_ABOUT_SHARING += ("turnout", "turnout_spread")
 
 
 class AllocationOrigin(Origin):

@@ -94,13 +94,15 @@ def in_any_shape(data: xr.Dataset, coverage: xr.DataArray, policy: Policy) -> Fi
     if absorption.has_curves(data):
         found["absorption_error"] = absorption.approximation(data, policy.absorption.pieces).error
     if "owed" in data or "period" in data.dims:
-        found["still_owed"] = still_owed(data, coverage)
+        found["still_owed"] = still_owed(data, coverage, policy)
     return found
 
 
-def still_owed(data: xr.Dataset, coverage: xr.DataArray) -> xr.DataArray:
+def still_owed(data: xr.Dataset, coverage: xr.DataArray, policy: Policy) -> xr.DataArray:
     """What it was owed, plus how far it is below the mean of each hand-out that it comes to."""
     level = coverage.mean("nutrient")
     came = level.isel(household=~absent(data)) if "amendment" in data.data_vars else level
+    if policy.turnout:  # nobody's food was set aside, so to stay away is to miss nothing
+        level = level.where(xr.DataArray(~absent(data), dims="household"))
     behind = axes.summed((came.mean("household") - level).fillna(0), "period")
     return behind + (data.owed if "owed" in data.data_vars else 0)

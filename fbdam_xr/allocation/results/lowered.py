@@ -10,6 +10,7 @@ import xarray as xr
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.problem.turnout import as_if_all_came
 from fbdam_xr.allocation.results import indicators
 from fbdam_xr.allocation.results.indicators import MISSED_BY
 from fbdam_xr.common.datasets import has_plan
@@ -29,7 +30,7 @@ def lowered_in(run: xr.Dataset) -> list[Entry]:
 def with_what_was_lowered(run: xr.Dataset, policy: Policy) -> xr.Dataset:
     if not has_plan(run):
         return run
-    data, found = run.reset_coords(drop=True), list[Entry]()
+    data, found = as_if_all_came(run.reset_coords(drop=True)), list[Entry]()
     if policy.measure == "coverage":
         found += [*_floors(run, policy), *_fairness(data, policy)]
     found += _against_plain_shares(data, policy)

@@ -10,7 +10,10 @@ from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.schema import FOOD, inputs_hash
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem.lots import lots
+from fbdam_xr.allocation.problem.turnout import FACTOR, as_if_all_came
+from fbdam_xr.allocation.problem.turnout import PLAN as PLAN_IF_ALL_CAME
 from fbdam_xr.allocation.results import amendments, hand_outs, indicators, parcels, plain_shares
+from fbdam_xr.allocation.results.turnout import figures as of_the_real_shelf
 from fbdam_xr.common.datasets import described, provenance
 from fbdam_xr.common.fields import Field, within
 from fbdam_xr.files.netcdf import fingerprint
@@ -32,7 +35,7 @@ RESERVE = {
         "scenario? period? site? item life?", "kept for walk-ins, and so among the leftovers", FOOD
     )
 }
-_OF_THE_DAY = parcels.PLAN | amendments.PLAN | RESERVE
+_OF_THE_DAY = parcels.PLAN | amendments.PLAN | RESERVE | PLAN_IF_ALL_CAME
 _FROM_INPUTS = ("weight", "last_period", "absorption_error", "lot")
 
 
@@ -43,7 +46,8 @@ def plan_fields(data: xr.Dataset) -> dict[str, Field]:
 def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     """Every figure that follows from the inputs and the plan in `data`."""
     site = data.household_site.values if "site" in data.dims else None
-    labelled, data = data, data.reset_coords(drop=True)
+    labelled, real = data, data.reset_coords(drop=True)
+    data = as_if_all_came(real)
     own = indicators.ARRAYS | indicators.INDICATORS | indicators.ROUNDING | AGAINST_PLAIN_SHARES
     if axes.given(data):
         kept = data.get("kept_back", 0 * data.stock)
@@ -60,6 +64,8 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
         found |= {
             str(name): a for name, a in describe(came, policy).items() if "household" not in a.dims
         }
+    if FACTOR in real.data_vars:
+        found |= of_the_real_shelf(real, policy)
     if "parcel_content" in data:
         own, found = (
             own | parcels.INDICATORS,

@@ -29,6 +29,12 @@ def dangers(run: xr.Dataset) -> Iterator[str]:
         f"{name} ({amount})" for name, amount in zip(names, expired, strict=True) if amount
     ]:
         yield f"Past its date, so take it off the shelf: {some_of(gone, MOST_NAMED)}."
+    for at in np.flatnonzero(run.data_vars.get("against_advice", ())):
+        taken = np.array(names)[(run.allocation.values[:, at] > 0) & (run.upper.values[:, at] == 0)]
+        what = (
+            f"{some_of(taken, 20)}, which it must not have" if len(taken) else "more than a limit"
+        )
+        yield f"Household {run.household.values[at]} took {what}. Make sure that they know."
     if len(without := infants_without_formula(run)):
         yield (
             f"These households have a baby under one and get no formula: "

@@ -35,6 +35,7 @@ class Feature(StrEnum):
     PACKING_LIST = "parcels.contents"
     PARCELS = "parcels"
     RESERVE = "reserve"
+    TURNOUT = "turnout"
     SPLIT_ITEMS = "units: continuous"
     INTEGERS = "integer variables"
     CONES = "cones"
@@ -102,6 +103,12 @@ TABLE = (
         "equity.among=eligible.",
     ),
     Exclusion(
+        F.TURNOUT,
+        (*AXES, F.OWN_RULES, F.RESERVE, F.WATER_FILLED),
+        "turnout: plans one day's shelf, walk-ins included, so it cannot take {found}. Remove one "
+        "of the two.",
+    ),
+    Exclusion(
         F.LEXIMIN,
         (F.SCENARIOS,),
         "objective: leximin is an order, so it has no mean over scenarios. Use max_min.",
@@ -130,11 +137,13 @@ def asked_for(inputs: xr.Dataset, policy: Policy) -> set[Feature]:
         F.PACKING_LIST: bool(policy.parcels.contents),
         F.PARCELS: policy.parcels.is_set,
         F.RESERVE: bool(policy.reserve),
+        F.TURNOUT: bool(policy.turnout),
         F.SPLIT_ITEMS: policy.units == "continuous",
         F.LEXIMIN: kind == "leximin",
         F.WATER_FILLED: policy.equity.targets == "water_filled",
         F.LARGEST_EPSILON: policy.fairness.epsilon == "max",
-        F.OWN_RULES: kind == "proportional" and "own_rule" in inputs.dims,  # else, after presolve
+        # For the engines, only those count that are left after presolve.
+        F.OWN_RULES: (kind == "proportional" or bool(policy.turnout)) and "own_rule" in inputs.dims,
     }
     return {F(f"{dim}s") for dim in axes.given(inputs)} | set(filter(present.__getitem__, present))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.verify import baskets, dials, food, own_rules, parcels, stores
+from fbdam_xr.allocation.verify import baskets, dials, food, own_rules, parcels, stores, turnout
 from fbdam_xr.allocation.verify.figures import (
     comes,
     in_steps,
@@ -39,6 +39,11 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
         if lost := sorted({"amendment", "planned_allocation"} - run.data_vars.keys()):
             return [Breach("plan", f"{', '.join(lost)} is missing")]
         return [*parcels.amended(run), *of_the_day]
+    if policy.get("turnout"):
+        if lost := sorted(set(turnout.PLAN) - run.data_vars.keys()):
+            return [Breach("plan", f"{', '.join(lost)} is missing")]
+        of_the_day += turnout.real_shelf(run, policy)
+        run, labelled = map(turnout.as_if_all_came, (run, labelled))
     if policy.get("reserve"):
         if "kept_back" not in run:
             return [Breach("plan", "kept_back is missing")]
@@ -79,6 +84,8 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
 
 
 def broken_by_rounding(labelled: xr.Dataset, policy: dict[str, Any]) -> list[Breach]:
+    if "supply_factor" in labelled.data_vars:
+        labelled = turnout.as_if_all_came(labelled)
     if "kept_back" in labelled.data_vars:
         labelled = labelled.assign(stock=labelled.stock - labelled.kept_back)
     run = with_loosened_bounds(labelled.reset_coords(drop=True), policy["loosen"])

@@ -23,29 +23,27 @@ def parcels(run: xr.Dataset, policy: dict[str, Any], site: Any) -> Iterator[Brea
         return
     if run.sizes["parcel"] > (section["count"] or np.inf) * run.sizes.get("site", 1):
         yield Breach("parcels", f"there are {run.sizes['parcel']}, for at most {section['count']}")
-    as_planned = run.get("amendment", 0 * run.upper.count("item")).values == UNCHANGED
-    if len(
-        lost := run.household.values[~run.household_parcel.isin(run.parcel).values & as_planned]
-    ):
+    if "amends" in run.attrs:  # its baskets are held against the plan's
+        return
+    if len(lost := run.household.values[~run.household_parcel.isin(run.parcel).values]):
         yield Breach("parcels", f"{some_of(lost)} has no parcel")
     # A given list may ask for more than there is, and packs are taken out to keep a rule.
     elif not (section["contents"] or policy["adequacy"]["minimum"] or "own_rule" in run.dims):
-        these = run.isel(household=as_planned)
-        due = these.parcel_content.sel(parcel=these.household_parcel).drop_vars("parcel")
+        due = run.parcel_content.sel(parcel=run.household_parcel).drop_vars("parcel")
         if "top_ups" in run:
-            bag = these.top_up_content
-            bag = bag.sel(site=site[as_planned]).drop_vars("site") if "site" in bag.dims else bag
-            due = due + bag * these.top_ups
-        can_take = (these.upper.clip(max=these.most_portion) >= steps_of(run)) & (these.claim > 0)
-        can_take = can_take & comes(these)
+            bag = run.top_up_content
+            bag = bag.sel(site=site).drop_vars("site") if "site" in bag.dims else bag
+            due = due + bag * run.top_ups
+        can_take = (run.upper.clip(max=run.most_portion) >= steps_of(run)) & (run.claim > 0)
+        can_take = can_take & comes(run)
         # What a household may not have so much of is taken out.
-        is_capped = "top_ups" in run and these.top_ups > 0
+        is_capped = "top_ups" in run and run.top_ups > 0
         if "limit_amount" in run:
-            can_take &= (these.limit_amount == np.inf).all("limit")
+            can_take &= (run.limit_amount == np.inf).all("limit")
         yield from at_most(
             "parcels",
-            due.clip(max=these.allocation.where(is_capped, np.inf)).where(can_take),
-            these.allocation,
+            due.clip(max=run.allocation.where(is_capped, np.inf)).where(can_take),
+            run.allocation,
             steps_of(run),
         )
 
@@ -65,14 +63,15 @@ def amended(run: xr.Dataset) -> Iterator[Breach]:
     x, available = run.allocation, run.stock + run.purchase
     yield from at_most("supply", x.sum("household"), available, available)
     yield from at_most("allocation", -x, 0.0, 0.0)
-    yield from at_most("exclusion", x.where(run.upper == 0), 0.0, 0.0)
+    advised = x.where(run.get("against_advice", 0 * run.amendment) == 0, 0.0)
+    yield from at_most("exclusion", advised.where(run.upper == 0), 0.0, 0.0)
     changed = abs(x - run.planned_allocation).where(run.amendment == UNCHANGED)
     yield from at_most("unchanged basket", changed, 0.0, 0.0)
     yield from at_most("absent", x.where(run.amendment == ABSENT), 0.0, 0.0)
     yield from food.bounds(
-        run.assign(lower=0 * run.lower), x.where(run.amendment == ADDED), available
+        run.assign(lower=0 * run.lower), advised.where(run.amendment == ADDED), available
     )
     if run.attrs.get("format_version", 1) >= 3:
-        yield from food.limits(run, x.where(run.amendment == ADDED, 0.0))
+        yield from food.limits(run, advised.where(run.amendment == ADDED, 0.0))
     if run.attrs["status"] == "optimal":
         yield Breach("status", "an amended run is not optimal")

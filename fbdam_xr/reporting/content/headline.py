@@ -14,9 +14,11 @@ from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import people_of
 from fbdam_xr.allocation.policy.schema import Policy, dials_of
 from fbdam_xr.allocation.problem.rows import SHORT_IN_PACKS
+from fbdam_xr.allocation.problem.turnout import FACTOR, MARGIN_IF_IT_KEEPS
 from fbdam_xr.allocation.results import amendments, plain_shares
 from fbdam_xr.allocation.results.lowered import lowered_in
 from fbdam_xr.allocation.results.plain_shares import LEVEL_WITHIN
+from fbdam_xr.allocation.results.turnout import parcels_to_pack
 from fbdam_xr.arguments import argument
 from fbdam_xr.errors import listed, some_of
 from fbdam_xr.printing import amount, counted, percent
@@ -55,11 +57,20 @@ class Headline:
             )
         gain, lose = (self._some(round(f[f"people_{side}"])) for side in ("gaining", "losing"))
         return (
-            f"The baskets cover {percent(f['coverage_per_person'])} of each {whose}'s needs, on "
-            "average. "
-            "Plain shares of the same food would cover "
-            f"{percent(f['plain_coverage_per_person'])}{donated}. "
-            f"Against plain shares, the plan is better for {gain} and worse for {lose}."
+            f"{self._turnout()}The baskets cover {percent(f['coverage_per_person'])} of each "
+            f"{whose}'s needs, on average. Plain shares of the same food would cover "
+            f"{percent(f['plain_coverage_per_person'])}{donated}. Against plain shares, the plan "
+            f"is better for {gain} and worse for {lose}."
+        )
+
+    def _turnout(self) -> str:
+        if FACTOR not in self.data:
+            return ""
+        mean, spread = self.policy.turnout or 0.0, self.policy.turnout_spread
+        return (
+            f"About {counted(round(mean), 'household')} should come, and each has a basket if it "
+            f"does. What keeps is shared as if {mean * (1 + MARGIN_IF_IT_KEEPS * spread):,.0f} "
+            "came. "
         )
 
     def _some(self, count: float) -> str:
@@ -187,20 +198,18 @@ class Headline:
         run = self.shown.pooled
         if "parcel" not in run.dims:
             return None
-        counts = pd.Series(run.household_parcel.values).value_counts()
+        counts, bags = parcels_to_pack(run, self.policy)
         packs = (run.parcel_content / run.pack_step.where(run.pack_step > 0)).sum("item").values
         rows = [
-            [name, meant_for, amount(counts.get(name, 0)), amount(size)]
-            for name, meant_for, size in zip(
-                run.parcel.values, run.parcel_for.values, packs, strict=True
+            [name, meant_for, amount(count), amount(size)]
+            for name, meant_for, count, size in zip(
+                run.parcel.values, run.parcel_for.values, counts, packs, strict=True
             )
         ]
         held = counted(len(rows), "standard parcel")
         if "top_ups" in run.data_vars:
             bag = float((run.top_up_content / run.pack_step.where(run.pack_step > 0)).sum())
-            rows.append(
-                ["Top-up", "each further person", amount(float(run.top_ups.sum())), amount(bag)]
-            )
+            rows.append(["Top-up", "each further person", amount(bags), amount(bag)])
             held += " and a top-up bag"
         text = (
             f"{held} hold{'s' * (len(rows) == 1)} "
@@ -259,7 +268,10 @@ class Headline:
             yield f"Kept for walk-ins: {some_of(q.listed(kept), 15) or 'nothing'}."
         left = (run.leftover.values + spoiled - kept).round(9)
         of_it = f" Of that, {amount(spoiled.sum())} units spoil." * bool(spoiled.any())
-        yield f"Left over: {some_of(q.listed(left), 15) or 'nothing'}.{of_it}"
+        if FACTOR in run.data_vars:
+            left = np.floor(left)
+        title = "Left over if as many come as expected" if FACTOR in run.data_vars else "Left over"
+        yield f"{title}: {some_of(q.listed(left), 15) or 'nothing'}.{of_it}"
 
 
 def hints(policy: Policy) -> list[str]:

@@ -143,6 +143,8 @@ def rules(policy: Policy) -> str:
             for key, value in changed.items()
             if (name, key) not in DIALS
         ]
+    if policy.turnout:
+        parts.append(f"turnout {policy.turnout:g}")
     if policy.reserve:
         parts.append(f"reserve {policy.reserve:g}")
     if policy.measure == "utility" and (
