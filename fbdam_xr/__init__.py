@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fbdam_xr.archive.carrying import carry_over
     from fbdam_xr.archive.runs import open_runs
     from fbdam_xr.models import Policy
+    from fbdam_xr.pantry.record import Pantry
     from fbdam_xr.reporting.funders.served import served
     from fbdam_xr.reporting.report.page import report, report_html
     from fbdam_xr.reporting.sheets.export import export, paper_html
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Pantry",
     "Policy",
     "Problem",
     "__version__",
@@ -72,6 +74,7 @@ _HOMES = {
     **dict.fromkeys(("build_model", "check", "load", "solve"), "api.solving"),
     **dict.fromkeys(("convert", "init"), "api.templates"),
     "save": "api.saving",
+    "Pantry": "pantry.record",
     "Policy": "models",
     "amend": "archive.amendments",
     "apply_prices": "studies.supplies",

@@ -73,10 +73,13 @@ class InputError(ValueError):
 
 
 _collectors: ContextVar[tuple[list[Problem], ...]] = ContextVar("collectors", default=())
+_is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
 def warn(text: str, severity: Severity = Severity.WARNING) -> None:
     """To the logger `fbdam_xr`, and to the calls that are under way in this thread."""
+    if _is_quiet.get():
+        return
     level = SAFETY if severity is Severity.SAFETY else logging.WARNING
     logging.getLogger("fbdam_xr").log(level, text, stacklevel=2)
     noted(text, severity)
@@ -97,6 +100,16 @@ def collecting() -> Iterator[list[Problem]]:
         yield found
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For reading again what the user has been warned of already."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
 
 
 class Problems:

@@ -111,6 +111,7 @@ def carry_over(
         inputs = shelf.with_lots(
             inputs, by_item, dict(zip(labels[expired > 0], expired[expired > 0], strict=True))
         )
+    inputs = shelf.with_sources(inputs, labelled, good)
     when = f" after {past.period.values[-1]}" if "period" in past.dims else ""
     counts = f"{amount(rows.amount.sum())} of the {amount(float(left.sum()))} units"
     log.info(f"Carried over: {counts} that were left{when}.")

@@ -60,9 +60,9 @@ def with_what_was_known(past: xr.Dataset, inputs: xr.Dataset, carried: set[str])
             continue
         said = {column: then[column][row] for column in _SAID}
         if label not in carried:
-            said = _not_contradicted(said, *(now[column][at] for column in contents.TYPED))
+            said = not_contradicted(said, *(now[column][at] for column in contents.TYPED))
         if correction := corrections.find(label, name):
-            said = _not_contradicted(said, correction.tags, "", "")
+            said = not_contradicted(said, correction.tags, "", "")
             for column in contents.TYPED:
                 said[column] = joined(said[column], getattr(correction, column))
         for column in _SAID:
@@ -72,7 +72,7 @@ def with_what_was_known(past: xr.Dataset, inputs: xr.Dataset, carried: set[str])
     return with_columns(inputs, "item", now)
 
 
-def _not_contradicted(
+def not_contradicted(
     said: dict[str, str], tags: str, allergens: str, ingredients: str
 ) -> dict[str, str]:
     """A new label replaces the old one, and `nut-free` an earlier `nuts`."""
@@ -100,7 +100,7 @@ def with_corrections(held: xr.Dataset, inputs: xr.Dataset) -> xr.Dataset:
 def _corrected(held: xr.Dataset, at: int, name: str, correction: Correction) -> xr.Dataset:
     columns = {column: column_of(held, "item", column).copy() for column in _SAID}
     said = {column: texts[at] for column, texts in columns.items()}
-    said = _not_contradicted(said, correction.tags, correction.allergens, correction.ingredients)
+    said = not_contradicted(said, correction.tags, correction.allergens, correction.ingredients)
     record = {c: joined(said[c], getattr(correction, c)) for c in contents.TYPED}
     was, grams = matches.recorded(held, matches.FOOD)[at], products.grams_of(held)[at]
     if (correction.names_food and correction.food != was) or correction.size.is_stated:

@@ -64,8 +64,8 @@ class Outcome:
         if "kept_back" in plan.data_vars:
             results["kept_back"] = self._of_the_plan("kept_back").clip(max=self.spare.clip(min=0))
         if self.parcel is not None:
-            names = ("parcel_content", "parcel_for", "individual_coverage_per_person")
-            names += ("top_up_content", "top_ups") if "top_ups" in plan.data_vars else ()
+            names = ["parcel_content", "parcel_for", "individual_coverage_per_person"]
+            names += ["top_up_content", "top_ups"] if "top_ups" in plan.data_vars else []
             results = results.assign({name: self._of_the_plan(name) for name in names})
             results = results.assign(household_parcel=("household", self.parcel))
             results = results.assign_coords(parcel=plan.parcel.values)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.inputs import axes, lot_dates, products
+from fbdam_xr.allocation.inputs import axes, lot_dates, lot_sources, products
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.health import ALLOWANCES, load_of
 from fbdam_xr.allocation.inputs.labels import attributes_of, with_columns
@@ -122,3 +122,14 @@ def with_lots(inputs: xr.Dataset, lots: dict[str, Lots], expired: dict[str, floa
     texts = np.array([f"{amount:g}" if amount else "" for amount in amounts], dtype=object)
     inputs = with_columns(inputs, "item", lot_dates.columns_for(merged) | {products.EXPIRED: texts})
     return inputs.assign_attrs(date=lot_dates.day_of(inputs).isoformat())
+
+
+def with_sources(inputs: xr.Dataset, past: xr.Dataset, carried: np.ndarray) -> xr.Dataset:
+    """What is `carried` of each item of the `past` still counts for where it came from."""
+    merged, row_of = lot_sources.sources_of(inputs), inputs.indexes["item"].get_indexer
+    each = zip(row_of(past["item"].values), lot_sources.sources_of(past), carried, strict=True)
+    for at, own, amount in each:
+        for source, part in own.items() if amount > 0 else ():
+            more = amount * part / (sum(own.values()) or 1)
+            merged[at][source] = round(merged[at].get(source, 0) + more, 6)
+    return with_columns(inputs, "item", lot_sources.column_for(merged))

@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 import os
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +21,7 @@ from fbdam_xr.files.atomic import NameTakenError, check_name, check_writable, ne
 from fbdam_xr.files.settings import MOST_ARRAY_VALUES, MOST_NETCDF_VALUES, check_limit
 
 FORMAT_VERSION = 3  # a file of an earlier version is one of this version as it stands
+_ONE_AT_A_TIME = threading.RLock()  # HDF5 is not safe for threads
 ON_WINDOWS = os.name == "nt"
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -36,8 +38,13 @@ def read(path: Path) -> xr.Dataset:
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "no such file"
         raise InputError(f"{path}: {cause}. Name a NetCDF file.")
+    return from_bytes(None, path)
+
+
+def from_bytes(content: bytes | None, path: Path) -> xr.Dataset:
+    """`path` is where they came from, or with no `content` the file to read."""
     try:
-        with _opened(path) as (file, content):
+        with _opened(content := content or _content(path)) as file:
             _check_size(path, file, content)
             store = xr.backends.NetCDF4DataStore(file)
             data = xr.open_dataset(store, decode_times=False, decode_timedelta=False).load()
@@ -69,16 +76,19 @@ def read(path: Path) -> xr.Dataset:
     return data.assign_coords(labels).assign(text).drop_encoding()
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[tuple[netCDF4.Dataset, bytes]]:
-    """From memory. By its path, a file that the user also has open crashes netCDF4 (issue 1444)."""
+def _content(path: Path) -> bytes:
     with path.open("rb") as stream:
         if not stream.read(8).startswith(_SIGNATURES):
             raise OSError("it does not begin as one")
         stream.seek(0)
-        content = stream.read()
-    with netCDF4.Dataset("in-memory", memory=content) as file:
-        yield file, content
+        return stream.read()
+
+
+@contextmanager
+def _opened(content: bytes) -> Iterator[netCDF4.Dataset]:
+    """From memory. By its path, a file that the user also has open crashes netCDF4 (issue 1444)."""
+    with _ONE_AT_A_TIME, netCDF4.Dataset("in-memory", memory=content) as file:
+        yield file
 
 
 def _check_size(path: Path, file: netCDF4.Dataset, content: bytes) -> None:
@@ -123,22 +133,36 @@ def _supersedes(run: xr.Dataset, stored: dict[str, Any]) -> bool:
     return run.attrs["status"] in usable or stored.get("status") not in usable
 
 
+def overwrite(data: xr.Dataset, path: Path) -> Path:
+    """For a file that is ours to keep, whatever it holds."""
+    return _write(data, path, replace=True)
+
+
 def _write(data: xr.Dataset, path: Path, *, replace: bool) -> Path:
+    with (replacing if replace else new_file)(path) as scratch:
+        try:
+            if str(scratch).isascii() or not ON_WINDOWS:
+                _stored(data, scratch)
+            else:  # netCDF4 cannot open such a path there (its issue 1482)
+                scratch.write_bytes(to_bytes(data))
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OSError(str(error)) from error
+    return path
+
+
+def to_bytes(data: xr.Dataset) -> bytes:
+    return bytes(_stored(data, None))
+
+
+def _stored(data: xr.Dataset, path: Any) -> Any:
     data = data.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     encoding = {
         name: {"zlib": True, "complevel": 1, "shuffle": False, "fletcher32": True}
         for name, variable in data.variables.items()
         if variable.ndim and variable.dtype.kind in "fiub"
     }
-    with (replacing if replace else new_file)(path) as scratch:
-        try:
-            if str(scratch).isascii() or not ON_WINDOWS:
-                data.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
-            else:  # netCDF4 cannot open such a path there (its issue 1482)
-                scratch.write_bytes(data.to_netcdf(engine="netcdf4", encoding=encoding))
-        except RuntimeError as error:  # how netCDF4 reports a full disk
-            raise OSError(str(error)) from error
-    return path
+    with _ONE_AT_A_TIME:
+        return data.to_netcdf(path, engine="netcdf4", encoding=encoding)
 
 
 def is_run(data: xr.Dataset) -> bool:
@@ -180,7 +204,7 @@ def attributes(path: Path) -> dict[str, Any] | None:
     if not path.is_file():
         return None
     try:
-        with _opened(path) as (file, _):
+        with _opened(_content(path)) as file:
             return dict(file.__dict__)
     except (OSError, RuntimeError):
         return None

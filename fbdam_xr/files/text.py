@@ -75,3 +75,11 @@ def words_in(heading: str) -> list[str]:
 def squeezed(name: str) -> str:
     """The same for any letter case or spacing."""
     return key_of(name).replace("_", "")
+
+
+def naturally(text: str) -> list[tuple[int, str]]:
+    """So that shelf A2 comes before A10."""
+    return [
+        (int(digits or 0), letters)
+        for digits, letters in re.findall(r"(\d{1,9})|(\D+)", text.casefold())
+    ]

@@ -50,7 +50,7 @@ _COUNT_AND_AGES = re.compile(
 )
 _BARE_COUNT = re.compile(r"([1-9]) ?[(:] ?((?:age[ds]? )?\d[^()]*)\)?")
 _SEPARATOR = re.compile(r"[,;|&/\n]|\band\b|\+(?= ?\w)|\. ")
-_TIMES = re.compile(r"(?:([1-9]) ?x ?(.+)|(.+?) ?x ?([2-9])|([1-9]) ([a-z]{3}.*))")
+_TIMES = re.compile(r"(?:([1-9]|[1-5]\d(?= x )) ?x ?(.+)|(.+?) ?x ?([2-9])|([1-9]) ([a-z]{3}.*))")
 
 
 def count_in_digits(cell: str) -> str:

@@ -55,7 +55,7 @@ def _inputs(inputs: xr.Dataset, policy: Policy, problem: Problem) -> Iterator[st
     items = inputs["item"].values
     if problem.budget and (unpriced := ~(inputs.cost > 0).values).any():
         yield f"These items have no cost, so they cannot be bought: {some_of(items[unpriced])}."
-    if (part := (problem.part_packs > 0).any(ALWAYS_THERE)).any():
+    if (part := (problem.part_packs > 0).any(ALWAYS_THERE)).any() and not policy.turnout:
         yield (
             f"The stock of {some_of(items[part.values])} ends in part of a pack, which will be "
             "left over. If these can be split, mark them as divisible."

@@ -83,6 +83,8 @@ def with_places(columns: Columns, roster: Table | None, households: pd.Index) ->
         said = (rows >= 0) & roster.columns[place].filled
         values = np.full(len(households), "", dtype=object)
         values[rows[said]] = roster.text(place)[said]
+        if place.startswith("zip"):  # any more of it is nearly an address
+            values[:] = [found[0] if (found := re.match(r"\d{3,5}", z)) else "" for z in values]
         columns.setdefault(place, values)
     return columns
 

@@ -62,7 +62,15 @@ from fbdam_xr.files.wide import Axis
 
 
 def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) -> xr.Dataset:
-    problems, sources = Problems(), _with_households_as_roster(sources, policy)
+    reader = read_tables(sources, place, policy)
+    further_columns.point_out_unused(reader.tables, reader.nutrients, as_typed=reader.as_typed)
+    for warning in about_products(reader.inputs):
+        warn(warning)
+    return reader.inputs
+
+
+def read_tables(sources: Mapping[str, TableSource], place: str, policy: Policy) -> "Reader":
+    problems, sources = Problems(), with_households_as_roster(sources, policy)
     _require_tables(sources, place, policy, problems)
     tables = {}
     for name in filter(sources.__contains__, (names.split()[0] for names in NAMES)):
@@ -70,8 +78,8 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
             columns, answers = columns_of(name, sources), answers_for(name, policy.columns)
             tables[name] = sources[name].read(problems, columns, policy.read, answers)
     mark_shared_headings(tables)
-    if "roster" in tables:
-        tables["roster"] = with_households(tables["roster"], policy.date)
+    if (listed := tables.get("roster")) is not None:
+        tables["roster"] = with_households(listed, policy.date)
     complete = tables.keys() == sources.keys()
     if "roster" in tables and "households" not in tables and not len(tables["roster"]):
         problems.add(tables["roster"].name, "has a header and no rows. Add the households.")
@@ -84,16 +92,15 @@ def read_inputs(sources: Mapping[str, TableSource], place: str, policy: Policy) 
         if name in tables and not len(tables[name]):
             del tables[name]
     with problems.gathering():
-        reader = _Reader(tables, problems, policy, complete=complete)
+        reader = Reader(tables, problems, policy, complete=complete)
         data = reader.dataset()
     problems.raise_if_any()
-    data = with_restrictions(validated(data, place, copy=False), place, reader.loads)
-    for warning in about_products(data):
-        warn(warning)
-    return data
+    reader.inputs = with_restrictions(validated(data, place, copy=False), place, reader.loads)
+    reader.former = set(listed.text("household_id") if listed else ()) - set(data.household.values)
+    return reader
 
 
-def _with_households_as_roster(
+def with_households_as_roster(
     sources: Mapping[str, TableSource], policy: Policy
 ) -> Mapping[str, TableSource]:
     """With no needs given, and no one ration for every member, it must say who lives there."""
@@ -137,7 +144,12 @@ def _require_tables(
             )
 
 
-class _Reader:
+class Reader:
+    """Beside the `inputs`, it has what a pantry's record keeps and a run must not."""
+
+    inputs: xr.Dataset
+    former: set[str]  # the households that are listed as not active
+
     def __init__(
         self, tables: dict[str, Table], problems: Problems, policy: Policy, *, complete: bool
     ) -> None:
@@ -145,6 +157,7 @@ class _Reader:
         self.values: dict[str, np.ndarray] = {}
         self.attrs: dict[str, float | str] = {}
         self.loads: dict[str, np.ndarray] = {}
+        self.named_items: dict[int, set[str]] = {}  # by household, under `exclusions`
         self.as_typed = PER_UNIT not in tables
         if "items" in tables:
             self.lots = read_lots(
@@ -173,7 +186,7 @@ class _Reader:
         carry = basket_limits.read_carry(tables, self.households)
         own_lists = [tables[name] for name in ("households", "roster") if name in tables]
         is_typed = "roster" in tables or "requirements" not in tables
-        notes = [
+        self.notes = notes = [
             c
             for table in own_lists
             for c in note_columns(table, as_typed=is_typed and self.as_typed)
@@ -181,15 +194,15 @@ class _Reader:
         if "households" in tables:
             account_for(tables["households"], about_households)
         printed = printed_columns(own_lists, self.policy, self.households.labels, self.problems)
-        needs = self._read_needs(calendar)
+        self.needs = needs = self._read_needs(calendar)
         limits = basket_limits.read_nutrient_limits(
             tables, self.nutrients, self.households, needs, self.upper_limits, self._days
         )
         if not tables.get("items") or "item_id" not in tables["items"]:
             self.problems.raise_if_any()
-        found = read_composition(tables, self.items, self.nutrients, self.policy)
+        self.composition = found = read_composition(tables, self.items, self.nutrients, self.policy)
         self.values["pack_g"] = found.pack_g
-        dates = LotDates(self.lots, found.products, self.policy.date, calendar)
+        self.dates = dates = LotDates(self.lots, found.products, self.policy.date, calendar)
         variables, coords = self._read_supplies(calendar, dates)
         self.values |= bounds.read_bounds(tables, self.items, self.households)
         said = self._read_notes(notes, found)
@@ -232,14 +245,13 @@ class _Reader:
         )
         if needs.census is not None:
             columns["household"][PEOPLE] = needs.census.descriptions()
-        columns["item"] |= dates.columns(columns["item"])
+        columns["item"] |= dates.columns(columns["item"]) | self.lots.mixed_sources()
         if self.policy.date or dates.are_given:
             data.attrs["date"] = (self.policy.date or dates.day).isoformat()
         if found.corrections.entered:
             data.attrs[CORRECTIONS] = found.corrections.to_json()
         if currency := further_columns.currency_of(tables["items"]):
             data.attrs["currency"] = currency
-        further_columns.point_out_unused(tables, self.nutrients, as_typed=self.as_typed)
         return data.assign(limited).assign_coords(
             further_columns.as_coordinates(columns, {*data.variables, *data.dims})
         )
@@ -259,7 +271,7 @@ class _Reader:
             any_tagged=is_known or self.as_typed or "contains" in items,
         )
         said = notes.read(columns, self.households.labels, self.values["lower"])
-        self.values["upper"][notes.named_items] = 0
+        self.values["upper"][notes.named_items], self.named_items = 0, notes.named
         limits = (each.limit for each in ALLOWANCES.values() if each.limit != CARRY)
         loads = {name: found.per_unit(name, self.nutrients) for name in limits}
         self.loads = {name: load for name, load in loads.items() if not np.isnan(load).all()}

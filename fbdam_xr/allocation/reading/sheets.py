@@ -6,10 +6,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from fbdam_xr.allocation.reading.layout import MATCHES, columns_of
+from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.reading.layout import MATCHES, answers_for, columns_of
 from fbdam_xr.common.reading import table_named
 from fbdam_xr.errors import InputError, Problems, listed, warn
-from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.sources import TableSource, is_table_file, tables_in_file
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import key_of, squeezed
@@ -30,7 +30,7 @@ _HAS_ITS_COLUMNS: dict[str, Callable[[Table], bool]] = {
 
 
 def with_usual_names(
-    tables: Sources, unused: list[TableSource], settings: ReadSettings
+    tables: Sources, unused: list[TableSource], reading: Policy
 ) -> tuple[Sources, list[TableSource]]:
     """A table that the case lacks is looked for among the others: by title, then by columns."""
     tables, unused = dict(tables), list(unused)
@@ -38,8 +38,9 @@ def with_usual_names(
     for name in ["items"] * ("items" not in tables) + ["roster"] * (not has_people):
         if name == "roster" and "visits" in tables and not tables.keys() & {"periods", "scenarios"}:
             unused.append(tables.pop("visits"))
-        titled = [source for source in unused if _is_titled(source, name)]
-        found = titled if len(titled) == 1 else _with_columns(titled or unused, name, settings)
+        titled = [source for source in unused if is_titled(source, name)]
+        untitled = [s for s in unused if not any(is_titled(s, other) for other in _TITLES)]
+        found = titled if len(titled) == 1 else _with_columns(titled or untitled, name, reading)
         if len(found) > 1:
             raise InputError(
                 f"{listed([source.place for source in found])}: each could be the {name}. "
@@ -51,19 +52,19 @@ def with_usual_names(
     return tables, unused
 
 
-def _is_titled(source: TableSource, name: str) -> bool:
+def is_titled(source: TableSource, name: str) -> bool:
     words = [*key_of(source.title).split("_"), squeezed(source.title).removesuffix("list")]
     fits = {n for n, title in _TITLES.items() if any(re.fullmatch(title, word) for word in words)}
     return fits == {name}
 
 
-def _with_columns(
-    sources: list[TableSource], name: str, settings: ReadSettings
-) -> list[TableSource]:
-    found = []
+def _with_columns(sources: list[TableSource], name: str, reading: Policy) -> list[TableSource]:
+    found, answers = [], answers_for(name, reading.columns)
     for source in sources:
         with suppress(InputError):
-            if _HAS_ITS_COLUMNS[name](source.read(Problems(), columns_of(name), settings)):
+            if _HAS_ITS_COLUMNS[name](
+                source.read(Problems(), columns_of(name), reading.read, answers)
+            ):
                 found.append(source)
     return found
 

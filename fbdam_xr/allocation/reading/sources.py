@@ -54,9 +54,7 @@ class AllocationOrigin(Origin):
 
     def inputs(self, reading: Policy) -> xr.Dataset:
         if self.data is None:
-            self.tables, self.unused = sheets.with_usual_names(
-                self.tables, self.unused, reading.read
-            )
+            self.tables, self.unused = sheets.with_usual_names(self.tables, self.unused, reading)
             self.tables |= sheets.corrections(self.tables, reading.matches, self.path)
         inputs = super().inputs(reading)
         if reading.days and "days" not in inputs.attrs:

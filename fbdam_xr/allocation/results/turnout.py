@@ -6,6 +6,7 @@ import xarray as xr
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import money, reserve
 from fbdam_xr.allocation.problem.turnout import BOUGHT, FACTOR, Turnout
+from fbdam_xr.allocation.results.parcels import own_parcels
 
 
 def with_real_purchases(plan: xr.Dataset, inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
@@ -32,11 +33,20 @@ def figures(data: xr.Dataset, policy: Policy) -> dict[str, xr.DataArray]:
 
 
 def parcels_to_pack(run: xr.Dataset, policy: Policy) -> tuple[np.ndarray, int]:
-    """Of each parcel, and of the top-up bag. With a turnout, for those who are expected."""
+    """Of each parcel, and of the top-up bag. With a turnout, as far as the food goes."""
     gets = run.parcel.values[:, None] == run.household_parcel.values
     bags = run.top_ups.values if "top_ups" in run.data_vars else np.zeros(gets.shape[1])
     visits = expected_visits(run, policy)
-    return np.round(gets @ visits).astype(int), round(bags @ visits)
+    expected = gets @ visits
+    counts = np.round(expected)
+    if FACTOR in run.data_vars:
+        held = (
+            np.minimum(own_parcels(run), run.allocation.values) @ gets.T / gets.sum(axis=1).clip(1)
+        )
+        while (is_short := held @ counts > run.available.values + 0.5).any():
+            uses = held[is_short].any(axis=0) & (counts > 0)
+            counts[np.argmax(np.where(uses, counts / expected.clip(1e-9), -1))] -= 1
+    return counts.astype(int), round(bags @ visits)
 
 
 def expected_visits(run: xr.Dataset, policy: Policy) -> np.ndarray:

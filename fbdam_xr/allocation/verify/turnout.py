@@ -28,7 +28,7 @@ def real_shelf(run: xr.Dataset, policy: dict[str, Any]) -> Iterator[Breach]:
     yield from at_most("purchase", gap, step, run.purchase)
     if policy["units"] != "continuous":
         yield from food.whole_purchases(run)
-    size = run.get("fairshare_weight", run.get("members"))
+    size = run["fairshare_weight" if "fairshare_weight" in run else "members"]
     claim = run.get("claim", size) * (run.upper > 0)
     chance = run.get("chance", 1 + 0 * size)
     chance = chance * min(expected / max(float(chance.sum()), 1e-12), 1)

@@ -22,6 +22,7 @@ from fbdam_xr.allocation.results.parcels import own_parcels
 from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.arguments import argument, setting
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
+from fbdam_xr.files.text import naturally
 from fbdam_xr.files.writing import add_sheet, new_workbook, write_csv
 from fbdam_xr.nutrition import portions
 from fbdam_xr.nutrition.catalogue import Food
@@ -109,7 +110,7 @@ class _Paper:
                 range(len(location)),
                 key=lambda at: (
                     not location[at],
-                    _naturally(location[at]),
+                    naturally(location[at]),
                     usual.get(self.q.shelves[at], len(usual)),
                     not self.q.shelves[at],
                     self.q.shelves[at],
@@ -311,11 +312,3 @@ def _sign_off_workbook(paper: _Paper, path: Path) -> None:
             "in all."
         )
         sheet.data_validation(1, 2, 1000, 2, {"validate": "any", "input_message": said})
-
-
-def _naturally(text: str) -> list[tuple[int, str]]:
-    """So that shelf A2 comes before A10."""
-    return [
-        (int(digits or 0), letters)
-        for digits, letters in re.findall(r"(\d{1,9})|(\D+)", text.casefold())
-    ]

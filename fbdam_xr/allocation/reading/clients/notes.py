@@ -42,7 +42,7 @@ class ClientNotes:
         self, columns: list[NoteColumn], households: pd.Index, lower: np.ndarray
     ) -> dict[str, np.ndarray]:
         """The further columns for the inputs. It also marks the `named_items` of each household."""
-        self.named_items = np.zeros(lower.shape, bool)
+        self.named_items, self.named = np.zeros(lower.shape, bool), dict[int, set[str]]()
         texts = np.full(len(households), "", dtype=object)
         for column in (each for each in columns if "household_id" in each.table):
             table, codes = column.table, column.cells.codes
@@ -60,6 +60,7 @@ class ClientNotes:
                 texts[at[row]] = joined(texts[at[row]], words[codes[row]])
                 if named := notes[codes[row]].items:
                     self.named_items[:, at[row]] |= [bool(named & ids) for ids in self._ids]
+                    self.named.setdefault(at[row], set()).update(named)
             self._refuse_bounded(column, at, (lower > 0) & self.named_items)
         codes, distinct = pd.factorize(texts)
         found = columns_for(list(map(self._reader.read, distinct)), codes)
@@ -122,6 +123,6 @@ def _point_out(column: NoteColumn, notes: list[Note]) -> None:
     if unclear:
         warn(
             f"{place}: these notes are not about food, or only in part: "
-            f"{some_of(unclear, _MOST_QUOTED)}. Their words are not stored or printed, unless the "
+            f"{some_of(unclear, _MOST_QUOTED)}. No run or slip has their words, unless the "
             "policy names the column under print_columns."
         )

@@ -72,7 +72,7 @@ class LotDates:
         self._earliest = np.full(len(found), "", dtype=object)
         self._columns = lots.table.of("use_by") if calendar.periods is None else []
         each = zip(*map(self._read, self._columns), strict=True)
-        self._dates = [min(filter(None, dates), default=None) for dates in each]
+        self.by_lot = [min(filter(None, dates), default=None) for dates in each]
 
     @property
     def are_given(self) -> bool:
@@ -98,7 +98,7 @@ class LotDates:
     def without_expired(self, amounts: np.ndarray) -> np.ndarray:
         """Of each lot."""
         is_bad = np.zeros(len(amounts), bool)
-        for row, (date, item) in enumerate(zip(self._dates, self.lots.item, strict=False)):
+        for row, (date, item) in enumerate(zip(self.by_lot, self.lots.item, strict=False)):
             if date and date < self.day and not self.outlasts[item]:
                 is_bad[row] = amounts[row] > 0
                 self._expired[item] += amounts[row]

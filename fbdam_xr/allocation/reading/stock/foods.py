@@ -45,6 +45,7 @@ class Product:
     ingredients: str = ""
     is_from_table: bool = False
     pack_size: str = ""  # as that table has it
+    stated_size: str = ""  # in a column, or in the sheet of matches
     grams: float = math.nan
     weight_from: str = ""
     packs_in_case: float = 1.0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fbdam_xr.allocation.inputs import lot_sources
 from fbdam_xr.allocation.reading.questions import account_for
 from fbdam_xr.allocation.reading.stock import pack_columns
 from fbdam_xr.allocation.reading.stock.doubts import about_stock, read_ticked_tags, same_products
@@ -32,6 +33,20 @@ class Lots:
     table: Table
     items: Table
     item: np.ndarray
+
+    @property
+    def sources(self) -> np.ndarray:
+        return self.table.text(lot_sources.source_column(self.table.others))
+
+    def mixed_sources(self) -> dict[str, np.ndarray]:
+        """A column for the items, if the lots of any came from several sources."""
+        amounts = pd.Series(self.table.numbers("stock", empty=0.0))
+        sums = amounts.groupby([self.item, self.sources]).sum()
+        if len(sums) == len(self.items):
+            return {}
+        return lot_sources.column_for(
+            own.droplevel(0).to_dict() for _, own in sums.groupby(level=0)
+        )
 
 
 def read_lots(table: Table, *, as_typed: bool, may_be_empty: bool) -> Lots:

@@ -63,7 +63,9 @@ class Movements:
         self.table = table
         self.gone, self.out = np.zeros((2, len(table)), bool)
         described = [
-            c for name in ("status", "movement", "category", "notes") for c in table.of(name)
+            c
+            for name in ("status", "movement", "category", "notes", "location")
+            for c in table.of(name)
         ]
         for column in dict.fromkeys([*described, *table.unread]) if "stock" in table else ():
             self._read(Evidence(table, column), as_typed=as_typed)

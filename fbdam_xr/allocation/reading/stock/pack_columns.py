@@ -13,6 +13,7 @@ from fbdam_xr.errors import quote, warn
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
 from fbdam_xr.nutrition.sizes import Size, split_size
+from fbdam_xr.nutrition.words import is_american
 
 _SIZES = ("pack_weight", "size", "pack")
 _CASE = re.compile(r"cases?|cs|trays?|outers?|crates?", re.IGNORECASE)
@@ -33,7 +34,10 @@ def find_case_pack(table: Table) -> None:
 
 
 class PackColumns:
-    """`sizes` has each row's stated size. `by_weight` marks those whose stock counts kg or lb."""
+    """`sizes` has each row's stated size. `by_weight` marks those whose stock counts kg or lb.
+
+    `texts` has each stated size in words that stand alone, under any heading.
+    """
 
     def __init__(self, items: Table, *, as_typed: bool) -> None:
         self.items, self.units = items, items.text("unit")
@@ -45,6 +49,7 @@ class PackColumns:
             np.array([as_typed and bool(_TONNES.fullmatch(unit)) for unit in self.units], bool),
             lambda at: f"is counted in {quote(self.units[at])}. Count it in kg or lb, or in packs.",
         )
+        self.texts = np.full(len(items), "", dtype=object)
         stated = self._read_column() if self.column else [Size()] * len(items)
         unit_g = np.array([size.amount for size in by_unit])
         pack_g = np.array([size.amount * size.times for size in stated])
@@ -87,12 +92,10 @@ class PackColumns:
                 cell = f"{cell} {in_heading}"
             else:
                 is_plain[at] = weights.is_plain(cell)
-            size = Size() if is_plain[at] else split_size(cell)[0]
-            sizes.append(
-                split_size(f"{cell} {in_heading}")[0]
-                if cell and not is_plain[at] and not size.is_stated
-                else size
-            )
+            if cell and not is_plain[at] and not split_size(cell)[0].is_stated:
+                cell = f"{cell} {in_heading}".strip()
+            sizes.append(Size() if is_plain[at] else split_size(cell)[0])
+            self.texts[at] = cell if sizes[-1].is_stated or sizes[-1].loose else ""
         items.put(column, Column.of(np.where(is_plain, cells.values, "")))
         if column == "size" and is_plain.any() and not weights.has_unit(items, column):
             guess = "weight_lb" if re.search("(?i)weight|wt", heading) else "size_oz"
@@ -100,6 +103,9 @@ class PackColumns:
             return sizes
         plain = weights.grams(items, column)
         items.report(plain == 0, lambda _: "the pack weight is 0. Enter it, or leave it empty.")
+        for row in np.flatnonzero(plain > 0):
+            unit = "oz" if is_american(self.typed[row]) else "g"
+            self.texts[row] = f"{round(plain[row] / GRAMS[unit], 4):.10g} {unit}"
         if "unit" in items:
             items.put("unit", Column.of(self.units))
         unread = (text != "") & ~is_plain & ~np.array([s.is_stated or s.loose for s in sizes], bool)

@@ -113,6 +113,9 @@ class _Products:
             product = foods.with_label_from(self.index, described, product)
         if product.pack_size and not in_name.is_stated:
             size = self.packs.size(row, split_size(product.pack_size)[0], corrected)
+        product.stated_size = self.packs.texts[row]
+        if self.sheet and correction and corrected.is_stated and not self.packs.by_weight[row]:
+            product.stated_size = self.sheet.text("pack_weight")[correction.row]
         is_stated = corrected.is_stated or self.packs.sizes[row].is_stated
         if is_stated or self.as_typed or (product.food and not has_figures):
             pack = weigh(size, product.food)

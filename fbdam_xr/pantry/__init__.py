@@ -1,0 +1,1 @@
+"""One pantry's record, and a day at its door."""

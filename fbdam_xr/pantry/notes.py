@@ -1,0 +1,29 @@
+"""One note that was typed for a client, in our own words."""
+
+from collections.abc import Iterable
+
+from fbdam_xr.allocation.inputs.notes import note_reader
+from fbdam_xr.errors import InputError, Severity, quote, warn
+from fbdam_xr.files.text import clean
+
+Words = tuple[Iterable[str], Iterable[str]]
+"""The products' tags, and whom they are for."""
+
+
+def understood(text: str, words: Words, field: str = "notes") -> str:
+    note = note_reader(*words).read(clean(str(text)))
+    if note.unknown_allergies:
+        raise InputError(
+            f"{field}: the allergy {quote(note.unknown_allergies[0])} is not understood. Name the "
+            "food, like `peanut allergy`, and end that sentence before anything else."
+        )
+    taken = note.in_words() or "no restriction"
+    if note.doubtful:
+        warn(
+            f"{quote(text)} names a food and could mean something else. It is taken for {taken}. "
+            "Write it like `no pork`, `nut allergy` or `wants milk`.",
+            Severity.SAFETY,
+        )
+    elif note.unclear:
+        warn(f"{quote(text)} is not about food, or only in part. It is taken for {taken}.")
+    return note.in_words()
