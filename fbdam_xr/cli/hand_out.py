@@ -48,14 +48,21 @@ def amend(
 @click.option(
     "-o", "--output", metavar="OUT", type=PATH, help="Also write a .xlsx, .html or .nc file."
 )
-@click.option("--by", metavar="COLUMN", help="A column of the households. Default: district.")
-def served(runs: tuple[Path, ...], output: Path | None, by: str | None) -> None:
-    """Totals for funders, from a folder of runs: people, visits, kilograms and spending."""
-    from fbdam_xr.reporting.funders import pages as served_pages
+@click.option(
+    "--by", metavar="COLUMN", multiple=True, help="Of the clients, or source. Default: district."
+)
+@click.option("--ages", metavar="BANDS", help="Like 0-17,18-59,60+.")
+@click.option("--start", metavar="MONTH", help="The first month or day, like 2027-01.")
+@click.option("--end", metavar="MONTH", help="The last.")
+@click.option("--clients", metavar="LIST", type=PATH, help="A client list with columns for --by.")
+@click.option("--unit", type=click.Choice(["kg", "lb"]), help="Default: as the stock has it.")
+def served(runs: tuple[Path, ...], output: Path | None, **choices: Any) -> None:
+    """Totals for funders, from a record or a folder of runs: people, visits and weight."""
+    from fbdam_xr.reporting.funders import pages
 
     with reporting():
-        data = fx.served(runs, by=by, output=output)
-    click.echo(served_pages.text(data) + f"\n\nWrote {output}." * bool(output))
+        data = fx.served(runs, output=output, **choices)
+    click.echo(pages.text(data) + (f"\n\nWrote {output}." if output else ""))
 
 
 COMMANDS = (amend, served)

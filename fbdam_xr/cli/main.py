@@ -11,7 +11,7 @@ import click
 
 import fbdam_xr as fx
 from fbdam_xr.arguments import spelling
-from fbdam_xr.cli import hand_out, options, start_up, studies
+from fbdam_xr.cli import hand_out, options, pantry, start_up, studies
 from fbdam_xr.cli.options import BAD_INPUT, BREACH, EXIT_STATUS, PATH, STOPPED
 from fbdam_xr.cli.terminal import as_text, highlighted, reporting, spell_out_what_does_not_fit
 from fbdam_xr.errors import warn
@@ -53,7 +53,7 @@ def main() -> None:
     """
 
 
-for _command in (*studies.COMMANDS, *hand_out.COMMANDS):
+for _command in (*studies.COMMANDS, *hand_out.COMMANDS, pantry.pantry):
     main.add_command(_command)
 
 
@@ -245,7 +245,7 @@ def show(run: Path, at: dict[str, str], **labels: tuple[str, ...]) -> None:
 @click.argument("run", metavar="RUN.nc", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
 @options.at_option
-@click.option("--paper", metavar="KIND", help="pick-list, cards, slips, sign-off or all.")
+@click.option("--paper", metavar="KIND", help="pick-list, cards, slips, sign-off, all or choice.")
 def export(run: Path, target: Path, at: dict[str, str], paper: str | None) -> None:
     """Write a run as a workbook, paper for the day, CSV tables or a model.
 

@@ -13,7 +13,7 @@ from fbdam_xr.errors import InputError, Problems, quote
 BREACH, BAD_INPUT, INFEASIBLE, STOPPED = 1, 2, 3, 4
 EXIT_STATUS = {"rejected": BREACH, "infeasible": INFEASIBLE, "stopped": STOPPED, "failed": STOPPED}
 _FLAGS = {"overrides": "--set", "carry_over": "--after", "with_stock_from": "--stock-from"}
-_FLAGS |= {"fx.matches": "check --matches"}
+_FLAGS |= {"fx.matches": "check --matches", "Pantry.set_client": "pantry set-client"}
 PATH = click.Path(path_type=Path)
 
 set_option = click.option(
@@ -101,6 +101,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 def as_flag(name: str, value: Any) -> str:
     """How the messages of the Python interface name an argument on the command line."""
     flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
+    if value is True:
+        return flag
     if value is False:
         return flag.replace("--", "--no-")
     if isinstance(value, dict):

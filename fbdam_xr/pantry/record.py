@@ -202,14 +202,14 @@ class Pantry:
         with self._record.writing() as db:
             return edits.set_client(db, household, given | {"active": active, "details": details})
 
-    def set_product(self, product: str, *, checked: bool | None = None, **columns: Any) -> None:
+    def set_product(self, product: str, *, checked: bool | None = None, **columns: Any) -> str:
         """Correct what is known of it, by the columns of a stock sheet. Empty text clears one.
 
         The usual ones are `food`, `ingredients`, `allergens`, `tags`, `pack_weight`, `barcode` and
         `price`. `checked` says that our match is right. It holds at the door at once.
         """
         with self._record.writing() as db:
-            edits.set_product(db, product, checked, columns)
+            return edits.set_product(db, product, checked, columns)
 
     def count(
         self, product: str | int | Mapping[Any, float], amount: float | None = None

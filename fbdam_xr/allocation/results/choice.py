@@ -22,9 +22,9 @@ class Cards:
         shelves, per_case = products.shelves_of(data), products.packs_in_case(data)
         self._shelves = np.where(shelves == "", OTHER, shelves)
         step = data.data_vars.get("pack_step", 1 + 0 * data.stock).values
-        self._step = np.where(step > 0, step, 1 / per_case)
+        self.step = np.where(step > 0, step, 1 / per_case)
         self._is_picked = ~self.is_special & ~products.is_by_weight(data)
-        self._is_picked &= np.isclose(self._step * per_case, 1)
+        self._is_picked &= np.isclose(self.step * per_case, 1)
         order = {shelf: at for at, shelf in enumerate(dict.fromkeys(SHELVES.values()))}
         self._order = np.argsort([order.get(s, len(order)) for s in self._shelves], kind="stable")
 
@@ -34,7 +34,7 @@ class Cards:
         A row for each product that is on offer: its `shelf`, how many `picks` that shelf gives,
         and the `most` of it. What is weighed out or is for a few has no picks, only its most.
         """
-        step, is_picked = self._step, self._is_picked
+        step, is_picked = self.step, self._is_picked
         nearest = np.floor(share / step + 0.5) * step
         most = np.minimum(
             np.where(is_picked, rounded_up(MOST_OF_SHARE * share, step), nearest), most

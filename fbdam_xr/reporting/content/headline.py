@@ -240,7 +240,8 @@ class Headline:
         ]
         spent = f"{self.price(float(run.total_spent))} of {self.price(self.shown.budget)}"
         spent += " with the transfers" * bool(run.get("transport_cost", 0) > 0)
-        return f"To buy, for {spent}:{' nothing.' * (not rows)}", Table(
+        title = "Bought" if "amends" in run.attrs else "To buy"
+        return f"{title}, for {spent}:{' nothing.' * (not rows)}", Table(
             ["Product", "Buy", "Cost"], rows
         )
 

@@ -13,6 +13,7 @@ from fbdam_xr.printing import amount, counted, money
 
 _COUNTED = {"pack", "packet", "tin", "can", "jar", "bag", "bottle", "carton", "pot", "tub", "case"}
 _COUNTED |= {"head", "tray", "roll", "unit", "sack", "sachet", "piece", "portion", "crate", "tube"}
+_COUNTED |= {"jug", "cup", "block", "bar", "bundle", "container", "package", "gallon", "punnet"}
 _PLURALS = {"box": "boxes", "loaf": "loaves", "bunch": "bunches", "pouch": "pouches"}
 _ADULT = 18 * 12
 
@@ -47,6 +48,7 @@ class Quantities:
                 else (amount(round(grams) or grams), "g")
             )
         word = self._units[item] or ("unit" if self._has_no_size[item] else "pack")
+        word = "pack" if word.casefold() in ("each", "ea") else word
         many = _PLURALS.get(word.casefold(), word + "s" * (word.casefold() in _COUNTED))
         return amount(value), word if 0 < value <= 1 else many
 

@@ -1,7 +1,9 @@
 """What a pantry reports to its funders, from a folder of runs."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +11,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr import models
-from fbdam_xr.allocation.inputs import axes, products
-from fbdam_xr.allocation.inputs.dates import Dates
+from fbdam_xr.allocation.inputs import axes, matches, products
 from fbdam_xr.allocation.inputs.labels import attributes_of
 from fbdam_xr.allocation.inputs.notes import with_understood_notes
-from fbdam_xr.allocation.inputs.people import PEOPLE, column_of, people_in, people_of
+from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.allocation.policy.draft import policy_of
-from fbdam_xr.allocation.results.run import run_id
+from fbdam_xr.archive.handed_out import counted_runs
 from fbdam_xr.archive.runs import Runs, by_name
-from fbdam_xr.arguments import argument, setting
-from fbdam_xr.common.datasets import has_plan
+from fbdam_xr.arguments import argument
+from fbdam_xr.common.units import GRAMS
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of, warn
-from fbdam_xr.reporting.funders import pages as served_pages
-from fbdam_xr.reporting.funders.pages import ALL, NOT_KNOWN
+from fbdam_xr.files.sources import Tabular
+from fbdam_xr.files.text import squeezed
+from fbdam_xr.pantry.record import Pantry
+from fbdam_xr.reporting.funders import client_columns, pages
+from fbdam_xr.reporting.funders.visits import (
+    ALL,
+    NOT_KNOWN,
+    WIDER_GROUPS,
+    age_bands,
+    visits_in,
+    with_other_people,
+)
 
-AGE_GROUPS = {"under 5": (0, 4), "5 to 17": (5, 17), "18 to 64": (18, 64), "65 and over": (65, 120)}
-# For somebody who is only counted as a child or an adult.
-WIDER_GROUPS = {"child, age not known": (0, 19), "adult, age not known": (16, 120)}
+SOURCE = "source"
 FIGURES = {
     "households": ("households served, each counted once", "1"),
     "people": ("people served, each counted once", "people"),
@@ -34,224 +42,178 @@ FIGURES = {
     "kilograms": ("handed out, of the products that have a weight", "kg"),
     "spending": ("cost of the purchases", "currency"),
     "coverage": ("mean coverage per person and visit", "1"),
+    "pounds": ("handed out, of the products that have a weight", "lb"),
+    "new_households": ("of the households, those on their first visit in any of the runs", "1"),
+    "returning_households": ("of the households, those that had come before", "1"),
+    "households_with_children": ("of the households, those with somebody under 18", "1"),
 }
 
 
-def served(runs: Runs, *, by: str | None = None, output: Any = None) -> xr.Dataset:
+def served(
+    runs: Runs | Pantry,
+    *,
+    by: str | Iterable[str] | None = None,
+    ages: str | Iterable[int] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    clients: Tabular | None = None,
+    unit: str | None = None,
+    output: Any = None,
+) -> xr.Dataset:
     """Totals along `month`, `age_group` and `district`, each of which also has the label `all`.
 
-    `by` names another column of the households in place of the district. `output` also writes them
-    as a workbook (`.xlsx`), a page (`.html`) or NetCDF (`.nc`).
+    `runs` may be a pantry's record. `by` names other columns in place of the district: any of the
+    households', of the record's or of the list `clients`, or `source` for where the food came
+    from. `ages` are bands like `"0-17,18-59,60+"`. `start` and `end` are the first and last month
+    or day, like `"2027-01"`. `output` also writes a workbook (`.xlsx`), a page (`.html`) or NetCDF
+    (`.nc`), with weights in that `unit`: `kg`, `lb`, or as the stock sheets have them.
     """
-    counted = {
-        name: with_understood_notes(run) for name, run in _counted_runs(by_name(runs)).items()
-    }
-    column = by or "district"
-    known = {name for run in counted.values() for name in attributes_of(run, "household")}
-    if by is not None and by not in known:
-        remedy = did_you_mean(by, known, f"They have {some_of(sorted(known), 12) or 'none'}.")
-        raise InputError(
-            f"{argument('by')}: no run's households have a column {quote(by)}. {remedy}"
-        )
+    bands, names = age_bands(ages), [by] if isinstance(by, str) else list(by or ())
+    if unit not in (None, "kg", "lb"):
+        raise InputError(f"{argument('unit')}: {quote(unit)} is not a choice. Write kg or lb.")
+    runs, listed = client_columns.beside(runs, clients)
+    every = {name: with_understood_notes(run) for name, run in counted_runs(by_name(runs)).items()}
+    columns = _columns(names, every.values(), listed)
     visits = pd.concat(
-        [frame for run in counted.values() for frame in _visits(run, column)], ignore_index=True
-    )
+        frame.assign(run=name, **_cells(run, frame, columns, listed))
+        for name, run in every.items()
+        for frame in visits_in(run, bands, by_source=SOURCE in columns)
+    ).reset_index(drop=True)
+    visits["is_first"] = visits.day == visits.groupby("household").day.transform("min")
+    first, last = _limit(start, "start"), _limit(end, "end")
+    visits = visits[(visits.day >= first) & (visits.day.str[: len(last)] <= last)]
     if visits.empty:
-        raise InputError("No household was served in these runs. Name others.")
-    unweighed = {item for run in counted.values() for item in _unweighed(run)}
-    if unweighed:
-        warn(
-            f"These have no weight, and are not in the kilograms: {some_of(sorted(unweighed), 12)}."
+        raise InputError("No household was served in these runs and on those days. Name others.")
+    counted = {name: every[name] for name in visits.run.unique()}
+    attrs = _about(counted, visits, unit)
+    data = _totals(visits, list(columns), [*bands, *WIDER_GROUPS, NOT_KNOWN]).assign_attrs(attrs)
+    if output is not None:
+        pages.write(data, Path(output))
+    return data
+
+
+def _limit(given: Any, name: str) -> str:
+    text = "" if given is None else str(given)[:10]
+    if text and not re.fullmatch(r"\d{4}(-(0[1-9]|1[0-2])(-[0-3]\d)?)?", text):
+        raise InputError(
+            f"{argument(name)}: {quote(given)} is not a month or a day. Write it like 2027-01 or "
+            "2027-01-31."
         )
-    currencies = {
-        policy_of(run).currency or run.attrs.get("currency", "") for run in counted.values()
-    } - {""}
+    return text
+
+
+def _columns(names: list[str], runs: Iterable[xr.Dataset], listed: pd.DataFrame) -> dict[str, str]:
+    """By the dimension that each becomes, its key."""
+    known = [SOURCE, *listed.columns, *(n for run in runs for n in attributes_of(run, "household"))]
+    found = {}
+    for name in names:
+        if (key := squeezed(name)) not in map(squeezed, known):
+            have = some_of(list(dict.fromkeys(known)), 12)
+            remedy = f"Choose from {have}, or name the client list with {argument('clients')}."
+            cause = f"no run's households have a column {quote(name)}."
+            raise InputError(f"{argument('by')}: {cause} {did_you_mean(name, known, remedy)}")
+        is_taken = name in (*FIGURES, "month", "age_group") or "/" in name
+        found[SOURCE if key == SOURCE else "district" if is_taken else name] = key
+    return found or {"district": "district"}
+
+
+def _cells(
+    run: xr.Dataset, visits: pd.DataFrame, columns: dict[str, str], listed: pd.DataFrame
+) -> dict[str, np.ndarray]:
+    """As the run has them, which is as they were on the day, and else as the list does."""
+    in_run = {squeezed(name): name for name in attributes_of(run, "household")}
+    in_list, found = {squeezed(name): name for name in listed.columns}, {}
+    for dim, key in columns.items():
+        cells = column_of(run, "household", in_run.get(key, ""))[visits.index]
+        if key in in_list:
+            known = listed[in_list[key]].reindex(visits.household, fill_value="")
+            cells = np.where(cells == "", known, cells)
+        cells = np.where(cells == ALL, f"{ALL} (as typed)", cells)
+        found[f"by {dim}"] = (
+            visits.source if dim == SOURCE else np.where(cells == "", NOT_KNOWN, cells)
+        )
+    return found
+
+
+def _about(runs: dict[str, xr.Dataset], visits: pd.DataFrame, unit: str | None) -> dict[str, str]:
+    plans = [name for name, run in runs.items() if "amends" not in run.attrs]
+    unrecorded = sorted(set(visits.day[visits.run.isin(plans)]))
+    if unrecorded:
+        warn(pages.about_unrecorded(unrecorded))
+    if changed := with_other_people(visits):
+        warn(
+            f"These ids have different people on different days: {some_of(changed, 20)}. Each "
+            "counts as one household. If one was used for two families, the totals are too low."
+        )
+    if unweighed := sorted({item for run in runs.values() for item in _unweighed(run)}):
+        warn(f"These have no weight, and are not in the totals: {some_of(unweighed, 12)}.")
+    currencies = {policy_of(r).currency or r.attrs.get("currency", "") for r in runs.values()} - {
+        ""
+    }
     if len(currencies) > 1:
         raise InputError(
             f"The runs' prices are in {some_of(sorted(currencies))}. Report each currency apart."
         )
-    data = _totals(visits).rename(
-        place="district" if by is None or by in (*FIGURES, "month", "age_group") else by
-    )
-    data.attrs = {
+    return {
         "title": "People served",
-        "runs": json.dumps(list(counted)),
+        "runs": json.dumps(list(runs)),
         "first_day": visits.day.min(),
         "last_day": visits.day.max(),
         "currency": "".join(currencies),
-        "not_weighed": json.dumps(sorted(unweighed)),
+        "unit": unit or _unit_of(runs.values()),
+        "not_weighed": json.dumps(unweighed),
+        "not_recorded": json.dumps(unrecorded),
+        "different_people": json.dumps(changed),
     }
-    if output is not None:
-        served_pages.write(data, Path(output))
-    return data
-
-
-def _counted_runs(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """A run that was amended is not counted, and nor is a draft that was solved again."""
-    for run in runs.values():
-        models.require_allocation(run, "served")
-    amended = {
-        earlier
-        for run in runs.values()
-        for earlier in json.loads(run.attrs.get("amends_ids", "[]"))
-    }
-    unusable = [
-        n
-        for n, r in runs.items()
-        if not has_plan(r) or r.attrs["status"] == "rejected" or r.sizes.get("scenario", 1) > 1
-    ]
-    if unusable:
-        warn(
-            "These have no one plan that could have gone out, and are left out: "
-            f"{some_of(unusable, 12)}."
-        )
-    current = {
-        name: run
-        for name, run in runs.items()
-        if name not in unusable and run_id(run) not in amended
-    }
-    kept: dict[str, xr.Dataset] = {}
-    for name, run in sorted(
-        current.items(),
-        key=lambda each: (
-            "amends" in each[1].attrs,
-            each[1].attrs["created"],
-            list(current).index(each[0]),
-        ),
-        reverse=True,
-    ):
-        own = set(run.household.values)
-        twin = next(
-            (
-                n
-                for n, r in kept.items()
-                if _days(r) == _days(run) and len(own & set(r.household.values)) > len(own) / 2
-            ),
-            None,
-        )
-        if twin is None:
-            kept[name] = run
-        elif "amends" in run.attrs:
-            warn(
-                f"{name} and {twin} each amend the same day, and only {twin} is counted. To have "
-                "the changes of both, amend one of them with the other's, and remove the other."
-            )
-        else:
-            warn(
-                f"{name} is for the same day and households as {twin}, so it is taken for a draft "
-                "and left out. If it is for another day, solve it with "
-                f"{setting('date', 'YYYY-MM-DD')}."
-            )
-    if not kept:
-        raise InputError("None of these runs has a plan that was handed out. Name others.")
-    return dict(reversed(kept.items()))
-
-
-def _days(run: xr.Dataset) -> list[str]:
-    """Of each hand-out: its own date, or from the day of the plan on."""
-    if (dates := Dates.of(run)) is not None:
-        return [str(day) for day in dates.days]
-    first = np.datetime64(
-        str(run.attrs.get("date") or run.attrs.get("planned_on", run.attrs["created"]))[:10]
-    )
-    return [str(first + int(n * products.days_of(run))) for n in range(run.sizes.get("period", 1))]
 
 
 def _unweighed(run: xr.Dataset) -> np.ndarray:
-    return run["item"].values[
-        np.isnan(products.grams_of(run)) & (axes.total(run, run.allocation).values.sum(axis=1) > 0)
-    ]
+    went_out = axes.total(run, run.allocation).values.sum(axis=1) > 0
+    return run["item"].values[np.isnan(products.grams_of(run)) & went_out]
 
 
-def _visits(run: xr.Dataset, column: str) -> Iterator[pd.DataFrame]:
-    """A row for each visit and age group. Food and money are shared among the people."""
-    kilograms, members = np.nan_to_num(products.grams_of(run)) / 1000, people_of(run).values
-    kind, texts = pd.factorize(column_of(run, "household", PEOPLE))
-    groups = (
-        pd.DataFrame([_by_age_group(text) for text in texts])
-        .fillna(0)
-        .iloc[kind]
-        .reset_index(drop=True)
+def _unit_of(runs: Iterable[xr.Dataset]) -> str:
+    """Pounds, if more packs weigh a round number of ounces than of grams."""
+    grams = np.concatenate(
+        [
+            products.grams_of(run)[matches.recorded(run, matches.WEIGHT_FROM) != matches.USUAL_PACK]
+            for run in runs
+        ]
     )
-    groups[NOT_KNOWN] = (members - groups.sum(axis=1)).clip(lower=0).round(9)
-    place = column_of(run, "household", column)
-    shape = (-1, run.sizes["item"], len(members))
-    baskets, levels = (
-        run.allocation.values.reshape(shape),
-        run.coverage.mean("nutrient").values.reshape(shape[::2]),
-    )
-    spent = axes.summed(run.purchase * run.cost.fillna(0), "site", "item").values.ravel()
-    spent = spent + (run.transport.values.ravel() if "transport" in run.data_vars else 0)
-    for day, x, level, money in zip(_days(run), baskets, levels, spent, strict=True):
-        came = x.any(axis=0) & (members > 0)
-        frame = (
-            groups[came]
-            .rename_axis("at")
-            .melt(var_name="age_group", value_name="people", ignore_index=False)
-        )
-        frame = frame[frame.people > 0].reset_index()
-        at = frame.pop("at").to_numpy()
-        yield frame.assign(
-            day=day,
-            month=day[:7],
-            household=run.household.values[at],
-            place=np.where(place[at] == "", NOT_KNOWN, place[at]),
-            kilograms=(kilograms @ x)[at] * frame.people / members[at],
-            spending=money * frame.people / (members[came].sum() or 1),
-            covered=level[at] * frame.people,
-        )
+    step = GRAMS["oz"] / 4
+    in_ounces, in_grams = (abs(grams - each * (grams / each).round()) < 0.06 for each in (step, 1))
+    return "lb" if in_ounces.sum() > in_grams.sum() else "kg"
 
 
-def _by_age_group(text: str) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for person, count in people_in(text):
-        fits = (
-            name
-            for name, (first, last) in (AGE_GROUPS | WIDER_GROUPS).items()
-            if first <= person.youngest // 12 and person.oldest // 12 <= last
-        )
-        if name := next(fits, None):
-            found[name] = found.get(name, 0.0) + count
-    return found
-
-
-def _totals(visits: pd.DataFrame) -> xr.Dataset:
+def _totals(visits: pd.DataFrame, columns: list[str], ages: list[str]) -> xr.Dataset:
     """Every combination of a label and `all` is counted anew, as people do not add up."""
-    visits = visits.assign(place=visits.place.where(visits.place != ALL, f"{ALL} (as typed)"))
-    ages = [
-        name for name in (*AGE_GROUPS, *WIDER_GROUPS, NOT_KNOWN) if name in set(visits.age_group)
-    ]
-    labels = {
-        "month": sorted(set(visits.month)),
-        "age_group": ages,
-        "place": sorted(set(visits.place)),
-    }
-    frames = []
-    for pooled in np.ndindex(2, 2, 2):
-        rows = visits.assign(
-            **{dim: ALL for dim, is_all in zip(labels, pooled, strict=True) if is_all}
-        )
-        each_visit = rows.groupby([*labels, "household", "day"])[
-            ["people", "kilograms", "spending", "covered"]
-        ].sum()
-        sums = each_visit.groupby(list(labels)).sum()
+    keys = {"month": "month", "age_group": "age_group"} | {f"by {dim}": dim for dim in columns}
+    labels = {key: sorted(set(visits[key]) - {ALL}) for key in keys}
+    labels["age_group"] = [name for name in ages if name in labels["age_group"]]
+    pooled, frames = [key for key in keys if key != f"by {SOURCE}"], []
+    sums = dict.fromkeys(("people", "kilograms", "spending", "covered"), "sum")
+    flags = dict.fromkeys(("is_first", "has_children"), "max")
+    for are_all in product((False, True), repeat=len(pooled)):
+        rows = visits.assign(**dict.fromkeys(np.array(pooled)[list(are_all)], ALL))
+        each_visit = rows.groupby([*keys, "household", "day"]).agg(sums | flags)
         # A household's people are those of its fullest visit.
-        distinct = each_visit.people.groupby([*labels, "household"]).max().groupby(list(labels))
+        distinct = each_visit.groupby([*keys, "household"]).max().groupby(list(keys))
+        total, once = each_visit.groupby(list(keys)).sum(), distinct.sum()
         frames.append(
-            sums.assign(
+            total.assign(
                 households=distinct.size(),
-                people=distinct.sum(),
-                visits=each_visit.groupby(list(labels)).size(),
-                coverage=sums.covered / sums.people,
+                people=once.people,
+                visits=each_visit.groupby(list(keys)).size(),
+                coverage=total.covered / total.people,
+                pounds=total.kilograms * 1000 / GRAMS["lb"],
+                new_households=once.is_first,
+                returning_households=distinct.size() - once.is_first,
+                households_with_children=once.has_children,
             )
         )
     data = pd.concat(frames)[list(FIGURES)].astype(float).to_xarray()
-    data = data.reindex({dim: np.array([*own, ALL], dtype=object) for dim, own in labels.items()})
-    return xr.Dataset(
-        {
-            name: (data[name] if name == "coverage" else data[name].fillna(0)).assign_attrs(
-                long_name=text, units=units
-            )
-            for name, (text, units) in FIGURES.items()
-        }
-    )
+    data = data.reindex({key: np.array([*own, ALL], dtype=object) for key, own in labels.items()})
+    for name, (text, units) in FIGURES.items():
+        figures = data[name] if name == "coverage" else data[name].fillna(0)
+        data[name] = figures.assign_attrs(long_name=text, units=units)
+    return data.rename(keys)

@@ -1,10 +1,10 @@
 """Paper for the day: a pick list, packing cards, slips and a sign-off sheet."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,57 +17,63 @@ from fbdam_xr.allocation.inputs.labels import NOTES, names_of
 from fbdam_xr.allocation.inputs.notes import PRINTED, notes_of
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of
 from fbdam_xr.allocation.inputs.suitability import not_meant_for, unsuitable
+from fbdam_xr.allocation.problem.product_facts import rounded_up
+from fbdam_xr.allocation.problem.turnout import FACTOR
 from fbdam_xr.allocation.results.amendments import absent
+from fbdam_xr.allocation.results.choice import LARGEST_CARD, Cards
 from fbdam_xr.allocation.results.parcels import own_parcels
 from fbdam_xr.allocation.results.safety import dangers
+from fbdam_xr.allocation.results.turnout import expected_visits, parcels_to_pack
 from fbdam_xr.arguments import argument, setting
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files.text import naturally
 from fbdam_xr.files.writing import add_sheet, new_workbook, write_csv
 from fbdam_xr.nutrition import portions
 from fbdam_xr.nutrition.catalogue import Food
+from fbdam_xr.nutrition.contents import Basis
 from fbdam_xr.nutrition.groups import parse_group
 from fbdam_xr.nutrition.restrictions import in_plain_words
-from fbdam_xr.printing import amount
+from fbdam_xr.printing import amount, counted
 from fbdam_xr.reporting.content import html, words
 from fbdam_xr.reporting.content.shown import Shown
 from fbdam_xr.reporting.content.slices import details
 
 KINDS = ("pick-list", "cards", "slips", "sign-off")
-_TITLES = dict(
-    zip(KINDS, ("Pick list", "Packing cards", "Packing slips", "Sign-off sheet"), strict=True)
-)
+CHOICE = "choice"  # in place of the others, so not among `all`
+_TITLES = {"pick-list": "Pick list", "cards": "Packing cards", "slips": "Packing slips"}
+_TITLES |= {"sign-off": "Sign-off sheet", CHOICE: "Choice cards"}
+Names: TypeAlias = Mapping[str, str] | pd.Series | None
 _HONEY = "Not for the baby: no honey under one year."
 
 
 def kinds_of(paper: str) -> tuple[str, ...]:
     name = re.sub("[_ ]", "-", paper.strip().lower())
-    if name not in (*KINDS, "all"):
-        remedy = did_you_mean(name, KINDS, f"Choose from {', '.join(KINDS)} and all.")
+    if name not in (*_TITLES, "all"):
+        remedy = did_you_mean(name, _TITLES, f"Choose from {', '.join(_TITLES)} and all.")
         raise InputError(f"{argument('paper')}: {quote(paper)} is not a choice. {remedy}")
     return KINDS if name == "all" else (name,)
 
 
-def page(shown: Shown, kinds: tuple[str, ...]) -> str:
+def page(shown: Shown, kinds: tuple[str, ...], names: Names) -> str:
     title = _TITLES[kinds[0]] if len(kinds) == 1 else "Paper for the day"
-    return html.rendered("paper.html", paper=_paper(shown, kinds), kinds=kinds, title=title)
+    return html.rendered("paper.html", paper=_paper(shown, kinds, names), kinds=kinds, title=title)
 
 
-def write(shown: Shown, path: Path, kinds: tuple[str, ...], ending: str) -> None:
+def write(shown: Shown, path: Path, kinds: tuple[str, ...], ending: str, names: Names) -> None:
     if ending in ("html", "htm"):
-        path.write_bytes(page(shown, kinds).encode())
+        path.write_bytes(page(shown, kinds, names).encode())
     elif kinds != ("sign-off",) or ending not in ("xlsx", "csv"):
         raise InputError(
             f"{argument('paper')}: is a page to print, so name a .html file. Only sign-off can be "
             ".xlsx or .csv."
         )
     elif ending == "csv":
-        write_csv(_paper(shown, kinds).sign_off, path)
+        write_csv(_paper(shown, kinds, names).sign_off, path)
     else:
-        _sign_off_workbook(_paper(shown, kinds), path)
+        _sign_off_workbook(_paper(shown, kinds, names), path)
 
 
-def _paper(shown: Shown, kinds: tuple[str, ...]) -> "_Paper":
+def _paper(shown: Shown, kinds: tuple[str, ...], names: Names) -> "_Paper":
     if "parcel" in shown.run.dims and shown.chosen.sizes.get("period", 1) > 1:
         raise InputError(
             "Each period has parcels of its own. Name one with "
@@ -84,17 +90,20 @@ def _paper(shown: Shown, kinds: tuple[str, ...]) -> "_Paper":
             "The run has no standard parcels to make cards for. Solve it with "
             f"{setting('parcels', '6')}."
         )
-    return _Paper(shown)
+    if kinds == (CHOICE,) and shown.chosen.sizes.get("period", 1) > 1:
+        first = argument("at", {"period": str(shown.run.period.values[0])})
+        raise InputError(f"Each period has choice cards of its own. Name one with {first}.")
+    return _Paper(shown, names)
 
 
 class _Paper:
-    def __init__(self, shown: Shown) -> None:
+    def __init__(self, shown: Shown, names: Names) -> None:
         run = shown.visits()
         self.run = run = run.isel(household=~absent(run))
         self.shown, self.q = shown, words.Quantities(run)
-        planned_on = run.attrs.get("planned_on", run.attrs["created"])[:10]
-        day = shown.run.attrs.get("date")
-        self.date = f"For {day}" if day else f"Planned {planned_on}"
+        self.date, self._names = _day(shown), names
+        self._visits = expected_visits(run, shown.policy)
+        self.expected = round(self._visits.sum()) if FACTOR in run.data_vars else 0
         self.dangers = list(dangers(shown.chosen))
         self.count = run.sizes["household"]
         location = column_of(run, "item", products.LOCATION)
@@ -140,14 +149,42 @@ class _Paper:
             for at in self._order[amounts[self._order] > 1e-9]
         ]
 
-    def _by_place(
-        self, amounts: np.ndarray, *, has_baby: bool = False
-    ) -> list[tuple[str, list[tuple[str, ...]]]]:
+    def _by_place(self, amounts: np.ndarray) -> list[tuple[str, list[tuple[str, ...]]]]:
         places = pd.unique(self._places[self._order[amounts[self._order] > 1e-9]])
-        return [(p, self._rows(amounts * (self._places == p), has_baby=has_baby)) for p in places]
+        return [(place, self._rows(amounts * (self._places == place))) for place in places]
+
+    def _in_all(self, baskets: np.ndarray) -> np.ndarray:
+        """With a turnout, for those who are expected."""
+        if not self.expected:
+            return baskets.sum(axis=1)
+        step = self.run.data_vars.get("pack_step", 0 * self.run.stock).values
+        return np.minimum(rounded_up(baskets @ self._visits, step), self.run.available.values)
+
+    def choice_cards(self) -> Iterator[dict[str, Any]]:
+        cards, items = Cards(self.run), self.run.indexes["item"]
+        names = np.array(self.q.names, dtype=object)
+        for size, card in cards.by_size():
+            shelves = []
+            for shelf, own in card.groupby("shelf", sort=False):
+                rows = zip(items.get_indexer(own.index), own.picks, own.most, strict=True)
+                picked, weighed, picks = [], [], own.picks.max()
+                for at, count, most in rows:
+                    if np.isnan(count):
+                        weighed.append((names[at], self.q.text(at, most)))
+                    else:
+                        packs = round(most / cards.step[at])
+                        picked.append((names[at], packs if packs < picks else 0))
+                shelves.append((shelf, picks, picked, weighed))
+            yield {
+                "size": words.people(size) + (" or more" if size == LARGEST_CARD else ""),
+                "shelves": shelves,
+                "at_the_desk": names[
+                    cards.is_special & self.run.allocation.values.any(axis=1)
+                ].tolist(),
+            }
 
     def pick_list(self) -> dict[str, Any]:
-        run, total = self.run, self.run.allocation.values.sum(axis=1)
+        run, total = self.run, self._in_all(self.run.allocation.values)
         whole = self.shown.pooled
         kept, bought = (
             whole.data_vars.get("kept_back", 0 * whole.purchase).values,
@@ -156,7 +193,7 @@ class _Paper:
         in_parcels = (
             0 * total
             if self._parcels is None
-            else np.minimum(self._parcels, run.allocation.values).sum(axis=1)
+            else self._in_all(np.minimum(self._parcels, run.allocation.values))
         )
         near = (
             run.near_date.values > 0 if "near_date" in run.data_vars else np.zeros(len(total), bool)
@@ -189,6 +226,7 @@ class _Paper:
         run = self.run
         if self._parcels is None:
             return
+        counts, expected_bags = parcels_to_pack(self.shown.pooled, self.shown.policy)
         for name, meant_for, content in zip(
             run.parcel.values,
             run.parcel_for.values,
@@ -198,14 +236,16 @@ class _Paper:
             own = run.household_parcel.values == name
             lacking = (self._parcels - run.allocation.values)[:, own] > 1e-9
             without = [
-                f"{self.q.names[at]} from {lacking[at].sum():,}"
+                f"{self.q.names[at]} from {'up to ' if self.expected else ''}{lacking[at].sum():,}"
                 for at in self._order
                 if lacking[at].any()
             ]
             yield {
                 "name": f"Parcel {name}",
                 "meant_for": meant_for,
-                "count": int(own.sum()),
+                "count": int(counts[run.indexes["parcel"].get_loc(name)])
+                if self.expected
+                else int(own.sum()),
                 "places": self._by_place(content),
                 "without": without,
             }
@@ -218,21 +258,33 @@ class _Paper:
                     yield {
                         "name": f"Top-up bag {site}".strip(),
                         "meant_for": "each person beyond the smallest household of a parcel",
-                        "count": count,
+                        "count": expected_bags if self.expected else count,
                         "places": self._by_place(content),
                         "without": [],
                     }
 
-    def slips(self) -> Iterator[dict[str, Any]]:
+    @cached_property
+    def slips(self) -> list[dict[str, Any]]:
+        """None for a household that takes its parcel as it is, with nothing to be told."""
+        return [
+            slip
+            for slip in self._slips()
+            if not slip["parcel"]
+            or any(slip[key] for key in ("take_out", "add", "cautions", "printed"))
+        ]
+
+    def _slips(self) -> Iterator[dict[str, Any]]:
         run, names = self.run, np.array(self.q.names, dtype=object)
         about, stocked = (
-            details(run, "household", without=(NOTES, PRINTED, "people", "parcel")),
+            details(run, "household", without=(NOTES, PRINTED, "people", "parcel", "zip")),
             self.shown.pooled.available.values > 0,
         )
         said, printed = (column_of(run, "household", column) for column in (NOTES, PRINTED))
         (codes, notes), infants = notes_of(run), Audiences(run).infants() > 0
         # That dog food is not for a family with no dog goes without saying.
         excluded = (run.upper.values == 0) & (unsuitable(run) | ~not_meant_for(run))
+        excluded[[bool(food and not food.is_food) for food in products.foods_of(run)]] = False
+        excluded[[own.basis == Basis.NOT_FOOD for own in contents_of(run)]] = False
         for at, (label, name) in enumerate(
             zip(run.household.values, names_of(run, "household"), strict=True)
         ):
@@ -250,7 +302,12 @@ class _Paper:
                 "top_ups": int(run.top_ups[at]) if "top_ups" in run.data_vars else 0,
                 "take_out": self._rows(standard - basket),
                 "add": self._rows(basket - standard, has_baby=infants[at]),
-                "places": self._by_place(basket, has_baby=infants[at]),
+                "rows": self._rows(basket, has_baby=infants[at]),
+                "cautions": [
+                    row
+                    for row in self._rows(np.minimum(standard, basket), has_baby=infants[at])
+                    if row[-1]
+                ],
                 "excluded": names[self._order][(excluded[:, at] & stocked)[self._order]].tolist(),
             }
 
@@ -273,7 +330,11 @@ class _Paper:
     def sign_off(self) -> pd.DataFrame:
         run = self.run
         columns = {"household": run.household.values}
-        if (names := names_of(run, "household")) != list(run.household.values):
+        if self._names is not None:
+            columns["name"] = np.array(
+                [self._names.get(h, "") for h in run.household.values], object
+            )
+        elif (names := names_of(run, "household")) != list(run.household.values):
             columns["name"] = np.array(names, dtype=object)
         for dim in ("period", "site"):
             for name in {f"visit {dim}", f"household_{dim}"} & run.coords.keys():
@@ -281,8 +342,30 @@ class _Paper:
         if "members" in run:
             columns["people"] = run.members.values
         if self._parcels is not None:
-            columns["parcel"] = self.parcel_names
+            bags = run.data_vars.get("top_ups", 0 * run.household_coverage).values
+            with_slip = {slip["label"] for slip in self.slips}
+            columns["parcel"] = np.array(
+                [
+                    name
+                    + (f" + {counted(count, 'bag')}" if count else "")
+                    + (", see slip" if label in with_slip and name else "")
+                    for name, count, label in zip(
+                        self.parcel_names, bags, run.household.values, strict=True
+                    )
+                ],
+                dtype=object,
+            )
         return pd.DataFrame(columns).assign(collected="", signature="")
+
+
+def _day(shown: Shown) -> str:
+    attrs, dates = shown.run.attrs, Dates.of(shown.chosen)
+    days = [attrs.get("date")] if dates is None else [str(day) for day in dates.days]
+    if days[0] is None:
+        return f"Planned {attrs.get('planned_on', attrs['created'])[:10]}, for the day ________"
+    if len(days) > 1:
+        return f"For {days[0]} to {days[-1]}"
+    return f"For {pd.Timestamp(days[0]).day_name()} {days[0]}"
 
 
 def _caution(food: Food | None, only_for: str) -> str:

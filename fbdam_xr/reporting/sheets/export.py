@@ -32,7 +32,12 @@ _BY_LABEL = {
 
 
 def export(
-    run: Source, target: Location, *, at: Mapping[str, Any] | None = None, paper: str | None = None
+    run: Source,
+    target: Location,
+    *,
+    at: Mapping[str, Any] | None = None,
+    paper: str | None = None,
+    names: papers.Names = None,
 ) -> None:
     """Write what the ending of `target` asks for, or with none a folder of CSV tables.
 
@@ -40,8 +45,9 @@ def export(
     `.mps` the model, which any input has too. Of a sweep, `.csv` is its table of points.
     `at` chooses a point of a sweep, and a `period` or a `scenario` of a run.
 
-    `paper` is what a `.html` file holds: `pick-list`, `cards`, `slips`, `sign-off` or `all`. The
-    sign-off sheet can also be a `.xlsx` or `.csv` file to fill in.
+    `paper` is what a `.html` file holds: `pick-list`, `cards`, `slips`, `sign-off`, `all` of those,
+    or `choice`. The sign-off sheet can also be a `.xlsx` or `.csv` file to fill in. It has the
+    `names`, which are by household.
     """
     target = Path(target)
     ending = target.suffix.lower().lstrip(".")
@@ -71,7 +77,7 @@ def export(
             models.require_allocation(data, argument("paper"))
         _tables(data, target, ending)
     elif kinds or ending in ("xlsx", "html", "htm"):
-        _hand_out(Shown(data, part), target, ending, kinds)
+        _hand_out(Shown(data, part), target, ending, kinds, names)
     elif ending == "csv":
         with atomic.new_file(target) as scratch:
             write_csv(_allocation(Shown(data, part).chosen), scratch)
@@ -106,7 +112,13 @@ def _indicators(run: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["indicator", "value", "units", "meaning"])
 
 
-def paper_html(run: Source, paper: str = "slips", *, at: Mapping[str, Any] | None = None) -> str:
+def paper_html(
+    run: Source,
+    paper: str = "slips",
+    *,
+    at: Mapping[str, Any] | None = None,
+    names: papers.Names = None,
+) -> str:
     """The page that `export` writes for that `paper`, as a string."""
     data, part = run_and_part(run, at)
     data = one_run(data, {}, name_of(run))
@@ -114,7 +126,7 @@ def paper_html(run: Source, paper: str = "slips", *, at: Mapping[str, Any] | Non
     if not has_plan(data):
         raise InputError(f"The run is {data.attrs['status']}, so it has no plan to print.")
     _check_fit_to_hand_out(shown := Shown(data, part))
-    return papers.page(shown, papers.kinds_of(paper))
+    return papers.page(shown, papers.kinds_of(paper), names)
 
 
 def _check_fit_to_hand_out(shown: Shown) -> None:
@@ -124,13 +136,15 @@ def _check_fit_to_hand_out(shown: Shown) -> None:
         warn(note)
 
 
-def _hand_out(shown: Shown, target: Path, ending: str, kinds: tuple[str, ...] | None) -> None:
+def _hand_out(
+    shown: Shown, target: Path, ending: str, kinds: tuple[str, ...] | None, names: papers.Names
+) -> None:
     _check_fit_to_hand_out(shown)
     with atomic.new_file(target) as scratch:
         if ending == "xlsx" and not kinds:
             workbook.write(shown, scratch)
         else:
-            papers.write(shown, scratch, kinds or ("slips",), ending)
+            papers.write(shown, scratch, kinds or ("slips",), ending, names)
 
 
 def _by_household(

@@ -18,17 +18,17 @@ _BANDS = {"under 1": 1, "1 to 4": 5, "5 to 17": 18, "18 to 64": 65, "65 or over"
 
 
 def totals(inputs: xr.Dataset) -> str:
-    lines = [_people(inputs), *_restrictions(inputs), _stock(inputs)]
+    lines = [people(inputs), *restrictions(inputs), stock(inputs)]
     return "\n".join(map(paragraph, lines))
 
 
-def _people(inputs: xr.Dataset) -> str:
+def people(inputs: xr.Dataset) -> str:
     text = f"Households: {inputs.sizes['household']:,}"
     if "members" not in inputs:
         return f"{text}."
     by_band = dict.fromkeys(_BANDS, 0.0)
-    for people, households in Counter(column_of(inputs, "household", PEOPLE)).items():
-        for group, count in people_in(people):
+    for ages, households in Counter(column_of(inputs, "household", PEOPLE)).items():
+        for group, count in people_in(ages):
             by_band[_band(group)] = by_band.get(_band(group), 0) + count * households
     ages = ", ".join(f"{count:,g} {band}" for band, count in by_band.items() if count)
     text += f", with {float(inputs.members.sum()):,.10g} people"
@@ -46,7 +46,7 @@ def _band(group: Group) -> str:
     return "other children" if group.youngest + group.oldest < 2 * 18 * 12 else "other adults"
 
 
-def _restrictions(inputs: xr.Dataset) -> list[str]:
+def restrictions(inputs: xr.Dataset) -> list[str]:
     codes, notes = notes_of(inputs)
     allergies, diets = Counter[str](), Counter[str]()
     for note, households in zip(notes, np.bincount(codes).tolist(), strict=True):
@@ -62,17 +62,17 @@ def _restrictions(inputs: xr.Dataset) -> list[str]:
     ]
 
 
-def _stock(inputs: xr.Dataset) -> str:
-    stock, grams = axes.total(inputs, inputs.stock).values, products.grams_of(inputs)
+def stock(inputs: xr.Dataset) -> str:
+    amounts, grams = axes.total(inputs, inputs.stock).values, products.grams_of(inputs)
     is_loose = products.is_by_weight(inputs)
-    packs = float((stock * products.packs_in_case(inputs))[~is_loose].sum())
-    text = f"Stock: {counted(len(stock), 'product')}, {counted(round(packs), 'pack')}"
-    if (stock * is_loose).any():
+    packs = float((amounts * products.packs_in_case(inputs))[~is_loose].sum())
+    text = f"Stock: {counted(len(amounts), 'product')}, {counted(round(packs), 'pack')}"
+    if (amounts * is_loose).any():
         text += " and loose food"
-    if not (weight := np.nansum(stock * grams)):
+    if not (weight := np.nansum(amounts * grams)):
         return f"{text}."
     text += f", weighing {weight / 1000:,.0f} kg ({weight / GRAMS['lb']:,.0f} lb)"
-    unweighed = int(np.count_nonzero(np.isnan(grams) & (stock > 0)))
+    unweighed = int(np.count_nonzero(np.isnan(grams) & (amounts > 0)))
     return (
         f"{text} without {counted(unweighed, 'product')} of no known weight."
         if unweighed
