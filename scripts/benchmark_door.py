@@ -41,9 +41,9 @@ def coverage(run: xr.Dataset, baskets: xr.DataArray) -> pd.Series:
 
 
 def play(
-    seed: int, weeks: int = WEEKS, *, busy: bool = False, fresh: bool = False, choice: bool = False
+    seed: int, weeks: int = WEEKS, *, busy: str = "", fresh: bool = False, choice: bool = False
 ) -> pd.DataFrame:
-    """A row for each visit. If `busy`, half as many again come on the last day."""
+    """A row for each visit. If `busy`, half as many again come on the last day, "seen" or not."""
     rng = np.random.default_rng(seed)
     pantry = fx.Pantry(Path(scratch.name, f"door-{time.monotonic_ns()}"))
     pantry.add(listed := synthetic.clients(LISTED, rng))
@@ -54,7 +54,9 @@ def play(
         day = pantry.open_day(synthetic.day_of(week), overrides={"turnout": EXPECTED})
         count = round(1.5 * EXPECTED) if busy and week == weeks - 1 else counts[week]
         queue = list(rng.permutation(listed.household)[:count])
-        for household in queue:
+        for arrived, household in enumerate(queue):
+            if busy == "seen" and count > MOST and arrived == count // 3:
+                day.expect(count)
             day.check_in(household, took=choose(day, household, rng) if choice else None)
         run = day.close().sel(household=queue)
         stock = donated.set_index("product").qty.rename_axis("item").to_xarray()
@@ -88,14 +90,20 @@ def summary(visits: pd.DataFrame) -> list[float]:
 
 
 def weeks() -> None:
-    usual, busy, fresh, choice = (
+    usual, busy, seen, fresh, choice = (
         pd.concat(play(seed, **kind) for seed in SEEDS)
-        for kind in ({}, {"busy": True, "weeks": 5}, {"fresh": True}, {"choice": True})
+        for kind in (
+            {},
+            *({"busy": b, "weeks": 3} for b in ("unseen", "seen")),
+            {"fresh": True},
+            {"choice": True},
+        )
     )
     cases = {
         "eight weeks": usual,
         "the first of them": usual[usual.week == 0],
-        "a fifth week with half as many again": busy[busy.week == 4],
+        "a third week with half as many again": busy[busy.week == 2],
+        "the same, if `expect` is told after a third of them": seen[seen.week == 2],
         "a third perishable": fresh,
         "clients choose at random": choice,
     }

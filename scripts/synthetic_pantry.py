@@ -7,7 +7,7 @@ import pandas as pd
 
 from fbdam_xr.nutrition.catalogue import catalogue
 
-# Packs for 100 people in a usual week.
+# Packs for 25 people in a usual week.
 KEEPS = {
     "White rice 1 kg": 14, "Brown rice 500 g": 5, "Spaghetti 500 g": 36, "Porridge oats 500 g": 8,
     "Plain flour 1 kg": 7, "Corn flakes 375 g": 9, "Dried pinto beans 500 g": 7,
@@ -59,7 +59,7 @@ def donations(
     """Each product varies by a quarter from week to week. What `is_fresh` lasts two days."""
     usual = {name: packs * (0.67 if is_fresh else 1) for name, packs in KEEPS.items()}
     usual |= PERISHES if is_fresh else {}
-    counts = np.array(list(usual.values())) * people / 100 * rng.lognormal(0, 0.25, len(usual))
+    counts = np.array(list(usual.values())) * people / 25 * rng.lognormal(0, 0.25, len(usual))
     dates = [day_of(week) + datetime.timedelta(2 if name in PERISHES else 400) for name in usual]
     sources = rng.choice(["Food bank", "TEFAP", "Drive"], len(usual))
     return pd.DataFrame(

@@ -1,3 +1,5 @@
+import os
+import shutil
 from collections import Counter
 
 import pytest
@@ -36,6 +38,18 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    if (chromium := next(filter(None, map(shutil.which, names)), None)) is None:
+        assert not os.environ.get("FBDAM_XR_NEEDS_BROWSER"), "Chromium should be installed here"
+        pytest.skip("Chromium is not on the PATH. On Debian: apt-get install chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

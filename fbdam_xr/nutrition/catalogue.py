@@ -3,7 +3,7 @@
 import csv
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 from fbdam_xr.files.text import squeezed
 from fbdam_xr.nutrition import DATA
@@ -117,6 +117,7 @@ def nutrient_ids() -> list[str]:
     return [name for name in figures if name != RETINOL_EQUIVALENTS]
 
 
+@lru_cache(maxsize=20_000)
 def by_id(name: str) -> Food | None:
     """In any letter case or spacing, singular or plural."""
     return _by_key().get(squeezed(name).removesuffix("s"))

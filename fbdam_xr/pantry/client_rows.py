@@ -14,6 +14,7 @@ from fbdam_xr.allocation.reading import basket_limits
 from fbdam_xr.allocation.reading.reader import Reader
 from fbdam_xr.errors import InputError, quote, some_of, warn
 from fbdam_xr.files.text import key_of
+from fbdam_xr.nutrition.ages import MOST_PEOPLE
 from fbdam_xr.nutrition.groups import Group
 from fbdam_xr.nutrition.typed_tags import joined
 from fbdam_xr.pantry import ages, clients
@@ -31,6 +32,11 @@ def store(db: Connection, reader: Reader, day: datetime.date) -> tuple[int, int]
     """How many are new, and how many were there."""
     found, renamed, known = rows_of(reader, day), [], 0
     for row in found:
+        if not ages.people_of(row["ages"]):
+            raise InputError(
+                f"{reader.tables['roster'].name}: {quote(row['id'])} has over {MOST_PEOPLE} "
+                "people, and a record is for households. Solve these tables without a record."
+            )
         if (old := clients.lookup(db, label := row["id"])) is not None:
             if old["status"] == clients.WALK_IN and old["ages"] != row["ages"]:
                 raise InputError(

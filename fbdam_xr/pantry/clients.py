@@ -62,7 +62,7 @@ def find(db: Connection, label: Any, day: str | None = None, remedy: str = "Use 
 
 
 def in_order(found: list[Row]) -> list[Row]:
-    return sorted(found, key=lambda row: naturally(row["id"]))
+    return sorted(found, key=lambda row: (not row["id"][0].isdigit(), naturally(row["id"])))
 
 
 def active(db: Connection) -> list[Row]:

@@ -1,7 +1,6 @@
 """Closing a day: what went out becomes a run, of the kind that `amend` writes."""
 
 import datetime
-import json
 from collections import defaultdict
 from pathlib import Path
 
@@ -16,9 +15,8 @@ from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.results.amendments import ABSENT, ADDED, RECORDED, UNCHANGED
 from fbdam_xr.allocation.results.run import run_id
 from fbdam_xr.archive.outcome import Outcome
-from fbdam_xr.errors import InputError
 from fbdam_xr.files import netcdf
-from fbdam_xr.pantry import clients, ledger, purchases
+from fbdam_xr.pantry import clients, ledger, purchases, settings
 from fbdam_xr.pantry.database import RUNS, Connection, Row, revise, rows, value
 from fbdam_xr.pantry.inputs import Snapshot
 
@@ -36,13 +34,11 @@ def close(db: Connection, database: Path, day: Row) -> xr.Dataset:
     households = [
         row
         for row in clients.in_order(rows(db, "SELECT * FROM clients"))
-        if row["id"] in visits or (row["id"] in planned_for and row["status"] != clients.FORGOTTEN)
+        if row["id"] in visits or row["id"] in planned_for
     ]
-    if not households:
-        raise InputError(f"Nobody is left of those whom {date} was planned for. Cancel the day.")
     bought = purchases.frame(db, day["date"])
     also = {*plan["item"].values, *bought.index}
-    inputs = Snapshot.of_day(db, date, json.loads(day["settings"]), households, also).read()
+    inputs = Snapshot.of_day(db, date, settings.of_open_day(day), households, also).read()
     run = _outcome(plan, inputs, ledger.handed_out_on(db, day["date"]), visits, bought).as_run(
         f"the plan for {date}", run_id(plan)
     )

@@ -1,7 +1,6 @@
 """A day at the door. Every call reads the record, so several processes can serve at once."""
 
 import datetime
-import json
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs.labels import NOTES
 from fbdam_xr.allocation.inputs.people import column_of
-from fbdam_xr.allocation.packing.guardrail import LOWER_RATION, MARGIN_TO_CUT
+from fbdam_xr.allocation.packing.guardrail import LIKELY, LOWER_RATION
 from fbdam_xr.allocation.policy.draft import PolicyDraft
 from fbdam_xr.allocation.policy.schema import USUAL_SPREAD
 from fbdam_xr.arguments import argument
@@ -79,7 +78,7 @@ class Doors:
                 households = clients.active(db)
                 if not households:
                     raise InputError("No client is active. Make one active, or close the day.")
-                when, keys = settings.as_date(date), json.loads(day["settings"])
+                when, keys = settings.as_date(date), settings.of_open_day(day)
                 snapshot = Snapshot.of_day(db, when, keys, households, set(plan["item"].values))
             reading = PolicyDraft(snapshot.policy).for_reading()
             self._latest = key, Door(plan, snapshot.read(), reading)
@@ -323,7 +322,7 @@ class Day:
             to_buy = purchases.still_to_buy(db, day, door.plan)
         each, more = (
             door.per_visit(queue),
-            door.still_to_come(queue, len(queue.came), MARGIN_TO_CUT),
+            door.still_to_come(queue, len(queue.came), LIKELY),
         )
         grams = np.nan_to_num(door.grams)
         is_short = (queue.left < LOWER_RATION * each * more - door.step) & (each > 0)

@@ -15,11 +15,11 @@ from fbdam_xr.allocation.inputs.notes import vocabulary_of
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of
 from fbdam_xr.allocation.inputs.suitability import unsuitable
 from fbdam_xr.allocation.packing.arrivals import Arrivals, Peers, for_the_door
-from fbdam_xr.allocation.packing.guardrail import MARGIN_TO_CUT, MARGIN_TO_RAISE, Guardrail
+from fbdam_xr.allocation.packing.guardrail import BUSY, LIKELY, LOWER_RATION, Guardrail
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import nourishment, turnout
-from fbdam_xr.allocation.problem.product_facts import rounded_down, with_facts
+from fbdam_xr.allocation.problem.product_facts import rounded_down, rounded_up, with_facts
 from fbdam_xr.allocation.reading.walk_ins import read_walk_ins
 from fbdam_xr.allocation.results.choice import Cards
 from fbdam_xr.allocation.results.parcels import own_parcels
@@ -173,37 +173,41 @@ class Door:
         weights = weights + (self._turnout.walk_ins + 1e-6) / len(weights)
         return self._wanted @ weights / weights.sum()
 
-    def _guardrail(self, queue: Queue, label: str) -> Guardrail:
-        each, arrived = self.per_visit(queue, label), len(queue.came) + 1
-        counts = (self.still_to_come(queue, arrived, m) for m in (MARGIN_TO_CUT, MARGIN_TO_RAISE))
-        return Guardrail(queue.left, *(each * count for count in counts))
-
-    def _offer(self, who: Arrival, queue: Queue) -> tuple[np.ndarray, np.ndarray, Guardrail, int]:
-        """What it should get today, and what is at hand for it."""
+    def _guardrail(self, who: Arrival, queue: Queue) -> tuple[Guardrail, np.ndarray, np.ndarray]:
+        """With what the others are likely to want, and what they would on a busy day."""
+        each, arrived = self.per_visit(queue, who.label), len(queue.came) + 1
+        likely, busy = (each * self.still_to_come(queue, arrived, m) for m in (LIKELY, BUSY))
         seed = zlib.crc32(f"{self._policy.seed} {self.date} {who.label}".encode())
-        rail, step, rng = (
-            self._guardrail(queue, who.label),
-            who.arrivals.step,
-            np.random.default_rng(seed),
-        )
-        # What will not keep goes out, once even a busy end to the day would leave some.
-        surplus = self._perishing * rail.surplus_share(who.wanted)
-        raised = np.minimum(rounded_down(surplus, step), who.arrivals.most[:, who.at])
-        wanted = np.maximum(who.wanted, raised)
-        at_hand = rail.at_hand(wanted, step, rng)
-        is_waiting = self._peers.is_special & (wanted > 0) & (queue.left > step - 1e-7)
-        return wanted, np.where(is_waiting, np.maximum(at_hand, step), at_hand), rail, seed
+        return Guardrail(queue.left, who.arrivals.step, np.random.default_rng(seed)), likely, busy
+
+    def _with_fresh_food(
+        self, who: Arrival, wanted: np.ndarray, rail: Guardrail, busy: np.ndarray
+    ) -> np.ndarray:
+        """What will not keep goes out, once even a busy end to the day would leave some."""
+        usual, most = who.arrivals.usual[:, who.at], who.arrivals.most[:, who.at]
+        more = rounded_down(self._perishing * rail.surplus(usual, busy) + rail.step / 2, rail.step)
+        return np.maximum(wanted, np.minimum(wanted + more, most))
+
+    def _waiting(self, wanted: np.ndarray, rail: Guardrail) -> np.ndarray:
+        """A pack of what is for a few is never held back from one of them."""
+        return rail.step * (self._peers.is_special & (wanted > 0) & (rail.left > rail.step - 1e-7))
 
     def basket(self, who: Arrival, queue: Queue) -> tuple[np.ndarray, str]:
         """And its parcel, while one is packed. That is handed over whole."""
-        wanted, at_hand, _, seed = self._offer(who, queue)
+        rail, likely, busy = self._guardrail(who, queue)
+        wanted = self._with_fresh_food(who, who.wanted, rail, busy)
+        at_hand = rail.at_hand(wanted, likely, LOWER_RATION)
+        if who.is_planned:  # what has run short is made up only from what the others will not need
+            spare = rail.surplus(who.arrivals.usual[:, who.at], likely)
+            at_hand = np.minimum(at_hand, rounded_up(wanted, rail.step) + spare)
+        at_hand = np.maximum(at_hand, self._waiting(wanted, rail))
         is_packed = Counter(queue.came.values())[who.parcel] < self._packed.get(who.parcel, 0)
         least = np.minimum(who.in_parcel, rounded_down(queue.left + 1e-7, self.step)) * is_packed
         at_hand, parcel = np.maximum(at_hand, least), who.parcel if is_packed else ""
         is_as_planned = (wanted == who.wanted).all() and (wanted <= at_hand + 1e-7).all()
         if who.is_planned and is_as_planned and not who.against_advice(wanted):
             return wanted, parcel
-        at = np.array([who.at])
+        at, seed = np.array([who.at]), int(rail.rng.integers(2**32))
         basket = who.arrivals.filled(at, wanted[:, None], least[:, None], at_hand, seed)[:, 0]
         return np.minimum(basket, queue.left), parcel
 
@@ -223,11 +227,13 @@ class Door:
         return dict(zip(plan["item"].values[held > 0], held[held > 0].tolist(), strict=True)), bags
 
     def card(self, who: Arrival, queue: Queue) -> pd.DataFrame:
-        usual = who.arrivals.usual[:, who.at]
-        usual = np.where(self._cards.is_special, who.wanted, usual)
-        wanted, at_hand, rail, _ = self._offer(replace(who, wanted=usual), queue)
+        rail, likely, busy = self._guardrail(who, queue)
+        usual = np.where(self._cards.is_special, who.wanted, who.arrivals.usual[:, who.at])
+        wanted = self._with_fresh_food(who, usual, rail, busy)
+        # People choose what is scarce, so it is on offer only while it is ahead of the queue.
+        at_hand = np.maximum(rail.at_hand(wanted, likely, 1.0), self._waiting(wanted, rail))
         most = np.minimum(at_hand, np.maximum(who.arrivals.most[:, who.at], usual))
-        return self._cards.card(np.minimum(wanted, np.maximum(rail.share(wanted), at_hand)), most)
+        return self._cards.card(wanted, most, rail.plenty(wanted, likely))
 
     @cached_property
     def _cards(self) -> Cards:

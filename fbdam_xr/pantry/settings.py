@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from fbdam_xr.allocation.policy.draft import PolicyDraft
-from fbdam_xr.allocation.policy.schema import PANTRY, Policy
+from fbdam_xr.allocation.policy.schema import PANTRY, READING_KEYS, Policy
 from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError
-from fbdam_xr.pantry.database import Connection, as_json, revise, value
+from fbdam_xr.pantry.database import Connection, Row, as_json, revise, value
 
 Settings = dict[str, Any]
 
@@ -66,6 +66,11 @@ def for_own_tables(settings: Settings, day: datetime.date) -> Settings:
     own = {key: each for key, each in settings.items() if key not in _ABOUT_SHEETS}
     reading = {"read": {"total_row": "keep", "decimal": "point"}, "roster": {"largest": 10**6}}
     return own | reading | {"based_on": own.get("based_on") or PANTRY, "date": day}
+
+
+def of_open_day(day: Row) -> Settings:
+    """Those that say how to read the record. How to share is the plan's matter."""
+    return {key: own for key, own in json.loads(day["settings"]).items() if key in READING_KEYS}
 
 
 def as_date(given: Any) -> datetime.date:

@@ -1,32 +1,17 @@
 """The report and the slips, in a real browser that loads them from a file."""
 
 import base64
-import os
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import fbdam_xr as fx
 from tests.support import cli, dataset, one_line
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 SCRIPT = "<script>alert(1)</script>"
 IMAGE = '"><img src=x onerror=alert(2)> $\\bad$ 米'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if CHROMIUM is None:
-        assert not os.environ.get("FBDAM_XR_NEEDS_BROWSER"), "Chromium should be installed here"
-        pytest.skip("Chromium is not on the PATH. On Debian: apt-get install chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
 @pytest.fixture
@@ -125,10 +110,11 @@ def test_a_sweeps_report_has_the_frontier_and_fits_a_phone(visit, small_sweep):
     assert page.evaluate("document.documentElement.scrollWidth") == 340
 
 
-def test_slips_print_one_page_for_each_household(visit, pantry_run, hostile_run):
+def test_slips_print_several_to_a_page(visit, pantry_run, hostile_run):
     fx.export(pantry_run, "slips.html")
     page = visit("slips.html")
-    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 60
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 15
+    assert page.locator("section").count() == 60
     slip, one = page.locator("section").nth(17), pantry_run.sel(household="H018")
     listed = zip(
         *(slip.locator(f"li {tag}").all_text_contents() for tag in ("span", "b", "i")), strict=True

@@ -67,7 +67,7 @@ def test_each_infant_with_no_formula_is_named_and_honey_is_not_for_it(sheets, tm
     assert "get no formula: M1." in one_line(fx.show(run).split("\n\n")[0])
     assert "M1" in json.loads(run.warnings)[0]
     fx.export(run, "slips.html")
-    slips = (tmp_path / "slips.html").read_text().split("<section>")[1:]
+    slips = (tmp_path / "slips.html").read_text().split("<section")[1:]
     assert ["Not for the baby" in slip for slip in slips] == [True, True, False]
 
 

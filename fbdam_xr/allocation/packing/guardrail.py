@@ -9,27 +9,32 @@ from dataclasses import dataclass
 import numpy as np
 
 LOWER_RATION = 0.8
-MARGIN_TO_CUT, MARGIN_TO_RAISE = 0.0, 1.0  # in deviations of the turnout
+LIKELY, BUSY = 0.0, 1.0  # margins, in deviations of the turnout
 
 
 @dataclass(frozen=True)
 class Guardrail:
-    """By item: what is `left`, and what those who are still to come are `likely` to want."""
+    """By item. `others` is what those who are still to come want, and results are in whole steps.
+
+    Where a share is less than a pack, lots are drawn for it.
+    """
 
     left: np.ndarray
-    likely: np.ndarray
-    at_most: np.ndarray  # on a busy day
+    step: np.ndarray
+    rng: np.random.Generator
 
-    def at_hand(self, wanted: np.ndarray, step: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """In whole steps. Where a share is less than a pack, lots are drawn for it."""
-        spare = np.floor((self.left - LOWER_RATION * self.likely) / step + 0.5)
-        drawn = np.floor(self.share(wanted) / step + rng.random(len(step)))
-        return np.minimum(np.maximum(spare, drawn), np.floor(self.left / step + 1e-6)) * step
+    def at_hand(self, wanted: np.ndarray, others: np.ndarray, ration: float) -> np.ndarray:
+        """What leaves the others that part of it, and at least an equal part."""
+        spare = np.floor((self.left - ration * others) / self.step + 0.5) * self.step
+        found = np.maximum(spare, self._drawn(wanted * self.plenty(wanted, others)))
+        return np.minimum(found, np.floor(self.left / self.step + 1e-6) * self.step)
 
-    def share(self, wanted: np.ndarray) -> np.ndarray:
-        """If all who are likely to come had the same part of what they want."""
-        return self.left * wanted / np.maximum(wanted + self.likely, 1e-12)
+    def surplus(self, usual: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Its share of what would be left at the end."""
+        return self._drawn(usual * (self.plenty(usual, others) - 1).clip(min=0))
 
-    def surplus_share(self, wanted: np.ndarray) -> np.ndarray:
-        """The same, if the day turns out busy."""
-        return self.left * wanted / np.maximum(wanted + self.at_most, 1e-12)
+    def plenty(self, wanted: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return self.left / np.maximum(wanted + others, 1e-12)
+
+    def _drawn(self, amounts: np.ndarray) -> np.ndarray:
+        return np.floor(amounts / self.step + self.rng.random(len(amounts))) * self.step

@@ -6,7 +6,7 @@ Each household gets a basket, as if all came to a shelf that is larger by `suppl
 import datetime
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -20,8 +20,9 @@ from fbdam_xr.common.fields import Field
 FACTOR, BOUGHT = "supply_factor", "purchase_if_all_came"
 FACTS = {FACTOR: Field("item", "the baskets of all households together, over the real supply")}
 PLAN = {BOUGHT: Field("item", "purchase, on the scale of all the baskets together", FOOD)}
-# In standard deviations of the demand. What keeps is no loss if it stays on the shelf.
-MARGIN_IF_IT_KEEPS, MARGIN_IF_NOT = 1.0, 0.0
+# What keeps is no loss if it stays on the shelf, but a first week must do without it.
+MARGIN, LEAST_DEVIATIONS, MOST_DEVIATIONS = 0.18, 0.85, 2.0
+PART_IF_IT_PERISHES = 1 / 3
 _LOGISTIC_DEVIATION = math.pi / math.sqrt(3)
 
 
@@ -84,6 +85,11 @@ def perishing(data: xr.Dataset) -> np.ndarray:
     return np.divide(lost, stock, out=np.zeros(len(stock)), where=stock > 0).clip(max=1)
 
 
+def margin_for(mean: Any, deviation: Any) -> Any:
+    """How much more than the `mean` demand to be ready for, with food that keeps."""
+    return np.clip(MARGIN * mean, LEAST_DEVIATIONS * deviation, MOST_DEVIATIONS * deviation)
+
+
 def supply_factor(data: xr.Dataset, policy: Policy) -> np.ndarray:
     """All the claims on an item, over those that it must be ready for."""
     turnout = Turnout.of(data, policy)
@@ -92,10 +98,10 @@ def supply_factor(data: xr.Dataset, policy: Policy) -> np.ndarray:
     # The demand varies with how many come, and with which of them do.
     doubt = turnout.visits - turnout.chance**2
     by_who = (claim - claim.mean(axis=1, keepdims=True)) ** 2 @ doubt
-    deviation = np.sqrt((policy.turnout_spread * mean) ** 2 + by_who)
+    more = margin_for(mean, np.sqrt((policy.turnout_spread * mean) ** 2 + by_who))
     keeps, perishes = (
-        np.divide(total, mean + margin * deviation, out=np.ones(len(mean)), where=mean > 0)
-        for margin in (MARGIN_IF_IT_KEEPS, MARGIN_IF_NOT)
+        np.divide(total, mean + part * more, out=np.ones(len(mean)), where=mean > 0)
+        for part in (1, PART_IF_IT_PERISHES)
     )
     return np.where(is_for_a_few(data), 1.0, keeps + (perishes - keeps) * perishing(data)).round(6)
 

@@ -1,6 +1,7 @@
 """Cards for clients who choose: how many to pick from each shelf, and the most of each product."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from fbdam_xr.allocation.problem.turnout import is_for_a_few
 from fbdam_xr.nutrition.portions import SHELVES
 
 MOST_OF_SHARE, LARGEST_CARD = 1.5, 8
-OTHER = "Other"
+OTHER, THIN = "Anything else", 0.7  # in packs: a shelf with less joins the other thin ones
+_ORDER = {shelf: at for at, shelf in enumerate(dict.fromkeys(SHELVES.values()))}
 
 
 class Cards:
@@ -25,31 +27,29 @@ class Cards:
         self.step = np.where(step > 0, step, 1 / per_case)
         self._is_picked = ~self.is_special & ~products.is_by_weight(data)
         self._is_picked &= np.isclose(self.step * per_case, 1)
-        order = {shelf: at for at, shelf in enumerate(dict.fromkeys(SHELVES.values()))}
-        self._order = np.argsort([order.get(s, len(order)) for s in self._shelves], kind="stable")
 
-    def card(self, share: np.ndarray, most: np.ndarray) -> pd.DataFrame:
+    def card(self, share: np.ndarray, most: np.ndarray, plenty: Any = 1.0) -> pd.DataFrame:
         """For a household with that `share` of each item, and no more than the `most`.
 
-        A row for each product that is on offer: its `shelf`, how many `picks` that shelf gives,
-        and the `most` of it. What is weighed out or is for a few has no picks, only its most.
+        Where a product's `plenty` is below 1, the others on its shelf make up for it if they can.
+        The card has a row for each product: its `shelf`, how many `picks` that shelf gives, and
+        the `most` of it. What is weighed out or is for a few has no picks, only its most.
         """
         step, is_picked = self.step, self._is_picked
-        nearest = np.floor(share / step + 0.5) * step
-        most = np.minimum(
-            np.where(is_picked, rounded_up(MOST_OF_SHARE * share, step), nearest), most
-        )
-        packs = pd.DataFrame({"due": share / step, "most": most / step})[is_picked]
-        shelves = packs.groupby(self._shelves[is_picked]).sum()
-        picks = _largest_remainders(shelves.min(axis=1))
+        due = pd.Series(share / step * is_picked)
+        is_thin = is_picked & (due.groupby(self._shelves).transform("sum") < THIN).to_numpy()
+        shelves = np.where(is_thin, OTHER, self._shelves)
+        totals = np.minimum(due.groupby(shelves).sum(), (due * plenty).groupby(shelves).sum())
+        picks = _largest_remainders(totals).clip(lower=1.0 * (totals > THIN / 2))
+        limit = rounded_up(np.maximum(MOST_OF_SHARE, plenty) * share, step)
+        most = np.minimum(np.where(is_picked, limit, np.floor(share / step + 0.5) * step), most)
+        room = pd.Series(np.where(is_picked, most / step, 0)).groupby(shelves).sum()
+        picks = np.minimum(picks, room.round())
         card = pd.DataFrame(
-            {
-                "shelf": self._shelves,
-                "picks": np.where(is_picked, picks.reindex(self._shelves), np.nan),
-                "most": most,
-            },
+            {"shelf": shelves, "picks": np.where(is_picked, picks[shelves], np.nan), "most": most},
             index=pd.Index(self._data["item"].values, name="product"),
-        ).iloc[self._order]
+        )
+        card = card.iloc[np.argsort([_ORDER.get(s, len(_ORDER)) for s in shelves], kind="stable")]
         return card[(card.most > 1e-9) & (card.picks != 0)]
 
     def by_size(self) -> Iterator[tuple[int, pd.DataFrame]]:

@@ -14,7 +14,7 @@ from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import people_of
 from fbdam_xr.allocation.policy.schema import Policy, dials_of
 from fbdam_xr.allocation.problem.rows import SHORT_IN_PACKS
-from fbdam_xr.allocation.problem.turnout import FACTOR, MARGIN_IF_IT_KEEPS
+from fbdam_xr.allocation.problem.turnout import FACTOR, margin_for
 from fbdam_xr.allocation.results import amendments, plain_shares
 from fbdam_xr.allocation.results.lowered import lowered_in
 from fbdam_xr.allocation.results.plain_shares import LEVEL_WITHIN
@@ -69,7 +69,7 @@ class Headline:
         mean, spread = self.policy.turnout or 0.0, self.policy.turnout_spread
         return (
             f"About {counted(round(mean), 'household')} should come, and each has a basket if it "
-            f"does. What keeps is shared as if {mean * (1 + MARGIN_IF_IT_KEEPS * spread):,.0f} "
+            f"does. What keeps is shared as if {mean + margin_for(mean, mean * spread):,.0f} "
             "came. "
         )
 
