@@ -51,6 +51,8 @@ nav:
       - clients.md
       - baskets.md
       - parcels.md
+      - turnout.md
+      - record.md
       - hand-out.md
       - intakes.md
       - food-tables.md

@@ -17,7 +17,7 @@ import xarray as xr
 
 import fbdam_xr as fx
 from tests.pantry.cases import DAY, IDS, NEXT, RICE, TUNA, assert_balanced, frame, left
-from tests.support import ROOT, script
+from tests.support import ROOT, SHARED, needs_shared, script
 
 synthetic = script("synthetic_pantry")
 VOLUNTEER = """
@@ -208,3 +208,38 @@ def test_a_file_that_is_not_ours_to_read_is_left_alone(pantry):
     path.write_text("household,ages\n" * 20)
     with pytest.raises(fx.InputError, match="backup"):
         fx.Pantry(pantry.folder)
+
+
+@needs_shared
+@pytest.mark.thorough(usually=0)
+def test_four_weeks_of_the_busy_pantry():
+    case, rng, pantry = SHARED / "cases" / "busy-pantry", np.random.default_rng(1), fx.Pantry("elm")
+    pantry.add(case, overrides={"date": DAY})
+    stock, kilograms = pd.read_csv(case / "stock.csv"), 0
+    for week in range(4):
+        if week:
+            dates = pd.to_datetime(stock["Exp date"]) + pd.Timedelta(weeks=week)
+            pantry.add(stock.assign(**{"Exp date": dates}))
+        turnout = {} if week else {"turnout": 80}
+        day = pantry.open_day(synthetic.day_of(week), overrides=turnout | {"budget": 200})
+        day.bought()
+        for label in rng.permutation(day.plan.household)[: rng.integers(64, 77)]:
+            day.check_in(label)
+        for walk_in in synthetic.clients(10, rng).itertuples():
+            day.check_in(ages=walk_in.ages, notes=walk_in.notes)
+        run = day.close()
+        assert fx.verify(run) == [] and "against_advice" not in run
+        milk = run.sel(item="Kroger 2% Milk gallon")
+        assert milk.leftover < 0.2 * milk.available and run.coverage_per_person > 0.85
+        kilograms += float((run.allocation * run.pack_g).sum()) / 1000
+        assert "Oscar Mayer Deli Turkey 9 oz" in pantry.write_off()
+        if week == 1:
+            had = pantry.recall("jif creamy", pull=True)
+            assert had.amount.sum() == pantry.totals().handed_out.filter(like="Jif ").item()
+            assert len(had) > 50 and "1003" not in set(had.household)
+            pantry.forget("1015")
+    total = fx.served(pantry, by="source", ages="0-17,18-59,60+", output="january.xlsx")
+    assert total.attrs["unit"] == "lb" and total.attrs["different_people"] == "[]"
+    assert total.kilograms.max() == pytest.approx(kilograms) and "TEFAP" in total.source
+    assert total.visits.max() == len(pantry.visits())
+    assert_balanced(pantry)

@@ -43,7 +43,7 @@ FIGURES = {
     "spending": ("cost of the purchases", "currency"),
     "coverage": ("mean coverage per person and visit", "1"),
     "pounds": ("handed out, of the products that have a weight", "lb"),
-    "new_households": ("of the households, those on their first visit in any of the runs", "1"),
+    "new_households": ("of the households, those that first came in that time", "1"),
     "returning_households": ("of the households, those that had come before", "1"),
     "households_with_children": ("of the households, those with somebody under 18", "1"),
 }
@@ -79,8 +79,9 @@ def served(
         for name, run in every.items()
         for frame in visits_in(run, bands, by_source=SOURCE in columns)
     ).reset_index(drop=True)
-    visits["is_first"] = visits.day == visits.groupby("household").day.transform("min")
     first, last = _limit(start, "start"), _limit(end, "end")
+    since = visits.groupby("household").day.transform("min")
+    visits["first_month"] = since.str[:7].where(since >= first, "")
     visits = visits[(visits.day >= first) & (visits.day.str[: len(last)] <= last)]
     if visits.empty:
         raise InputError("No household was served in these runs and on those days. Name others.")
@@ -192,9 +193,12 @@ def _totals(visits: pd.DataFrame, columns: list[str], ages: list[str]) -> xr.Dat
     labels["age_group"] = [name for name in ages if name in labels["age_group"]]
     pooled, frames = [key for key in keys if key != f"by {SOURCE}"], []
     sums = dict.fromkeys(("people", "kilograms", "spending", "covered"), "sum")
-    flags = dict.fromkeys(("is_first", "has_children"), "max")
+    flags = dict.fromkeys(("is_new", "has_children"), "max")
     for are_all in product((False, True), repeat=len(pooled)):
         rows = visits.assign(**dict.fromkeys(np.array(pooled)[list(are_all)], ALL))
+        rows["is_new"] = (rows.first_month == rows.month) | (rows.month == ALL) & (
+            rows.first_month != ""
+        )
         each_visit = rows.groupby([*keys, "household", "day"]).agg(sums | flags)
         # A household's people are those of its fullest visit.
         distinct = each_visit.groupby([*keys, "household"]).max().groupby(list(keys))
@@ -206,8 +210,8 @@ def _totals(visits: pd.DataFrame, columns: list[str], ages: list[str]) -> xr.Dat
                 visits=each_visit.groupby(list(keys)).size(),
                 coverage=total.covered / total.people,
                 pounds=total.kilograms * 1000 / GRAMS["lb"],
-                new_households=once.is_first,
-                returning_households=distinct.size() - once.is_first,
+                new_households=once.is_new,
+                returning_households=distinct.size() - once.is_new,
                 households_with_children=once.has_children,
             )
         )
