@@ -19,7 +19,7 @@ from fbdam_xr.allocation.packing.guardrail import BUSY, LIKELY, LOWER_RATION, Gu
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import nourishment, turnout
-from fbdam_xr.allocation.problem.product_facts import rounded_down, rounded_up, with_facts
+from fbdam_xr.allocation.problem.product_facts import rounded_down, with_facts
 from fbdam_xr.allocation.reading.walk_ins import read_walk_ins
 from fbdam_xr.allocation.results.choice import Cards
 from fbdam_xr.allocation.results.parcels import own_parcels
@@ -197,9 +197,6 @@ class Door:
         rail, likely, busy = self._guardrail(who, queue)
         wanted = self._with_fresh_food(who, who.wanted, rail, busy)
         at_hand = rail.at_hand(wanted, likely, LOWER_RATION)
-        if who.is_planned:  # what has run short is made up only from what the others will not need
-            spare = rail.surplus(who.arrivals.usual[:, who.at], likely)
-            at_hand = np.minimum(at_hand, rounded_up(wanted, rail.step) + spare)
         at_hand = np.maximum(at_hand, self._waiting(wanted, rail))
         is_packed = Counter(queue.came.values())[who.parcel] < self._packed.get(who.parcel, 0)
         least = np.minimum(who.in_parcel, rounded_down(queue.left + 1e-7, self.step)) * is_packed
@@ -208,7 +205,12 @@ class Door:
         if who.is_planned and is_as_planned and not who.against_advice(wanted):
             return wanted, parcel
         at, seed = np.array([who.at]), int(rail.rng.integers(2**32))
-        basket = who.arrivals.filled(at, wanted[:, None], least[:, None], at_hand, seed)[:, 0]
+        # What has run short is made up only as far as the rest would go round.
+        demand, grams = wanted + likely, np.nan_to_num(self.grams) + 1e-9
+        part = np.clip(
+            grams @ queue.left.clip(max=2 * demand) / max(grams @ demand, 1e-12), 1e-3, 1
+        )
+        basket = who.arrivals.filled(at, wanted[:, None], least[:, None], at_hand, seed, part)[:, 0]
         return np.minimum(basket, queue.left), parcel
 
     def in_parcel(self, who: Arrival, parcel: str) -> tuple[dict[str, float], int]:

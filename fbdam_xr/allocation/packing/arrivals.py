@@ -96,23 +96,33 @@ class Arrivals:
         self.most, self.usual = flat(problem.upper), flat(usual)
 
     def filled(
-        self, who: np.ndarray, wanted: np.ndarray, least: np.ndarray, spare: np.ndarray, seed: int
+        self,
+        who: np.ndarray,
+        wanted: np.ndarray,
+        least: np.ndarray,
+        spare: np.ndarray,
+        seed: int,
+        part: float = 1.0,
     ) -> np.ndarray:
-        """Near what is `wanted`, with at `least` their parcels, and no more than is `spare`."""
+        """Near what is `wanted`, with at `least` their parcels, and no more than is `spare`.
+
+        It makes up for what is missing, to that `part` of each floor that is no rule.
+        """
         own, unit = self._hand_out.among(who), self.step[:, None]
         supply, wanted = np.floor(spare / self.step + WHOLE), wanted / unit
         least, floors = np.floor(least / unit + WHOLE), own.least_coverage.copy()
         floors[Firmness.SHARE] = np.maximum(floors[Firmness.SHARE], self.aim[who] - SHORT_IN_PACKS)
         more = (wanted - least).clip(min=0)
-        part = (supply - least.sum(axis=1)) / np.maximum(more.sum(axis=1), 1e-12)
+        there = (supply - least.sum(axis=1)) / np.maximum(more.sum(axis=1), 1e-12)
         own = replace(
             own,
             supply=supply,
             least=least,
             most=np.maximum(own.most, np.maximum(least, np.ceil(wanted - WHOLE))),
-            planned=least + more * part.clip(0, 1)[:, None],
+            planned=least + more * there.clip(0, 1)[:, None],
             usual=wanted,
-            least_coverage=floors,
+            least_coverage=floors * part,
+            row_least=own.row_least * np.where(own.row_firmness < Firmness.RULE, part, 1)[:, None],
             worth=0 * own.worth,
         )
         found = fill(_with_shelf(own), seed, Control(), repairs=Firmness.RULE)[:, :-1]

@@ -16,8 +16,8 @@ from fbdam_xr.reporting.funders.visits import ALL, NOT_KNOWN
 
 _METHOD = (
     "Each household and person is counted once in each row, so the rows add up to more than the "
-    "total. A household is new in the month of its first visit on record. Its food is divided equally "
-    "among its people, and a day's spending among all who came."
+    "total. A household is new in the month of its first visit on record. Its food is divided "
+    "equally among its people, and a day's spending among all who came."
 )
 _WEIGHTS = {"kg": "kilograms", "lb": "pounds"}
 
