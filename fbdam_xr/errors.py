@@ -32,7 +32,9 @@ class Problem(str):
     """A message, `stock.csv, row 5: cause. Remedy.`, with its parts as attributes.
 
     `table`, `row` and `column` are None where it is not about one, and `rows` has all its rows.
-    A question also has some `cells`, and the `answer` that we suggest, as overrides.
+    A question also has some `cells`, and the `answer` that we suggest, as overrides. One about a
+    column has our `guess` in words, and the other `meanings` that it could have. Where a column is
+    missing, the `cells` are the headings that there are.
     """
 
     table: str | None
@@ -43,6 +45,8 @@ class Problem(str):
     severity: Severity
     cells: tuple[str, ...] = ()
     answer: Mapping[str, Any] | None = None
+    guess: str = ""
+    meanings: tuple[str, ...] = ()
 
     def __new__(cls, text: str, severity: Severity = Severity.ERROR, **parts: Any) -> Self:
         problem = super().__new__(cls, text)

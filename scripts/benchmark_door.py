@@ -135,7 +135,7 @@ def large_record(folder: Path, weeks: int = 104) -> fx.Pantry:
         )
         for n in range(1, weeks):
             date = synthetic.day_of(n - 1).isoformat()
-            db.execute("INSERT INTO days VALUES (?, 0, '{}', 1, 1000, 0.1, '')", (date,))
+            db.execute("INSERT INTO days VALUES (?, 0, '{}', 1, 1000, 0.1, '', 0, '')", (date,))
             db.execute(
                 "INSERT INTO visits SELECT id + ?, ?, household, time, parcel, people, coverage, "
                 "kilograms FROM visits WHERE id <= ?",

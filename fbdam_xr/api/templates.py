@@ -47,6 +47,12 @@ def convert(
             (folder / "policy.yaml").write_text(yaml_files.dump(keys), encoding="utf-8")
 
 
+def examples_folder() -> Path:
+    """A wheel has them inside the package, and a checkout has them beside it."""
+    package = Path(__file__).parents[1]
+    return package / "inputs" if (package / "inputs").is_dir() else package.parent / "inputs"
+
+
 def init(target: Location, *, format: str | None = None, model: str = "allocation") -> None:
     """Write an example to edit into a new folder: the full tables (`csv`) or a workbook (`xlsx`).
 
@@ -55,9 +61,7 @@ def init(target: Location, *, format: str | None = None, model: str = "allocatio
     target = Path(target)
     if format not in (None, "csv", "xlsx"):
         raise InputError(f"There is no format {format!r}. Write csv or xlsx.")
-    package, example = Path(__file__).parents[1], models.named(model).example
-    # A wheel has the examples inside the package, and a checkout has them beside it.
-    examples = package / "inputs" if (package / "inputs").is_dir() else package.parent / "inputs"
+    examples, example = examples_folder(), models.named(model).example
     is_workbook = target.suffix.lower() == ".xlsx" and format != "csv"
     if example != "pantry" and (is_workbook or format == "xlsx"):
         convert(examples / example, target if is_workbook else target / f"{example}.xlsx")

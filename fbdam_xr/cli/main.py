@@ -53,7 +53,7 @@ def main() -> None:
     """
 
 
-for _command in (*studies.COMMANDS, *hand_out.COMMANDS, pantry.pantry):
+for _command in (*studies.COMMANDS, *hand_out.COMMANDS, pantry.pantry, pantry.serve):
     main.add_command(_command)
 
 

@@ -14,6 +14,7 @@ BREACH, BAD_INPUT, INFEASIBLE, STOPPED = 1, 2, 3, 4
 EXIT_STATUS = {"rejected": BREACH, "infeasible": INFEASIBLE, "stopped": STOPPED, "failed": STOPPED}
 _FLAGS = {"overrides": "--set", "carry_over": "--after", "with_stock_from": "--stock-from"}
 _FLAGS |= {"fx.matches": "check --matches", "Pantry.set_client": "pantry set-client"}
+_FLAGS |= {"Pantry.set_product": "pantry set-product"}
 PATH = click.Path(path_type=Path)
 
 set_option = click.option(

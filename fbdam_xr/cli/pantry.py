@@ -35,6 +35,18 @@ def pantry() -> None:
     """
 
 
+@click.command()
+@click.argument("folder", type=PATH)
+@click.option("--port", type=click.IntRange(0, 65535), help="Default: 8642, or any that is free.")
+@click.option("--browser/--no-browser", default=True, help="Open the app in a browser.")
+@click.option("--lan", is_flag=True, help="Let phones on this network open the Door.")
+def serve(folder: Path, port: int | None, browser: bool, lan: bool) -> None:
+    """Run the pantry in FOLDER from a browser. The first line is the sign-in link."""
+    from fbdam_xr.web.server import serve
+
+    serve(folder, port, browser=browser, lan=lan, say=click.echo)
+
+
 def command(*, may_be_new: bool = False, at_the_door: bool = False) -> Callable[[Command], Command]:
     """The function gets the record, or its open day. The text that it returns is printed."""
 
@@ -163,6 +175,13 @@ def set_product(
 
 
 @command()
+@click.argument("barcode")
+def look_up(record: "fx.Pantry", barcode: str) -> str:
+    """Ask Open Food Facts about a barcode, over the internet. Nothing is stored."""
+    return "\n".join(paragraph(f"{name}: {text}") for name, text in record.look_up(barcode).items())
+
+
+@command()
 @click.argument("counts", metavar="PRODUCT=AMOUNT...", nargs=-1, required=True)
 @click.option("--lots", is_flag=True, help="They are lots' numbers, like 12=40.")
 def count(record: "fx.Pantry", counts: tuple[str, ...], lots: bool) -> str:
@@ -221,15 +240,16 @@ def backup(record: "fx.Pantry", target: Path) -> str:
 @command()
 @click.argument("date", metavar="[DAY]", required=False)
 @options.set_option
+@click.option("--choice", is_flag=True, help="Clients choose. The app then shows their cards.")
 @click.option("--again", is_flag=True, help="Go on with the latest day, which was closed.")
 def open_day(
-    record: "fx.Pantry", date: str | None, assignments: tuple[str, ...], again: bool
+    record: "fx.Pantry", date: str | None, assignments: tuple[str, ...], **flags: Any
 ) -> str:
     """Plan a day, by default today, and open its door."""
     from fbdam_xr.pantry.planning import NoPlanError
 
     try:
-        day = record.open_day(date, overrides=options.overrides(assignments), again=again)
+        day = record.open_day(date, overrides=options.overrides(assignments), **flags)
     except NoPlanError as error:
         click.echo(error, err=True)
         sys.exit(EXIT_STATUS[error.status])
@@ -307,7 +327,7 @@ def change(day: "Day", household: str, took: tuple[str, ...]) -> str:
 @household
 @click.argument("product")
 @click.argument("other")
-@click.option("--amount", "count", type=float, help="Of the other. Default: as many packs.")
+@click.option("--amount", "count", type=float, help="Of the other. Default: as much.")
 def swap(day: "Day", household: str, product: str, other: str, count: float | None) -> str:
     """Swap one product in a basket for another."""
     return _text().about_basket(day.swap(household, product, other, count), day.shelf)

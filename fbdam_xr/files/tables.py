@@ -134,8 +134,9 @@ class Table:
                 remedy = f"Add it, or say which it is with {answer}. It has: {about}"
             if any(re.fullmatch(r"[\d.]+", heading) for heading in self.headings.values()):
                 remedy = f"If that row is data, add a row of headings above it. If not: {remedy}"
+            parts = {"cells": tuple(self.headings.values())} if about else {}
             cause = f"no column {quote(column)} among {found}."
-            self.problems.add(self.name, f"{cause} {remedy}{hint}", column=column)
+            self.problems.add(self.name, f"{cause} {remedy}{hint}", column=column, **parts)
         return not missing
 
     def refuse_near_misses(self, *columns: str) -> None:

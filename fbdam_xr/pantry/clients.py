@@ -19,6 +19,7 @@ from fbdam_xr.pantry import ages
 from fbdam_xr.pantry.database import Connection, Row, as_json, insert, rows, update
 
 CLIENT, INACTIVE, WALK_IN, FORGOTTEN = "client", "inactive", "walk-in", "forgotten"
+OWN_COLUMNS = ["name", "contact", "ages", "needs", "notes", "status"]
 _JSON = ("details", "places")
 
 
@@ -137,14 +138,15 @@ def frame(db: Connection, day: datetime.date, search: str = "") -> pd.DataFrame:
         for row in rows(db, "SELECT * FROM clients WHERE status != 'forgotten'")
         if all(word in _folded(f"{row['id']} {row['name']}") for word in words)
     ]
-    own = ["name", "contact", "ages", "needs", "notes", "status"]
     table = [
         json.loads(row["details"])
-        | {name: row[name] for name in own}
+        | {name: row[name] for name in OWN_COLUMNS}
         | {"ages": ages.on_day(row["ages"], row["ages_on"], day), "household": row["id"]}
         for row in in_order(found)
     ]
-    columns = list(dict.fromkeys(["household", *own, *(name for row in table for name in row)]))
+    columns = list(
+        dict.fromkeys(["household", *OWN_COLUMNS, *(name for row in table for name in row)])
+    )
     return pd.DataFrame(table, columns=columns, dtype=object).fillna("").set_index("household")
 
 

@@ -1,10 +1,8 @@
 """A day at the door. Every call reads the record, so several processes can serve at once."""
 
 import datetime
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs.labels import NOTES
-from fbdam_xr.allocation.inputs.people import column_of
-from fbdam_xr.allocation.packing.guardrail import LIKELY, LOWER_RATION
-from fbdam_xr.allocation.policy.draft import PolicyDraft
+from fbdam_xr.allocation.inputs.notes import notes_of
+from fbdam_xr.allocation.inputs.people import PEOPLE, column_of
+from fbdam_xr.allocation.inputs.products import is_by_weight
 from fbdam_xr.allocation.policy.schema import USUAL_SPREAD
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.solving import with_warnings
 from fbdam_xr.errors import InputError, Problems, Severity, quote, warn
-from fbdam_xr.files import netcdf
+from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.pantry import (
     clients,
     closing,
@@ -27,12 +25,12 @@ from fbdam_xr.pantry import (
     ledger,
     products,
     purchases,
-    settings,
     walk_ins,
 )
 from fbdam_xr.pantry.database import Connection, Database, Row, insert, rows, update, value
 from fbdam_xr.pantry.door import Arrival, Door, Queue
-from fbdam_xr.pantry.inputs import Snapshot
+from fbdam_xr.pantry.open_door import OpenDoor, open_day
+from fbdam_xr.pantry.status import Status, status_of
 from fbdam_xr.printing import amount as in_figures
 
 Amounts: TypeAlias = Mapping[str, float] | pd.Series
@@ -42,64 +40,16 @@ class AlreadyServedError(InputError):
     """A second check-in of one household on one day."""
 
 
-@dataclass(frozen=True)
-class Status:
-    """How the day stands. `enough_for` counts further baskets of the planned size, by weight."""
-
-    date: str
-    households: int
-    people: float
-    expected: float
-    still_to_come: int
-    enough_for: int
-    running_short: list[str]
-    to_buy: dict[str, float]
-    assumed: str
-
-    @property
-    def will_last(self) -> bool:
-        return self.enough_for >= LOWER_RATION * self.still_to_come
-
-
-class Doors:
-    """Working one out takes a second or so, so a process keeps it until the record changes."""
-
-    def __init__(self, record: Database) -> None:
-        self._record, self._lock = record, threading.Lock()
-        self._latest: tuple[tuple[str, int], Door] | None = None
-
-    def of(self, date: str) -> tuple[Door, int]:
-        with self._lock:
-            with self._record.reading() as db:
-                day, key = _open_day(db, date), (date, database.revision(db))
-                if self._latest and self._latest[0] == key:
-                    return self._latest[1], key[1]
-                plan = netcdf.from_bytes(value(db, "SELECT run FROM plans"), self._record.path)
-                households = clients.active(db)
-                if not households:
-                    raise InputError("No client is active. Make one active, or close the day.")
-                when, keys = settings.as_date(date), settings.of_open_day(day)
-                snapshot = Snapshot.of_day(db, when, keys, households, set(plan["item"].values))
-            reading = PolicyDraft(snapshot.policy).for_reading()
-            self._latest = key, Door(plan, snapshot.read(), reading)
-            return self._latest[1], key[1]
-
-
-def _open_day(db: Connection, date: str) -> Row:
-    if not (found := rows(db, "SELECT * FROM days WHERE date = ? AND is_open", date)):
-        raise InputError(f"The day {date} is not open. To go on with it, open it again.")
-    return found[0]
-
-
 class Day:
     """An open day, from `Pantry.open_day` or `Pantry.day`.
 
     A basket is a Series of amounts by product, named by its household. Its `attrs` have the
-    household's `needs`, its `parcel` if it gets one, and what is `in_parcel`.
+    household's `people`, `ages`, `needs` and `allergies`, when it was `served_at`, its `parcel` and
+    `top_ups` if it gets any, and what is `in_parcel`.
     """
 
-    def __init__(self, record: Database, doors: Doors, date: str) -> None:
-        self._record, self._doors = record, doors
+    def __init__(self, record: Database, door: OpenDoor, date: str) -> None:
+        self._record, self._door = record, door
         self.date = date
 
     def __repr__(self) -> str:
@@ -108,17 +58,23 @@ class Day:
     @property
     def plan(self) -> xr.Dataset:
         """The run that says what to buy and to pack, with a basket for each client who may come."""
-        return self._doors.of(self.date)[0].plan
+        return self._door.of(self.date)[0].plan
 
     @property
     def shelf(self) -> xr.Dataset:
         """The inputs as the door has them: the products, with their names and units."""
-        return self._doors.of(self.date)[0].data
+        return self._door.of(self.date)[0].data
+
+    @property
+    def key(self) -> str:
+        """Random text that lasts until the day is closed, to let people in with."""
+        with self._record.reading() as db:
+            return open_day(db, self.date)["key"]
 
     @contextmanager
     def _at_the_door(self, *, writing: bool = False) -> Iterator[tuple[Connection, Door]]:
         while True:
-            door, revision = self._doors.of(self.date)
+            door, revision = self._door.of(self.date)
             with self._record.writing() if writing else self._record.reading() as db:
                 if database.revision(db) == revision:
                     yield db, door
@@ -137,7 +93,7 @@ class Day:
     def _queue(self, db: Connection, door: Door) -> Queue:
         left = [sum(lot["amount"] for lot in own) for own in self._usable(db, door).values()]
         came = dict(db.execute("SELECT household, parcel FROM visits WHERE day = ?", (self.date,)))
-        day = _open_day(db, self.date)
+        day = open_day(db, self.date)
         return Queue(np.array(left, float), came, day["expected"], day["spread"])
 
     def _client(self, db: Connection, household: Any) -> Row:
@@ -172,6 +128,20 @@ class Day:
         with self._at_the_door() as (db, door):
             client, queue = self._client(db, household), self._queue(db, door)
         return door.card(door.arrival(client), queue)
+
+    def products(self, household: Any) -> pd.DataFrame:
+        """By product: how much is `left` to go out, and whether the household `may_have` it."""
+        with self._at_the_door() as (db, door):
+            client, left = self._client(db, household), self._queue(db, door).left
+        may_have = door.arrival(client).inputs.upper.values[:, 0] > 0
+        return pd.DataFrame({"left": left, "may_have": may_have}, door.items.rename("product"))
+
+    def swapped(
+        self, basket: Amounts, product: str, other: str, amount: float | None = None
+    ) -> dict[str, float]:
+        """What `swap` would make of that basket. Nothing is recorded."""
+        with self._at_the_door() as (db, door):
+            return _swapped(db, door, _named(db, door, basket), product, other, amount)
 
     def advice(self, household: Any, took: Amounts) -> list[str]:
         """Why it should not take that basket. Empty if it may."""
@@ -257,22 +227,11 @@ class Day:
     def swap(
         self, household: Any, product: str, other: str, amount: float | None = None
     ) -> pd.Series:
-        """It gives back all of `product`, for as many packs of the `other` or that `amount`."""
+        """It gives back all of `product`, for as much of the `other` or for that `amount`."""
         with self._at_the_door(writing=True) as (db, door):
             client, visit = self._served(db, household)
-            had = ledger.taken_by(db, visit["id"])
-            given, taken = (next(iter(_named(db, door, {n: 0}))) for n in (product, other))
-            if given not in had or given == taken:
-                raise InputError(
-                    f"{quote(client['id'])} has no {quote(given)} to swap for another product. "
-                    "Name one in its basket."
-                )
-            steps = dict(zip(door.items, door.step.tolist(), strict=True))
-            packs = round(had[given] / steps[given]) * steps[taken]
-            more = packs if amount is None else ledger.as_amount(amount, argument("amount"))
-            return self._changed(
-                db, door, client, visit, {given: 0, taken: had.get(taken, 0) + more}
-            )
+            took = _swapped(db, door, ledger.taken_by(db, visit["id"]), product, other, amount)
+            return self._changed(db, door, client, visit, took)
 
     def _changed(
         self, db: Connection, door: Door, client: Row, visit: Row, took: dict[str, float]
@@ -285,7 +244,7 @@ class Day:
     def undo(self, household: Any) -> None:
         """Take a check-in back. Its food returns to the shelf."""
         with self._record.writing() as db:
-            _open_day(db, self.date)
+            open_day(db, self.date)
             visit = self._served(db, household)[1]
             for product, amount in ledger.taken_by(db, visit["id"]).items():
                 ledger.give_back(db, visit["id"], product, amount + ledger.DUST)
@@ -298,16 +257,21 @@ class Day:
         not by its price. Giving a product again corrects it. It returns the purchases so far.
         """
         with self._at_the_door(writing=True) as (db, door):
-            day = _open_day(db, self.date)
+            day = open_day(db, self.date)
             planned = purchases.planned(door.plan)
             purchases.record(db, day, planned if amounts is None else amounts, paid)
             return purchases.frame(db, self.date)
+
+    def purchases(self) -> pd.DataFrame:
+        """By product: how much was `bought` for the plan as it stands, and what was `paid`."""
+        with self._record.reading() as db:
+            return purchases.for_the_plan(db, open_day(db, self.date))
 
     def expect(self, households: float) -> None:
         """Change how many should come in all. On a quiet day, more of the fresh food goes out."""
         count = ledger.as_amount(households, argument("households"))
         with self._record.writing() as db:
-            _open_day(db, self.date)
+            open_day(db, self.date)
             said = f"About {count:g} households are expected, as was said during the day."
             db.execute(
                 "UPDATE days SET expected = ?, spread = min(spread, ?), assumed = ? WHERE date = ?",
@@ -317,37 +281,21 @@ class Day:
     def status(self) -> Status:
         """How many have come, and whether the food will last."""
         with self._at_the_door() as (db, door):
-            queue, day = self._queue(db, door), _open_day(db, self.date)
+            queue, day = self._queue(db, door), open_day(db, self.date)
             people = value(db, "SELECT total(people) FROM visits WHERE day = ?", self.date)
             to_buy = purchases.still_to_buy(db, day, door.plan)
-        each, more = (
-            door.per_visit(queue),
-            door.still_to_come(queue, len(queue.came), LIKELY),
-        )
-        grams = np.nan_to_num(door.grams)
-        is_short = (queue.left < LOWER_RATION * each * more - door.step) & (each > 0)
-        return Status(
-            self.date,
-            len(queue.came),
-            people,
-            day["expected"],
-            round(more),
-            int((grams * (each > 0)) @ queue.left / max(grams @ each, 1e-9) + 1e-6),
-            door.items[is_short].tolist(),
-            to_buy,
-            day["assumed"],
-        )
+        return status_of(door, queue, day, people, to_buy)
 
     @with_warnings
     def close(self) -> xr.Dataset:
         """What went out, as a verified run. It is saved as runs/DATE.nc in the record's folder."""
         with self._record.writing() as db:
-            return closing.close(db, self._record.path, _open_day(db, self.date))
+            return closing.close(db, self._record.path, open_day(db, self.date))
 
     def cancel(self) -> None:
         """Drop a day on which nobody has been served. What was bought stays on the shelf."""
         with self._record.writing() as db:
-            _open_day(db, self.date)
+            open_day(db, self.date)
             if value(db, "SELECT count(*) FROM visits WHERE day = ?", self.date):
                 raise InputError(
                     f"Households have been served on {self.date}. Close the day, or undo their "
@@ -376,6 +324,29 @@ def _named(db: Connection, door: Door, amounts: Amounts) -> dict[str, float]:
     return found
 
 
+def _swapped(
+    db: Connection,
+    door: Door,
+    had: dict[str, float],
+    product: str,
+    other: str,
+    amount: float | None,
+) -> dict[str, float]:
+    given, taken = (next(iter(_named(db, door, {name: 0}))) for name in (product, other))
+    if not had.get(given) or given == taken:
+        raise InputError(
+            f"The basket has no {quote(given)} to swap for another product. Name one that it has."
+        )
+    steps, grams = (dict(zip(door.items, a.tolist(), strict=True)) for a in (door.step, door.grams))
+    is_weighed = is_by_weight(door.inputs)[door.items.get_indexer([given, taken])].any()
+    count = had[given] / steps[given]
+    if is_weighed and grams[given] * grams[taken] > 0:  # as five pounds are not ten packs
+        count = had[given] * grams[given] / grams[taken] / steps[taken]
+    more = max(round(count), 1) * steps[taken]
+    more = more if amount is None else ledger.as_amount(amount, argument("amount"))
+    return had | {given: 0.0, taken: had.get(taken, 0) + more}
+
+
 def _as_array(door: Door, amounts: Mapping[str, float]) -> np.ndarray:
     return np.array([amounts.get(label, 0.0) for label in door.items], float)
 
@@ -387,6 +358,9 @@ def _as_series(
     held, bags = door.in_parcel(who, parcel)
     found.attrs = {
         "needs": column_of(who.inputs, "household", NOTES)[0],
+        "allergies": sorted(map(in_plain_words, notes_of(who.inputs)[1][0].never)),
+        "people": who.inputs.members.item(),
+        "ages": column_of(who.inputs, "household", PEOPLE)[0],
         "parcel": parcel,
         "in_parcel": held,
         "top_ups": bags,

@@ -9,6 +9,22 @@ from fbdam_xr.files.text import clean
 Words = tuple[Iterable[str], Iterable[str]]
 """The products' tags, and whom they are for."""
 
+# What a form offers to tick. Each reads back as it is written.
+USUAL_NEEDS = {
+    "Allergies": (
+        *("peanut allergy", "tree nut allergy", "milk allergy", "egg allergy", "no gluten"),
+        *("soy allergy", "fish allergy", "shellfish allergy", "sesame allergy"),
+    ),
+    "Diet and health": (
+        *("vegetarian", "vegan", "halal", "kosher", "no pork", "lactose intolerant"),
+        *("low sugar", "low salt", "soft food"),
+    ),
+    "At home": (
+        *("no cooker", "microwave only", "no fridge", "no can opener", "light load"),
+        *("has a dog", "has a cat"),
+    ),
+}
+
 
 def understood(text: str, words: Words, field: str = "notes") -> str:
     note = note_reader(*words).read(clean(str(text)))

@@ -3,6 +3,7 @@
 import datetime
 import json
 import logging
+import secrets
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -32,6 +33,7 @@ def open_day(
     record: Database,
     day: datetime.date,
     overrides: Mapping[str, Any] | None,
+    choice: bool,
     again: bool,
     progress: Callable[[str], object] | None,
     cancel: threading.Event | None,
@@ -49,7 +51,7 @@ def open_day(
         snapshot = Snapshot.of_day(db, day, keys, households)
     log.info(assumed)
     inputs = snapshot.read()
-    for warning in about_products(inputs):
+    for warning in about_products(inputs, products.remedy()):
         warn(warning)
     if past.counts:
         inputs = inputs.assign(owed=("household", past.owed.round(6)))
@@ -75,10 +77,20 @@ def open_day(
         if not listed.issuperset(plan.household.values):
             raise InputError("A client was forgotten while the plan was made. Make it again.")
         db.execute(
-            "INSERT INTO days VALUES (?1, 1, ?2, 1, ?3, ?4, ?5) ON CONFLICT (date) DO UPDATE SET "
+            "INSERT INTO days VALUES (?1, 1, ?2, 1, ?3, ?4, ?5, ?6, ?7) "
+            "ON CONFLICT (date) DO UPDATE SET "
             "is_open = 1, settings = ?2, plans = plans + 1, "
-            "expected = ?3, spread = ?4, assumed = ?5",
-            (date, settings.as_text(keys), expected, spread, assumed),
+            "expected = ?3, spread = ?4, assumed = ?5, is_by_choice = ?6, "
+            "key = CASE WHEN is_open THEN key ELSE ?7 END",
+            (
+                date,
+                settings.as_text(keys),
+                expected,
+                spread,
+                assumed,
+                choice,
+                secrets.token_urlsafe(16),
+            ),
         )
         db.execute("INSERT OR REPLACE INTO plans VALUES (?, ?)", (date, stored))
         db.execute("UPDATE clients SET first_day = ? WHERE first_day IS NULL", (date,))

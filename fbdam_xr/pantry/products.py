@@ -13,6 +13,7 @@ from fbdam_xr.allocation.inputs import contents, lot_dates, matches
 from fbdam_xr.allocation.inputs import products as facts
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.archive.known_products import not_contradicted
+from fbdam_xr.arguments import argument
 from fbdam_xr.common.units import GRAMS, unit_of
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files.text import clean, squeezed
@@ -41,6 +42,10 @@ def all_of(db: Connection) -> dict[str, Row]:
         row["id"]: {"typed": json.loads(row["typed"]), **json.loads(row["understood"])}
         for row in rows(db, "SELECT * FROM products")
     }
+
+
+def remedy() -> str:
+    return f"Correct them with {argument('Pantry.set_product')}."
 
 
 def name_of(label: str, product: Row) -> str:
@@ -170,10 +175,10 @@ def frame(db: Connection) -> pd.DataFrame:
         own | own["typed"] | {"amount": left.get(label, 0.0), "name": name_of(label, own)}
         for label, own in known.items()
     ]
-    first = ["name", "amount", "unit", "grams", *_UNDERSTOOD]
+    first = ["name", "amount", "unit", "grams", "per_case", *_UNDERSTOOD]
     columns = list(dict.fromkeys([*first, *COLUMNS, CONFIRMED]))
     found = pd.DataFrame(
         table, pd.Index(list(known), name="product", dtype=object), columns, object
     )
-    numbers = found[["amount", "grams"]].astype(float)
+    numbers = found[["amount", "grams", "per_case"]].astype(float)
     return found.fillna("").assign(**numbers)

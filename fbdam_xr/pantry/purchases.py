@@ -28,6 +28,10 @@ def _for_its_plan(db: Connection, day: Row) -> dict[str, Row]:
     return {lot["product"]: lot for lot in lots if lot["plan"] == day["plans"]}
 
 
+def for_the_plan(db: Connection, day: Row) -> pd.DataFrame:
+    return _as_frame(list(_for_its_plan(db, day).values()))
+
+
 def still_to_buy(db: Connection, day: Row, plan: xr.Dataset) -> dict[str, float]:
     done = _for_its_plan(db, day)
     return {label: amount for label, amount in planned(plan).items() if label not in done}
@@ -69,5 +73,13 @@ def _by_product(known: dict[str, Row], given: Mapping[str, Any]) -> dict[str, fl
 
 
 def frame(db: Connection, date: str) -> pd.DataFrame:
-    lots = pd.DataFrame(rows(db, _BOUGHT_FOR, date), columns=["product", "bought", "paid"])
-    return lots.groupby("product").sum().astype(float)
+    return _as_frame(rows(db, _BOUGHT_FOR, date))
+
+
+def _as_frame(lots: list[Row]) -> pd.DataFrame:
+    return (
+        pd.DataFrame(lots, columns=["product", "bought", "paid"])
+        .groupby("product")
+        .sum()
+        .astype(float)
+    )

@@ -1,6 +1,7 @@
 """`fx.Pantry`: one pantry's folder, with its database and its runs."""
 
 import datetime
+import json
 import threading
 import zipfile
 from collections.abc import Callable, Mapping
@@ -10,12 +11,14 @@ from typing import Any
 
 import pandas as pd
 
+from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.results.safety import labels_to_read
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError, collecting, quote
 from fbdam_xr.files import atomic
 from fbdam_xr.pantry import (
+    barcodes,
     clients,
     database,
     edits,
@@ -28,8 +31,9 @@ from fbdam_xr.pantry import (
     sheets,
 )
 from fbdam_xr.pantry.database import FILE, RUNS, Connection, Database, Row, revise, rows, value
-from fbdam_xr.pantry.day import Day, Doors
+from fbdam_xr.pantry.day import Day
 from fbdam_xr.pantry.inputs import Snapshot
+from fbdam_xr.pantry.open_door import OpenDoor
 
 
 def is_record(folder: Any) -> bool:
@@ -46,7 +50,7 @@ class Pantry:
     def __init__(self, folder: Location) -> None:
         self.folder = Path(folder).absolute()
         self._record = Database(self.folder / FILE)
-        self._doors = Doors(self._record)
+        self._door = OpenDoor(self._record)
         self._labels: tuple[int, pd.DataFrame] = -1, pd.DataFrame()
         self.runs = self.folder / RUNS
         self.runs.mkdir(exist_ok=True)
@@ -62,16 +66,24 @@ class Pantry:
         again: bool = False,
         dry_run: bool = False,
         with_policy: bool = True,
+        with_answers: bool = True,
     ) -> sheets.Added:
         """Add stock, clients or both, from a workbook, a folder, a .csv file or DataFrames.
 
         Stock rows are new lots, and clients are updated by id. A sheet that was added before is
         refused, unless it comes `again`. `overrides` answer questions about columns, and are
         remembered. So is the source's own policy, `with_policy`. A `dry_run` stores nothing.
+        Earlier answers apply, unless it is read without them.
         """
         with collecting() as warnings, self._record.writing() as db:
             added = sheets.add(
-                db, source, overrides, warnings, again=again, with_policy=with_policy
+                db,
+                source,
+                overrides,
+                warnings,
+                again=again,
+                with_policy=with_policy,
+                with_answers=with_answers,
             )
             if dry_run:
                 db.rollback()
@@ -93,25 +105,33 @@ class Pantry:
         date: str | datetime.date | None = None,
         *,
         overrides: Mapping[str, Any] | None = None,
+        choice: bool = False,
         again: bool = False,
         progress: Callable[[str], object] | None = None,
         cancel: threading.Event | None = None,
     ) -> Day:
         """Plan a day, by default today, and open its door. `overrides` are for this day alone.
 
+        With `choice`, the app offers each household its card in place of a basket.
         Opening the day that is open plans it anew, and keeps its visits. The latest day can be
         opened `again` after it was closed. `progress` and `cancel` are as in `solve`.
         """
         day = settings.as_date(date or (overrides or {}).get("date"))
-        planning.open_day(self._record, day, overrides, again, progress, cancel)
-        return Day(self._record, self._doors, day.isoformat())
+        planning.open_day(self._record, day, overrides, choice, again, progress, cancel)
+        return Day(self._record, self._door, day.isoformat())
 
     @property
     def day(self) -> Day | None:
         """The day that is open, in whichever process it was opened."""
         with self._record.reading() as db:
             date = value(db, "SELECT date FROM days WHERE is_open")
-        return Day(self._record, self._doors, date) if date else None
+        return Day(self._record, self._door, date) if date else None
+
+    @property
+    def today(self) -> datetime.date:
+        """What dates and ages count from: the open day, or else today or a later closed day."""
+        with self._record.reading() as db:
+            return _today(db)
 
     def stock(self) -> pd.DataFrame:
         """A row for each lot on the shelf, the earliest date first. Its index is the lot's number.
@@ -127,15 +147,30 @@ class Pantry:
         with self._record.reading() as db:
             return products.frame(db)
 
+    def find_product(self, text: str) -> str:
+        """Its name in the record, from its barcode or from that name in another spelling."""
+        with self._record.reading() as db:
+            return products.find(products.all_of(db), text)
+
+    def look_up(self, barcode: str) -> dict[str, str]:
+        """Ask Open Food Facts for its `product`, `ingredients` and `allergens`. Nothing is stored.
+
+        Only the barcode is sent. Hold the answer against the pack, as anybody can edit that site.
+        """
+        return barcodes.look_up(barcode)
+
     def labels_to_read(self) -> pd.DataFrame:
         """By product, the best first: the `households` and `people` that its label could feed."""
         with self._record.reading() as db:
-            revision, households = database.revision(db), clients.active(db)
+            revision = database.revision(db)
             if self._labels[0] == revision:
                 return self._labels[1].copy()
-            if not (any(row["needs"] for row in households) and ledger.on_the_shelf(db)):
+            households = rows(db, "SELECT * FROM clients WHERE status = 'client' AND needs != ''")
+            if not (households and ledger.on_the_shelf(db)):
                 return pd.DataFrame(columns=["households", "people"])
-            snapshot = Snapshot.of_day(db, _today(db), settings.stored(db), households)
+            snapshot = Snapshot.of_day(
+                db, _today(db), settings.for_reading(settings.stored(db)), households
+            )
         found = labels_to_read(snapshot.read())[["households", "people"]].rename_axis("product")
         self._labels = revision, found
         return found.copy()
@@ -169,16 +204,28 @@ class Pantry:
         return pd.DataFrame(found, columns=columns)
 
     def days(self) -> pd.DataFrame:
-        """By date: how many were expected and came, and the coverage per person."""
+        """By date: how each was planned, how many came, and the coverage per person."""
         query = (
-            "SELECT date, is_open, expected, count(household) AS households, "
+            "SELECT date, is_open, is_by_choice, expected, settings, "
+            "count(household) AS households, "
             "total(people) AS people, total(kilograms) AS kilograms, "
             "sum(coverage * people) / sum(people) AS coverage "
             "FROM days LEFT JOIN visits ON day = date GROUP BY date ORDER BY date"
         )
         with self._record.reading() as db:
             found = pd.read_sql_query(query, db, index_col="date")
-        return found.astype({"is_open": bool, "coverage": float})
+        keys = found.pop("settings").map(json.loads)
+        found["budget"] = [own.get("budget") or 0.0 for own in keys]
+        found["parcels"] = [Policy(parcels=own.get("parcels")).parcels.count or 0 for own in keys]
+        return found.astype(
+            {"is_open": bool, "is_by_choice": bool, "coverage": float, "budget": float}
+        )
+
+    def first_visits(self) -> pd.Series:
+        """The date of each household's first visit."""
+        with self._record.reading() as db:
+            query = "SELECT household, min(day) FROM visits GROUP BY household"
+            return pd.Series(dict(db.execute(query)), dtype=object)
 
     def set_client(
         self,
@@ -294,7 +341,6 @@ class Pantry:
 
 
 def _today(db: Connection) -> datetime.date:
-    """The day that is open. With none, today, unless a later one has been closed."""
     latest = value(db, "SELECT max(date) FROM days") or ""
     date = value(db, "SELECT date FROM days WHERE is_open")
     return datetime.date.fromisoformat(date or max(latest, str(datetime.date.today())))

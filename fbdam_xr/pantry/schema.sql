@@ -40,7 +40,9 @@ CREATE TABLE days (
     plans INTEGER NOT NULL,             -- how many were made
     expected REAL NOT NULL,
     spread REAL NOT NULL,
-    assumed TEXT NOT NULL
+    assumed TEXT NOT NULL,
+    is_by_choice INTEGER NOT NULL,
+    key TEXT NOT NULL                   -- random, and new each time that it is opened
 ) WITHOUT ROWID;
 CREATE UNIQUE INDEX one_open_day ON days (is_open) WHERE is_open;
 

@@ -68,9 +68,13 @@ def for_own_tables(settings: Settings, day: datetime.date) -> Settings:
     return own | reading | {"based_on": own.get("based_on") or PANTRY, "date": day}
 
 
+def for_reading(settings: Settings) -> Settings:
+    return {key: own for key, own in settings.items() if key in READING_KEYS}
+
+
 def of_open_day(day: Row) -> Settings:
     """Those that say how to read the record. How to share is the plan's matter."""
-    return {key: own for key, own in json.loads(day["settings"]).items() if key in READING_KEYS}
+    return for_reading(json.loads(day["settings"]))
 
 
 def as_date(given: Any) -> datetime.date:

@@ -32,7 +32,7 @@ from fbdam_xr.files.sources import (
 )
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import squeezed
-from fbdam_xr.pantry import client_rows, inputs, settings, stock_rows
+from fbdam_xr.pantry import client_rows, inputs, products, settings, stock_rows
 from fbdam_xr.pantry.database import Connection, revise, value
 
 STOCK, CLIENTS = "items", "roster"
@@ -58,6 +58,7 @@ def add(
     *,
     again: bool,
     with_policy: bool,
+    with_answers: bool,
 ) -> Added:
     origin = _origin(source)
     own = origin.own_policy() if with_policy else PolicyDraft({})
@@ -72,6 +73,7 @@ def add(
         kept | {k: stated[k] for k in ("date", "matches") if k in stated}, overrides
     )
     reading = PolicyDraft(kept | {"days": kept.get("days") or DEFAULT_DAYS}).for_reading()
+    reading = reading if with_answers else reading.model_copy(update={"columns": {}})
     origin.unused = [table for table in origin.unused if table.path.resolve() not in own.files]
     tables = _unseen(db, _tables(origin, reading, with_policy), reading, again=again)
     reader = _read(db, tables, reading, origin.name)
@@ -80,7 +82,9 @@ def add(
     settings.store(db, kept)
     day = reading.date or datetime.date.today()
     lots, labels, new = stock_rows.store(db, reader, day, has_stock=STOCK in tables)
-    for warning in about_products(inputs.read_products(db, labels)) if labels else ():
+    for warning in (
+        about_products(inputs.read_products(db, labels), products.remedy()) if labels else ()
+    ):
         warn(warning)
     households = client_rows.store(db, reader, day) if CLIENTS in tables else (0, 0)
     revise(db)

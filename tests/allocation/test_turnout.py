@@ -23,8 +23,8 @@ def test_what_keeps_has_a_margin_and_what_does_not_a_third_of_it(plan):
     sizes, factor = plan.members.values, plan.supply_factor.to_series()
     mean = sizes.sum() / 2
     deviation = np.sqrt((0.21 * mean) ** 2 + ((sizes - sizes.mean()) ** 2).sum() / 4)
-    assert factor[MILK] == pytest.approx(sizes.sum() / (mean + 0.85 * deviation / 3), rel=0.05)
-    assert factor[RICE] == pytest.approx(sizes.sum() / (mean + 0.85 * deviation), rel=0.05)
+    assert factor[MILK] == pytest.approx(sizes.sum() / (mean + 0.78 * deviation / 3), rel=0.05)
+    assert factor[RICE] == pytest.approx(sizes.sum() / (mean + 0.78 * deviation), rel=0.05)
     assert factor[FORMULA] == 1
     assert 0 < plan.total_spent <= 6 and fx.verify(plan) == []
     assert "About 3 households should come" in one_line(fx.show(plan))

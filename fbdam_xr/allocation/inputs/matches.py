@@ -25,14 +25,14 @@ def recorded(data: xr.Dataset, column: str) -> np.ndarray:
     return np.full(data.sizes["item"], "", dtype=object) if found is None else found.values
 
 
-def about_products(inputs: xr.Dataset) -> Iterator[str]:
+def about_products(inputs: xr.Dataset, remedy: str = "") -> Iterator[str]:
     names = np.array(names_of(inputs, "item"), dtype=object)
 
     def named(which: np.ndarray) -> str:
         return some_of(list(map(quote, names[which])), _MOST_NAMED)
 
     certainty, weight = recorded(inputs, MATCH), recorded(inputs, WEIGHT_FROM)
-    remedy = f"`{argument('fx.matches')}` writes a sheet to correct them in."
+    remedy = remedy or f"`{argument('fx.matches')}` writes a sheet to correct them in."
     if (unmatched := certainty == "none").any():
         yield (
             "These products are not matched to a food, so they count for no nutrients, and with no "

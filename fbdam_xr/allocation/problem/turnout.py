@@ -21,7 +21,7 @@ FACTOR, BOUGHT = "supply_factor", "purchase_if_all_came"
 FACTS = {FACTOR: Field("item", "the baskets of all households together, over the real supply")}
 PLAN = {BOUGHT: Field("item", "purchase, on the scale of all the baskets together", FOOD)}
 # What keeps is no loss if it stays on the shelf, but a first week must do without it.
-MARGIN, LEAST_DEVIATIONS, MOST_DEVIATIONS = 0.18, 0.85, 2.0
+MARGIN, LEAST_DEVIATIONS, MOST_DEVIATIONS = 0.17, 0.78, 2.0
 PART_IF_IT_PERISHES = 1 / 3
 _LOGISTIC_DEVIATION = math.pi / math.sqrt(3)
 

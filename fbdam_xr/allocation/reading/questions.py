@@ -101,6 +101,8 @@ def ask(table: Table, column: str, doubt: Doubt, shown: Collection[str] = ()) ->
         column=heading,
         cells=cells,
         answer={key: answer},
+        guess=what,
+        meanings=tuple(table.layout.specs),
     )
     table.claim(column, "question")
 

@@ -8,7 +8,10 @@ from fbdam_xr.allocation.inputs.labels import names_of, units_of
 from fbdam_xr.allocation.inputs.people import column_of, people_in
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.common.units import GRAMS, unit_of
-from fbdam_xr.nutrition.groups import Group
+from fbdam_xr.files.text import naturally
+from fbdam_xr.nutrition import portions
+from fbdam_xr.nutrition.catalogue import Food
+from fbdam_xr.nutrition.groups import Group, parse_group
 from fbdam_xr.printing import amount, counted, money
 
 _COUNTED = {"pack", "packet", "tin", "can", "jar", "bag", "bottle", "carton", "pot", "tub", "case"}
@@ -59,6 +62,29 @@ class Quantities:
         """The largest first."""
         order = np.argsort(-amounts, kind="stable")[: np.count_nonzero(amounts > 0)]
         return [f"{self.names[at]} ({self.text(at, amounts[at])})" for at in order]
+
+
+def in_shelf_order(run: xr.Dataset, q: Quantities) -> tuple[np.ndarray, np.ndarray]:
+    """Each item's location, or else its food group, and the items in the order of those."""
+    location = column_of(run, "item", products.LOCATION)
+    places = np.where(location != "", location, "No location")
+    usual = {shelf: at for at, shelf in enumerate(dict.fromkeys(portions.SHELVES.values()))}
+
+    def rank(at: int) -> tuple:
+        shelf = q.shelves[at]
+        by_group = usual.get(shelf, len(usual)), not shelf, shelf, q.names[at].casefold()
+        return not location[at], naturally(location[at]), by_group
+
+    order = np.array(sorted(range(len(location)), key=rank))
+    return places if location.any() else np.where(q.shelves != "", q.shelves, "Other"), order
+
+
+def caution(food: Food | None, only_for: str) -> str:
+    if portions.is_formula(food):
+        return "Ask if the family uses this kind."
+    if food and food.group == "baby_food" and (ages := parse_group(only_for)):
+        return f"From {ages.youngest} months."
+    return "Ask if the size fits." if food and food.id == "nappies" else ""
 
 
 def price(value: float, run: xr.Dataset, policy: Policy) -> str:

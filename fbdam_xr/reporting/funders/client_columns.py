@@ -1,4 +1,4 @@
-"""The columns of a client list that no run holds, to split the totals by."""
+"""What a record or a client list adds to the runs: columns to split the totals by."""
 
 import os
 from pathlib import Path
@@ -14,22 +14,38 @@ from fbdam_xr.files.sources import Tabular, tables_in
 from fbdam_xr.pantry.database import RUNS
 from fbdam_xr.pantry.record import Pantry, is_record
 
+PRIVATE = ["name", "contact", "ages", "needs", "notes"]
 
-def beside(runs: Runs | Pantry, clients: Tabular | None) -> tuple[Runs, pd.DataFrame]:
-    """The runs, and by household the columns of the `clients` or of the record that has them."""
+
+def record_of(runs: Runs | Pantry) -> Pantry | None:
+    """If they are a record, its folder or its runs."""
     one = runs[0] if isinstance(runs, list | tuple) and len(runs) == 1 else runs
     if isinstance(one, str | os.PathLike):
         folder = Path(one).absolute()
         folder = folder.parent if folder.name == RUNS else folder
-        one = Pantry(folder) if is_record(folder) else one
-    if not isinstance(one, Pantry):
-        return one, pd.DataFrame() if clients is None else _read(clients)
-    if not any(one.runs.glob("*.nc")):
-        raise InputError(f"{one.folder.name}: no day has been closed yet. Close one first.")
-    if day := one.day:
-        warn(f"The day {day.date} is still open, and counts only once it is closed.")
-    private = ["name", "contact", "ages", "needs", "notes"]
-    return one.runs, one.clients().drop(columns=private) if clients is None else _read(clients)
+        return Pantry(folder) if is_record(folder) else None
+    return one if isinstance(one, Pantry) else None
+
+
+def runs_in(record: Pantry, first: str, last: str) -> list[Path]:
+    """Its own runs are named by their days, so those outside the range need not be opened."""
+    days = record.days()
+    is_wanted = (days.index >= first) & (days.index.str[: len(last)] <= last) if len(days) else []
+    for date in days.index[is_wanted & days.is_open]:
+        warn(f"The day {date} is still open, and counts only once it is closed.")
+    others = set(days.index) - set(days.index[is_wanted & ~days.is_open])
+    if not (
+        found := [path for path in sorted(record.runs.glob("*.nc")) if path.stem not in others]
+    ):
+        raise InputError("No day in that time has been closed. Close one, or choose another time.")
+    return found
+
+
+def listed(record: Pantry | None, clients: Tabular | None) -> pd.DataFrame:
+    """By household."""
+    if clients is not None:
+        return _read(clients)
+    return pd.DataFrame() if record is None else record.clients().drop(columns=PRIVATE)
 
 
 def _read(clients: Tabular) -> pd.DataFrame:

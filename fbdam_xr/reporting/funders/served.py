@@ -71,16 +71,19 @@ def served(
     bands, names = age_bands(ages), [by] if isinstance(by, str) else list(by or ())
     if unit not in (None, "kg", "lb"):
         raise InputError(f"{argument('unit')}: {quote(unit)} is not a choice. Write kg or lb.")
-    runs, listed = client_columns.beside(runs, clients)
-    every = {name: with_understood_notes(run) for name, run in counted_runs(by_name(runs)).items()}
+    first, last, record = _limit(start, "start"), _limit(end, "end"), client_columns.record_of(runs)
+    listed = client_columns.listed(record, clients)
+    given: Any = runs if record is None else client_columns.runs_in(record, first, last)
+    every = {name: with_understood_notes(run) for name, run in counted_runs(by_name(given)).items()}
     columns = _columns(names, every.values(), listed)
     visits = pd.concat(
         frame.assign(run=name, **_cells(run, frame, columns, listed))
         for name, run in every.items()
         for frame in visits_in(run, bands, by_source=SOURCE in columns)
     ).reset_index(drop=True)
-    first, last = _limit(start, "start"), _limit(end, "end")
     since = visits.groupby("household").day.transform("min")
+    if record is not None:
+        since = np.minimum(since, visits.household.map(record.first_visits()).fillna(since))
     visits["first_month"] = since.str[:7].where(since >= first, "")
     visits = visits[(visits.day >= first) & (visits.day.str[: len(last)] <= last)]
     if visits.empty:

@@ -26,12 +26,8 @@ from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.allocation.results.turnout import expected_visits, parcels_to_pack
 from fbdam_xr.arguments import argument, setting
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
-from fbdam_xr.files.text import naturally
 from fbdam_xr.files.writing import add_sheet, new_workbook, write_csv
-from fbdam_xr.nutrition import portions
-from fbdam_xr.nutrition.catalogue import Food
 from fbdam_xr.nutrition.contents import Basis
-from fbdam_xr.nutrition.groups import parse_group
 from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.printing import amount, counted
 from fbdam_xr.reporting.content import html, words
@@ -106,34 +102,15 @@ class _Paper:
         self.expected = round(self._visits.sum()) if FACTOR in run.data_vars else 0
         self.dangers = list(dangers(shown.chosen))
         self.count = run.sizes["household"]
-        location = column_of(run, "item", products.LOCATION)
-        self.by_location = bool(location.any())
-        self._places = (
-            np.where(location != "", location, "No location")
-            if self.by_location
-            else np.where(self.q.shelves != "", self.q.shelves, "Other")
-        )
-        usual = {shelf: at for at, shelf in enumerate(dict.fromkeys(portions.SHELVES.values()))}
-        self._order = np.array(
-            sorted(
-                range(len(location)),
-                key=lambda at: (
-                    not location[at],
-                    naturally(location[at]),
-                    usual.get(self.q.shelves[at], len(usual)),
-                    not self.q.shelves[at],
-                    self.q.shelves[at],
-                    self.q.names[at].casefold(),
-                ),
-            )
-        )
+        self.by_location = bool(column_of(run, "item", products.LOCATION).any())
+        self._places, self._order = words.in_shelf_order(run, self.q)
         self._parcels, chosen = None, shown.chosen
         if "parcel" in chosen.dims:  # of one hand-out
             own = own_parcels(chosen).reshape(-1, chosen.sizes["household"])
             self._parcels = own[
                 :, chosen.indexes["household"].get_indexer(run.indexes["household"])
             ]
-        self._cautions = list(map(_caution, products.foods_of(run), audiences_of(run)[0]))
+        self._cautions = list(map(words.caution, products.foods_of(run), audiences_of(run)[0]))
         self._has_honey = [
             "honey" in name.lower() or ("honey" in own.tags and own.is_certain)
             for own, name in zip(contents_of(run), self.q.names, strict=True)
@@ -366,14 +343,6 @@ def _day(shown: Shown) -> str:
     if len(days) > 1:
         return f"For {days[0]} to {days[-1]}"
     return f"For {pd.Timestamp(days[0]).day_name()} {days[0]}"
-
-
-def _caution(food: Food | None, only_for: str) -> str:
-    if portions.is_formula(food):
-        return "Ask if the family uses this kind."
-    if food and food.group == "baby_food" and (ages := parse_group(only_for)):
-        return f"From {ages.youngest} months."
-    return "Ask if the size fits." if food and food.id == "nappies" else ""
 
 
 def _sign_off_workbook(paper: _Paper, path: Path) -> None:

@@ -16,6 +16,7 @@ from fbdam_xr.reporting.text import understood
 _SHOWN = {
     "stock": ["product", "date", "source", "unit", "is_past", "amount"],
     "products": ["taken_for", "match", "contents_from", "amount"],
+    "days": ["is_open", "expected", "households", "people", "kilograms", "coverage"],
     "clients": ["name", "contact", "ages", "needs", "status"],
 }
 

@@ -1,0 +1,1 @@
+"""The app: a thin front end over a pantry's record."""
