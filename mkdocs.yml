@@ -46,6 +46,7 @@ plugins:
 nav:
   - index.md
   - Running a pantry:
+      - app.md
       - walkthrough.md
       - products.md
       - clients.md

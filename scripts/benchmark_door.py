@@ -1,6 +1,6 @@
 """Measure the door of a pantry's record, for docs/performance.md. Run it alone.
 
-    python scripts/benchmark_door.py [weeks] [check_in]
+    python scripts/benchmark_door.py [weeks] [check_in] [pages]
 
 The pantry is synthetic. Coverage and plain shares are worked out here, from the packs.
 """
@@ -9,6 +9,7 @@ import logging
 import sqlite3
 import time
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from benchmark import run_parts, scratch, table
 
 import fbdam_xr as fx
 from fbdam_xr.pantry.day import Day
+from fbdam_xr.web.app import create_app
+from fbdam_xr.web.guard import Guard
 
 LISTED, EXPECTED, FEWEST, MOST, WEEKS, SEEDS = 150, 90, 77, 104, 8, (1, 2, 3)
 
@@ -116,12 +119,13 @@ def weeks() -> None:
     print(f"Of the perishable food, {out:.0%} went out on its day.")
 
 
-def large_record(folder: Path, weeks: int = 104) -> fx.Pantry:
+@cache
+def large_record(weeks: int = 104) -> fx.Pantry:
     """2,000 clients and 300 products, with an open day.
 
     One real week of 1,000 visits is copied into all the earlier weeks, with its lots.
     """
-    rng, pantry = np.random.default_rng(1), fx.Pantry(folder)
+    rng, pantry = np.random.default_rng(1), fx.Pantry(folder := Path(scratch.name, "large"))
     pantry.add(listed := synthetic.clients(2000, rng))
     pantry.add(shelf := synthetic.wide_shelf(300, 2700, rng))
     day = pantry.open_day(synthetic.day_of(weeks - 1), overrides={"turnout": 1000})
@@ -157,7 +161,7 @@ def large_record(folder: Path, weeks: int = 104) -> fx.Pantry:
 
 
 def check_in() -> None:
-    pantry = large_record(Path(scratch.name, "large"))
+    pantry = large_record()
     day, rng, rows = fx.Pantry(pantry.folder).day, np.random.default_rng(2), []
     assert day is not None
     queue = iter(rng.permutation(pantry.clients().index))
@@ -180,6 +184,48 @@ def check_in() -> None:
     print(f"The record has {len(pantry.visits()):,} visits, in {size:.0f} MiB.")
 
 
+def pages() -> None:
+    """Through the whole app but its socket. The first time is after a change to a client."""
+    pantry = fx.Pantry(large_record().folder)
+    guard, rows = Guard(pantry, lan=False), []
+    browser = create_app(pantry, guard).test_client()
+    browser.get(f"/?token={guard.token}")
+    came = set(pantry.visits(date=pantry.today).household)
+    client, product = (
+        next(c for c in pantry.clients().index if c not in came),
+        pantry.stock().iloc[0],
+    )
+    requests = {
+        "Door": ("/door", {}),
+        "Door, a search": ("/door", {"q": client[:3]}),
+        "Door, a basket": ("/door/household", {"id": client}),
+        "Door, a card": ("/door/household", {"id": client, "as": "card"}),
+        "Door, add a walk-in": ("/door/walk-in", {}),
+        "Plan": ("/plan", {}),
+        "Plan, the form": ("/plan/new", {}),
+        "Shelf": ("/shelf", {}),
+        "Shelf, a product": ("/shelf/product", {"id": product["product"]}),
+        "Shelf, add a donation": ("/shelf/add", {}),
+        "Shelf, a recall": ("/shelf/recall", {"what": product["product"]}),
+        "Clients": ("/clients", {}),
+        "Clients, one": ("/clients/edit", {"id": client}),
+        "Import": ("/import", {}),
+        "Reports": ("/reports", {}),
+        "Reports, totals": ("/reports/totals", {}),
+    }
+    for at, (name, (path, query)) in enumerate(requests.items()):
+        browser.get(path, query_string=query)  # templates and imports load once
+        pantry.set_client(client, contact=f"555-01{at:02}")
+        seconds = []
+        for _ in range(11):
+            start = time.perf_counter()
+            response = browser.get(path, query_string=query)
+            seconds.append(time.perf_counter() - start)
+            assert response.status_code == 200, (name, response.status)
+        rows.append([name, f"{np.median(seconds[1:]):.3f}", f"{seconds[0]:.3f}"])
+    table("page | median, s | first after a change", rows)
+
+
 if __name__ == "__main__":
     logging.getLogger("fbdam_xr").setLevel(logging.ERROR)
-    run_parts(weeks, check_in)
+    run_parts(weeks, check_in, pages)

@@ -1,5 +1,5 @@
-"""Install away from the checkout, and solve the example: from a built wheel, from the source with
-no C compiler, and from a git URL.
+"""Install away from the checkout, solve the example and open the app: from a built wheel, from the
+source with no C compiler, and from a git URL.
 
 With --quick, only the first two, and with the dependencies of the current environment.
 """
@@ -9,9 +9,27 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import urllib.request
 from pathlib import Path
 
 from environment import PINS, ROOT
+
+
+def open_the_app(program: Path, scratch: Path, environment: dict[str, str]) -> None:
+    command = [str(program), "serve", "elm", "--no-browser", "--port", "0"]
+    with subprocess.Popen(
+        command, cwd=scratch, env=environment, stdout=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            link = server.stdout.readline().split()[-1]
+            browser = urllib.request.build_opener(
+                urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor()
+            )
+            assert b"Use the example" in browser.open(link).read()
+            for name in ("app.css", "app.js"):
+                assert browser.open(f"{link.partition('?')[0]}static/{name}").read()
+        finally:
+            server.kill()
 
 
 def try_out(requirement: str, scratch: Path, *, quick: bool, compiles: bool = True) -> None:
@@ -30,6 +48,7 @@ def try_out(requirement: str, scratch: Path, *, quick: bool, compiles: bool = Tr
         subprocess.run(
             [tools / "fbdam-xr", *command.split()], cwd=scratch, env=os.environ | lent, check=True
         )
+    open_the_app(tools / "fbdam-xr", scratch, os.environ | lent)
 
 
 with tempfile.TemporaryDirectory() as folder:

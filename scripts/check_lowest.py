@@ -9,7 +9,7 @@ from pathlib import Path
 
 from environment import PYTHON, ROOT, VENV
 
-TOOLS = ["pytest", "pytest-xdist", "hypothesis", "xlwt"]
+TOOLS = ["pytest", "pytest-xdist", "hypothesis", "xlwt", "axe-playwright-python"]
 # Between them these reach every dependency.
 TESTS = [
     "tests/allocation/test_reference_values.py",
@@ -23,6 +23,8 @@ TESTS = [
     "tests/solvers/test_solvers.py",
     "tests/studies/test_parallel.py",
     "tests/supply_chain/test_road.py",
+    "tests/web/test_guard.py",
+    "tests/web/test_screens.py::test_a_donation_by_scanner_and_by_open_food_facts",
 ]
 
 

@@ -1,10 +1,12 @@
 """Small synthetic cases, and the shared reference data where it is present."""
 
 import importlib.util
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -152,3 +154,17 @@ def assert_same_run(first, second):
     """In everything but the clock."""
     clock = {"created": "", "solver_seconds": 0}
     xr.testing.assert_identical(first.assign_attrs(clock), second.assign_attrs(clock))
+
+
+@contextmanager
+def served(*arguments):
+    """`fbdam-xr serve` in a process of its own: its link and, once it has ended, its output."""
+    command = [sys.executable, "-m", "fbdam_xr", "serve", "--no-browser", *arguments]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as own:
+        try:
+            yield re.search(r"http://\S+", own.stdout.readline())[0], (log := [])
+        finally:
+            own.kill()
+            log.append(own.stdout.read())

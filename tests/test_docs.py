@@ -8,7 +8,7 @@ import pytest
 
 import fbdam_xr as fx
 from fbdam_xr.allocation.results.indicators import ARRAYS, INDICATORS, ROUNDING
-from tests.support import PANTRY, ROOT, cli, script
+from tests.support import PANTRY, ROOT, cli, script, served
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
@@ -32,6 +32,10 @@ def test_examples_run(page, tmp_path):
             fx.check(PANTRY, "example.yaml")
         else:
             for arguments in COMMAND.findall(code):
+                if arguments.startswith("serve "):
+                    with served(*shlex.split(arguments, comments=True)[1:], "--port", "0") as own:
+                        assert "?token=" in own[0]
+                    continue
                 result = cli(*shlex.split(arguments, comments=True))
                 assert result.exit_code == 0, f"{arguments}\n{result.output}"
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fbdam_xr.allocation.inputs.audiences import Audiences
 from fbdam_xr.allocation.inputs.labels import NOTES
 from fbdam_xr.allocation.inputs.notes import notes_of
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of
@@ -361,6 +362,7 @@ def _as_series(
         "allergies": sorted(map(in_plain_words, notes_of(who.inputs)[1][0].never)),
         "people": who.inputs.members.item(),
         "ages": column_of(who.inputs, "household", PEOPLE)[0],
+        "has_baby": bool(Audiences(who.inputs).infants()[0]),
         "parcel": parcel,
         "in_parcel": held,
         "top_ups": bags,

@@ -47,7 +47,7 @@ def create_app(pantry: Pantry, guard: Guard) -> Flask:
     app.jinja_env.filters |= {
         each.__name__: each
         for each in (printing.amount, printing.counted, words.people, wording.day, wording.rounded)
-    }
+    } | {"unit": words.unit_in_words}
     app.jinja_env.globals |= {"typed": forms.typed, "once": forms.new_ticket, "pantry": pantry}
     app.before_request(guard.check)
     app.before_request(_begin)

@@ -85,6 +85,7 @@ def household() -> Page:
     shelf = day.products(label)
     lines = counter.lines(shown[shown > 0])
     out, more = record.against_parcel(shown)
+    kept = shown.sub(more, fill_value=0).round(6).loc[lambda amounts: amounts > 0]
     return page(
         "household.html",
         label=basket.name,
@@ -96,6 +97,8 @@ def household() -> Page:
         advice=advice,
         parcel=record.parcel_in_words(basket) if basket.attrs["parcel"] and not is_card else "",
         take_out=counter.lines(out),
+        # Where most of a parcel comes out, a product is easily missed in a list of those.
+        keep=counter.lines(kept) if len(kept) < len(out) else None,
         add=counter.lines(more),
         lines=lines,
         by_place=[(place, list(own)) for place, own in groupby(lines, attrgetter("place"))],

@@ -63,6 +63,8 @@ class Upload:
             found = {problem: questions.about(problem) for problem in error.problems}
             self.errors = [problem for problem, question in found.items() if question is None]
             self.questions = list(filter(None, found.values()))
+            # The column that is chosen for a missing one may be the subject of the others.
+            self.questions = [q for q in self.questions if q.finds_a_column] or self.questions
             # A warning may have named `again` too, about one sheet of several.
             is_refused = any("already. " in problem for problem in self.errors)
             asked = g.asked if is_refused else g.asked - {questions.AGAIN}

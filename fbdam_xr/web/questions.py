@@ -38,6 +38,7 @@ class Question:
     text: str
     cells: tuple[str, ...]
     choices: list[tuple[str, dict[str, Any]]]
+    finds_a_column: bool = False
 
 
 def about(problem: Problem) -> Question | None:
@@ -59,7 +60,8 @@ def about(problem: Problem) -> Question | None:
         scope = "roster" if problem.column == "household_id" else "items"
         wanted = {spec.name: spec.description for spec in columns_of(scope)}.get(problem.column, "")
         headings = [(h, {f"columns.{key_of(h)}": problem.column}) for h in problem.cells]
-        return Question(problem.table or "", f"Which column has this? {wanted}", (), headings)
+        text = f"Which column has this? {wanted}"
+        return Question(problem.table or "", text, (), headings, finds_a_column=True)
     return None
 
 

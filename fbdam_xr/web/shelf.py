@@ -5,6 +5,8 @@ from flask import Blueprint, g, request, url_for
 
 from fbdam_xr.errors import InputError, Problem
 from fbdam_xr.nutrition.catalogue import catalogue
+from fbdam_xr.nutrition.diets import EQUIPMENT
+from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.printing import amount, counted
 from fbdam_xr.web import forms
 from fbdam_xr.web.pages import Page, ask_first, attempt, done, one_page_of, page, pantry
@@ -130,6 +132,11 @@ def product() -> Page:
         label=label,
         product=own.to_dict(),
         lots=list(stock[stock["product"] == label].itertuples()),
+        contains=[
+            in_plain_words(tag)
+            for tag in own["contains"].replace(",", " ").split()
+            if tag not in EQUIPMENT
+        ],
         found=found,
         foods=sorted(
             {name for food in catalogue().values() for name in (food.name_us, food.name_uk)}

@@ -4,7 +4,6 @@ import io
 import re
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import pytest
 
@@ -14,6 +13,7 @@ from fbdam_xr.web import guard as guards
 from fbdam_xr.web import plan
 from fbdam_xr.web.app import MOST_UPLOAD_BYTES, create_app
 from tests.pantry.cases import DAY, RICE, left
+from tests.support import served
 from tests.web.steps import checked, find, follow, go, press, text
 
 LAN, PHONE = "192.0.2.7", {"REMOTE_ADDR": "192.0.2.99"}  # only ever in a header
@@ -122,21 +122,8 @@ def test_a_tick_reads_back_as_itself(need):
     assert understood(need, ([], [])) == need
 
 
-@contextmanager
-def served(*options):
-    command = [sys.executable, "-m", "fbdam_xr", "serve", "elm", "--no-browser", *options]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    ) as own:
-        try:
-            yield re.search(r"http://\S+", own.stdout.readline())[0], (log := [])
-        finally:
-            own.kill()
-            log.append(own.stdout.read())
-
-
 def test_the_command_in_a_browser_with_a_restart(opened, tab):
-    with served("--port", "0") as (link, log):
+    with served("elm", "--port", "0") as (link, log):
         address, _, token = link.partition("?token=")
         assert "Not signed in" in checked(tab(address))
         page = tab(link)
@@ -158,7 +145,7 @@ def test_the_command_in_a_browser_with_a_restart(opened, tab):
         )
         assert taken.returncode == 2 and "in use" in taken.stderr
     assert not any(word in log[0] for word in (token, "Oddsworth", "Larkspur", "1004"))
-    with served("--port", port) as (again, _):
+    with served("elm", "--port", port) as (again, _):
         press(page, "Confirm")
         assert again != link and "is served" in text(page)
     assert opened.visits().household.tolist() == ["1004"]

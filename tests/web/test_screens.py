@@ -129,6 +129,31 @@ def test_a_swap_against_advice_asks_and_an_undo_restores(running, tab, opened):
     assert left(opened).to_dict() == pytest.approx(before.to_dict())
 
 
+def test_the_door_warns_of_honey_only_where_there_is_a_baby(running, tab, opened):
+    opened.add({"stock": pd.DataFrame({"product": ["Honey 340 g"], "qty": [6]})})
+    day = opened.open_day(DAY, overrides={"turnout": 5})
+    page = tab(running(opened))
+    for household, has_baby in (("1002", True), ("1005", False)):
+        day.check_in(household, took={"Honey 340 g": 1})
+        find(page, household, household)
+        assert "Honey 340 g" in text(page) and ("no honey under one" in text(page)) == has_baby
+
+
+def test_a_parcel_that_mostly_comes_out_lists_what_stays(running, tab):
+    names = ["Rice 1 kg", "Cream crackers 200 g", "Muesli 500 g", "Chicken curry 400 g"]
+    stock = pd.DataFrame({"product": names, "qty": 8})
+    clients = pd.DataFrame({"household": list("ABCD"), "ages": "40", "notes": ""})
+    clients.loc[0, "notes"] = "peanut allergy"
+    record = fx.Pantry("elm")
+    record.add({"stock": stock, "clients": clients})
+    record.open_day(DAY, overrides={"parcels": 1})
+    page = tab(running(record))
+    find(page, "A", "A Ages")
+    said = checked(page)
+    assert "PUT BACK ONLY" in said and "Rice 1 kg" in said
+    assert not any(name in said for name in names[1:])
+
+
 def test_two_volunteers_never_serve_one_household_twice(running, tab, opened):
     link, before = running(opened), left(opened)
     first, second = tab(link), tab(link)
@@ -221,7 +246,8 @@ def test_a_label_a_count_a_write_off_and_a_recall(running, tab, opened):
     follow(page, PEANUT)
     fill(page, ingredients="peanuts, salt")
     press(page, "Save the label")
-    assert "By its label" in checked(page)
+    assert "4 jars on the shelf" in text(page)
+    assert "By its label, it has peanuts." in checked(page)
     fill(page, food="zorblax")
     page.get_by_role("button", name="Save", exact=True).click()
     assert (

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import products
-from fbdam_xr.allocation.inputs.audiences import audiences_of
 from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.reporting.content import words
 
@@ -25,6 +24,7 @@ class Line:
     step: float
     unit: str
     caution: str
+    caution_with_a_baby: str
     most: float = 0.0
 
 
@@ -40,7 +40,7 @@ class Counter:
         self._units = column_of(shelf, "item", "unit")
         self._places, self._rank = words.in_shelf_order(shelf, self._q)
         self._rank = np.argsort(self._rank)
-        self._cautions = list(map(words.caution, products.foods_of(shelf), audiences_of(shelf)[0]))
+        self._cautions = words.cautions(shelf)
 
     def _line(self, at: int, amount: float, most: float = 0.0) -> Line:
         times = self._per_case[at]
@@ -52,7 +52,8 @@ class Counter:
             count=round(float(amount * times), 6),
             step=round(float(self._step[at] * times), 6),
             unit=self._units[at] if self._is_weighed[at] else "",
-            caution=self._cautions[at],
+            caution=self._cautions[0][at],
+            caution_with_a_baby=self._cautions[1][at],
             most=round(float(most * times), 6),
         )
 

@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import matches, products
+from fbdam_xr.allocation.inputs.audiences import audiences_of
+from fbdam_xr.allocation.inputs.contents import contents_of
 from fbdam_xr.allocation.inputs.labels import names_of, units_of
 from fbdam_xr.allocation.inputs.people import column_of, people_in
 from fbdam_xr.allocation.policy.schema import Policy
@@ -19,6 +21,13 @@ _COUNTED |= {"head", "tray", "roll", "unit", "sack", "sachet", "piece", "portion
 _COUNTED |= {"jug", "cup", "block", "bar", "bundle", "container", "package", "gallon", "punnet"}
 _PLURALS = {"box": "boxes", "loaf": "loaves", "bunch": "bunches", "pouch": "pouches"}
 _ADULT = 18 * 12
+_HONEY = "Not for the baby: no honey under one year."
+
+
+def unit_in_words(unit: str, count: float) -> str:
+    word = "pack" if unit.casefold() in ("each", "ea") else unit
+    many = _PLURALS.get(word.casefold(), word + "s" * (word.casefold() in _COUNTED))
+    return word if 0 < count <= 1 else many
 
 
 class Quantities:
@@ -51,9 +60,7 @@ class Quantities:
                 else (amount(round(grams) or grams), "g")
             )
         word = self._units[item] or ("unit" if self._has_no_size[item] else "pack")
-        word = "pack" if word.casefold() in ("each", "ea") else word
-        many = _PLURALS.get(word.casefold(), word + "s" * (word.casefold() in _COUNTED))
-        return amount(value), word if 0 < value <= 1 else many
+        return amount(value), unit_in_words(word, value)
 
     def text(self, item: int, value: float) -> str:
         return " ".join(self.parts(item, value))
@@ -79,7 +86,16 @@ def in_shelf_order(run: xr.Dataset, q: Quantities) -> tuple[np.ndarray, np.ndarr
     return places if location.any() else np.where(q.shelves != "", q.shelves, "Other"), order
 
 
-def caution(food: Food | None, only_for: str) -> str:
+def cautions(run: xr.Dataset) -> tuple[list[str], list[str]]:
+    """What to say with each item: to any household, and to one with a baby."""
+    usual = list(map(_caution, products.foods_of(run), audiences_of(run)[0]))
+    return usual, [
+        _HONEY if "honey" in name.lower() or ("honey" in own.tags and own.is_certain) else text
+        for text, own, name in zip(usual, contents_of(run), names_of(run, "item"), strict=True)
+    ]
+
+
+def _caution(food: Food | None, only_for: str) -> str:
     if portions.is_formula(food):
         return "Ask if the family uses this kind."
     if food and food.group == "baby_food" and (ages := parse_group(only_for)):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fbdam_xr.allocation.inputs import products
-from fbdam_xr.allocation.inputs.audiences import Audiences, audiences_of
+from fbdam_xr.allocation.inputs.audiences import Audiences
 from fbdam_xr.allocation.inputs.contents import contents_of
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import NOTES, names_of
@@ -39,7 +39,6 @@ CHOICE = "choice"  # in place of the others, so not among `all`
 _TITLES = {"pick-list": "Pick list", "cards": "Packing cards", "slips": "Packing slips"}
 _TITLES |= {"sign-off": "Sign-off sheet", CHOICE: "Choice cards"}
 Names: TypeAlias = Mapping[str, str] | pd.Series | None
-_HONEY = "Not for the baby: no honey under one year."
 
 
 def kinds_of(paper: str) -> tuple[str, ...]:
@@ -110,18 +109,14 @@ class _Paper:
             self._parcels = own[
                 :, chosen.indexes["household"].get_indexer(run.indexes["household"])
             ]
-        self._cautions = list(map(words.caution, products.foods_of(run), audiences_of(run)[0]))
-        self._has_honey = [
-            "honey" in name.lower() or ("honey" in own.tags and own.is_certain)
-            for own, name in zip(contents_of(run), self.q.names, strict=True)
-        ]
+        self._cautions = words.cautions(run)
 
     def _rows(self, amounts: np.ndarray, *, has_baby: bool = False) -> list[tuple[str, ...]]:
         return [
             (
                 *self.q.parts(at, amounts[at]),
                 self.q.names[at],
-                _HONEY if has_baby and self._has_honey[at] else self._cautions[at],
+                self._cautions[bool(has_baby)][at],
             )
             for at in self._order[amounts[self._order] > 1e-9]
         ]

@@ -42,8 +42,8 @@ def _cell(column: str, value: Any) -> str:
 def about_added(added: Added) -> Iterator[str]:
     if added.new_clients or added.updated_clients:
         yield understood.people(added.inputs)
+        yield f"New households: {added.new_clients:,}. Updated: {added.updated_clients:,}."
         yield from understood.restrictions(added.inputs)
-        yield f"Of these, {added.new_clients:,} are new and {added.updated_clients:,} updated."
     if added.lots:
         yield understood.stock(added.inputs)
         lots, new = counted(added.lots, "new lot"), counted(added.new_products, "product")

@@ -74,7 +74,7 @@ def stock(inputs: xr.Dataset) -> str:
     text += f", weighing {weight / 1000:,.0f} kg ({weight / GRAMS['lb']:,.0f} lb)"
     unweighed = int(np.count_nonzero(np.isnan(grams) & (amounts > 0)))
     return (
-        f"{text} without {counted(unweighed, 'product')} of no known weight."
+        f"{text}. That leaves out {counted(unweighed, 'product')} with no known weight."
         if unweighed
         else f"{text}."
     )

@@ -123,6 +123,5 @@ def _point_out(column: NoteColumn, notes: list[Note]) -> None:
     if unclear:
         warn(
             f"{place}: these notes are not about food, or only in part: "
-            f"{some_of(unclear, _MOST_QUOTED)}. No run or slip has their words, unless the "
-            "policy names the column under print_columns."
+            f"{some_of(unclear, _MOST_QUOTED)}. Only what they were taken for goes into a plan."
         )
