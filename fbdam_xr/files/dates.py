@@ -17,7 +17,7 @@ def read_date(text: str) -> dict[str, datetime.date]:
         return {}
     year_first = len(parts[0]) == 4 and parts[0].isdigit()
     year, first, second = parts if year_first else (parts[2], parts[0], parts[1])
-    if len(year) != 4:
+    if len(year) != 4 or year.startswith("0"):
         return {}
     if first.isalpha() or (year_first and second.isdigit()):
         orders = dict.fromkeys(("dmy", "mdy"), (first, second))

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from enum import IntEnum, StrEnum, auto
 from functools import cache
 
-from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from fbdam_xr.nutrition import DATA, diets, labels
+from fbdam_xr.nutrition.catalogue import catalogue
 from fbdam_xr.nutrition.names import names
 from fbdam_xr.nutrition.words import Words, folded, lexicon, plain_words, singular
 
@@ -74,6 +74,10 @@ _RUN_OUT = re.compile(
     r"\bno (?=(?:(?:milk|eggs|bread|food|rice|pasta|cereal)(?:,| or| and)* )+"
     r"(?:at home|left|in the house|en casa)\b)"
 )
+# The last words of plain foods' names that are no food.
+_FORMS = {"bag", "breast", "cob", "cocktail", "fillet", "green", "juice", "kernel", "leg", "mince"}
+_FORMS |= {"oil", "paste", "puree", "root", "sauce", "shoot", "steak", "syrup", "water", "white"}
+_FURTHER_FOODS = {"berry", "coconut", "olive", "sunflower", "cinnamon", "yeast"}
 _MAY_BE_MISSPELT = (Kind.FOOD, Kind.DIET, Kind.CONDITION, Kind.ALLERGY, Kind.APPLIANCE, Kind.LIMIT)
 
 
@@ -141,6 +145,16 @@ def _run_on(phrases: list[Phrase]) -> Iterator[list[Phrase]]:
     yield phrases[start:]
 
 
+@cache
+def single_foods() -> set[str]:
+    """Those that an ingredient list would name, so that we can look for them."""
+    texts = (
+        text for food in catalogue().values() if food.plain for text in (food.name_us, food.name_uk)
+    )
+    words = {plain_words(text)[-1] for text in texts}
+    return (words - _FORMS) | labels.families() | _FURTHER_FOODS
+
+
 class Splitter:
     """The user's own words are `tags` of products, `audiences` that they are for, and `ids`."""
 
@@ -161,6 +175,7 @@ class Splitter:
             for words, (kind, _) in _meanings().items()
             if len(words) == 1 and len(words[0]) > 3 and kind in _MAY_BE_MISSPELT
         ]
+        self._spellings += sorted(food for food in single_foods() if (food,) not in _meanings())
 
     def clauses(self, text: str) -> list[Clause]:
         text = re.sub(r"\b([ngd])/([af])\b", r"\1\2", folded(text).replace("w/", "with "))
@@ -206,8 +221,14 @@ class Splitter:
         if word.startswith(("allerg", "alerg", "anaphyl", "intoler")):
             return Phrase(Kind.ALLERGY, (), (word,))
         if len(word) > 3 and not {typed, word} & listed_words("not_misspelt"):
-            alike = [each for each in self._spellings if each[0] == word[0]]
             most = 1 if len(word) < 8 else 2
-            if near := process.extractOne(word, alike, scorer=OSA.distance, score_cutoff=most):
-                return Phrase(*_meanings()[near[0],], (word,))
+            near = {
+                each: distance
+                for each in self._spellings
+                if each[0] == word[0] and (distance := OSA.distance(word, each)) <= most
+            }
+            best = [each for each in near if near[each] == min(near.values())]
+            # `aple` is as near to apple as to APLV, so it is not guessed.
+            if best and all((each,) in _meanings() for each in best):
+                return Phrase(*_meanings()[best[0],], (word,))
         return Phrase(Kind.UNKNOWN, (typed,), (word,))

@@ -7,13 +7,19 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
-from functools import cache
 
 from fbdam_xr.nutrition import diets, labels
-from fbdam_xr.nutrition.catalogue import catalogue
-from fbdam_xr.nutrition.clauses import Clause, Kind, Mark, Phrase, Splitter, listed_words
+from fbdam_xr.nutrition.clauses import (
+    Clause,
+    Kind,
+    Mark,
+    Phrase,
+    Splitter,
+    listed_words,
+    single_foods,
+)
 from fbdam_xr.nutrition.restrictions import ADULT, BABY, Restrictions
-from fbdam_xr.nutrition.words import plain_words, singular
+from fbdam_xr.nutrition.words import singular
 
 
 class Stance(StrEnum):
@@ -32,10 +38,6 @@ _STATEMENTS = (Kind.DIET, Kind.CONDITION, Kind.LIMIT, Kind.LACKS, Kind.TOPIC)
 _BANS = (Stance.ALLERGY, Stance.AVOID, Stance.DISLIKE)
 # `Nuts, except almonds` must not let walnuts through, so only these words make an exception.
 _EXCEPTIONS = {"peanut", "cheese", "yogurt", "yoghurt", "chicken", "beef", "lamb", "fish", "pollo"}
-# The last words of plain foods' names that are no food.
-_FORMS = {"bag", "breast", "cob", "cocktail", "fillet", "green", "juice", "kernel", "leg", "mince"}
-_FORMS |= {"oil", "paste", "puree", "root", "sauce", "shoot", "steak", "syrup", "water", "white"}
-_FURTHER_FOODS = {"berry", "coconut", "olive", "sunflower", "cinnamon", "yeast"}
 
 
 @dataclass
@@ -116,16 +118,6 @@ def _is_bare(clause: Clause) -> bool:
 def _is_staple(clause: Clause) -> bool:
     words = {word for each in clause.phrases if each.kind in _THINGS for word in each.words}
     return words <= listed_words("staples")
-
-
-@cache
-def _single_foods() -> set[str]:
-    """Those that an ingredient list would name, so that we can look for them."""
-    texts = (
-        text for food in catalogue().values() if food.plain for text in (food.name_us, food.name_uk)
-    )
-    words = {plain_words(text)[-1] for text in texts}
-    return (words - _FORMS) | labels.families() | _FURTHER_FOODS
 
 
 class _Reading:
@@ -283,7 +275,7 @@ class _Reading:
         for word in clause.of(Kind.NAME, Kind.ITEM):
             if tags := labels.tags_in(word) & diets.ALLERGENS:  # salmon is fish
                 foods.update(tag for tag in diets.in_short(tags) if tag in diets.ALLERGENS)
-            elif singular(word) in _single_foods():
+            elif singular(word) in single_foods():
                 foods.add(word)
             else:
                 is_known &= word in self.note.items

@@ -15,6 +15,7 @@ from fbdam_xr.nutrition.groups import OLDEST, Group
 
 # In years. Funders' age bands begin at these, so a forgotten household still counts in them.
 _BANDS = (0, 1, 5, 18, 60, 65, 121)
+_OLDEST_NOT_ALONE = 12
 _ADULT = Group(19 * 12, 70 * 12 + 11)
 
 
@@ -60,7 +61,12 @@ def in_bands(person: Group) -> Group:
 
 def typed(text: str) -> str:
     """One cell of ages. Somebody whose age is not given counts as an adult."""
-    people = people_in([clean(str(text))], lists=True)[0]
+    if (text := clean(str(text))).isdecimal() and len(text) < 3 and int(text) <= _OLDEST_NOT_ALONE:
+        raise InputError(
+            f"ages: {quote(text)} could be an age, or how many live there. Write each age, like "
+            f"41, 9, 6 months. Or write {text} people, or {text} years."
+        )
+    people = people_in([text], lists=True)[0]
     if not people:
         raise InputError(
             f"ages: {quote(text)} does not say who lives there. Write each age, like "

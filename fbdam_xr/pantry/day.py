@@ -13,11 +13,12 @@ from fbdam_xr.allocation.inputs.audiences import Audiences
 from fbdam_xr.allocation.inputs.labels import NOTES
 from fbdam_xr.allocation.inputs.notes import notes_of
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of
-from fbdam_xr.allocation.inputs.products import is_by_weight
+from fbdam_xr.allocation.inputs.products import foods_of, is_by_weight
 from fbdam_xr.allocation.policy.schema import USUAL_SPREAD
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.solving import with_warnings
 from fbdam_xr.errors import InputError, Problems, Severity, quote, warn
+from fbdam_xr.nutrition.portions import is_formula
 from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.pantry import (
     clients,
@@ -26,6 +27,7 @@ from fbdam_xr.pantry import (
     ledger,
     products,
     purchases,
+    recalls,
     walk_ins,
 )
 from fbdam_xr.pantry.database import Connection, Database, Row, insert, rows, update, value
@@ -46,7 +48,8 @@ class Day:
 
     A basket is a Series of amounts by product, named by its household. Its `attrs` have the
     household's `people`, `ages`, `needs` and `allergies`, when it was `served_at`, its `parcel` and
-    `top_ups` if it gets any, and what is `in_parcel`.
+    `top_ups` if it gets any, what is `in_parcel`, whether it `has_baby`, and whether that baby
+    `lacks_formula`.
     """
 
     def __init__(self, record: Database, door: OpenDoor, date: str) -> None:
@@ -131,11 +134,16 @@ class Day:
         return door.card(door.arrival(client), queue)
 
     def products(self, household: Any) -> pd.DataFrame:
-        """By product: how much is `left` to go out, and whether the household `may_have` it."""
+        """By product: how much is `left` to go out, and whether the household `may_have` it.
+
+        Of one that `is_recalled`, a lot was pulled since the last hand-out.
+        """
         with self._at_the_door() as (db, door):
             client, left = self._client(db, household), self._queue(db, door).left
+            is_recalled = door.items.isin(recalls.pulled_for(db, self.date))
         may_have = door.arrival(client).inputs.upper.values[:, 0] > 0
-        return pd.DataFrame({"left": left, "may_have": may_have}, door.items.rename("product"))
+        columns = {"left": left, "may_have": may_have, "is_recalled": is_recalled}
+        return pd.DataFrame(columns, door.items.rename("product"))
 
     def swapped(
         self, basket: Amounts, product: str, other: str, amount: float | None = None
@@ -357,12 +365,14 @@ def _as_series(
 ) -> pd.Series:
     found = pd.Series(basket.round(10), door.items.rename("product"), name=who.label)[basket > 0]
     held, bags = door.in_parcel(who, parcel)
+    has_baby = bool(Audiences(who.inputs).infants()[0])
     found.attrs = {
         "needs": column_of(who.inputs, "household", NOTES)[0],
         "allergies": sorted(map(in_plain_words, notes_of(who.inputs)[1][0].never)),
         "people": who.inputs.members.item(),
         "ages": column_of(who.inputs, "household", PEOPLE)[0],
-        "has_baby": bool(Audiences(who.inputs).infants()[0]),
+        "has_baby": has_baby,
+        "lacks_formula": has_baby and not basket[list(map(is_formula, foods_of(who.inputs)))].any(),
         "parcel": parcel,
         "in_parcel": held,
         "top_ups": bags,

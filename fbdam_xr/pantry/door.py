@@ -63,8 +63,14 @@ class Arrival:
         """What it must not have, and the limits that it is over."""
         data, found = self.inputs, []
         if (is_barred := (basket > 0) & (data.upper.values[:, 0] == 0)).any():
-            names = np.array(names_of(data, "item"))[is_barred & unsuitable(data)[:, 0]]
-            found += [f"{self.label} must not have {name}." for name in names]
+            names, is_barred = np.array(names_of(data, "item")), is_barred & unsuitable(data)[:, 0]
+            holds_it = is_barred & unsuitable(data, as_if_read=True)[:, 0]
+            found += [f"{self.label} must not have {name}." for name in names[holds_it]]
+            if len(unread := names[is_barred & ~holds_it]):
+                found.append(
+                    f"{self.label} must not have these until their labels are entered: "
+                    f"{'; '.join(unread)}."
+                )
         if "limit" in data.dims:
             is_over = basket @ data.limit_content.values > data.limit_amount.values[:, 0] * (
                 1 + 1e-7

@@ -28,9 +28,10 @@ def set_client(db: Connection, household: Any, given: Mapping[str, Any]) -> str:
         row |= {"id": label if label and not is_name else clients.new_id(db, "C")}
         row |= {"alias": label, "name": row.get("name") or label} if is_name else {}
         row["status"] = clients.CLIENT
-    if old is None or "ages" in given:
+    ages_now = old and ages.on_day(old["ages"], old["ages_on"], today)
+    if old is None or given.get("ages", ages_now) != ages_now:
         row |= {"ages": ages.typed(given.get("ages", "")), "ages_on": today.isoformat()}
-        if old and row["ages"] == ages.on_day(old["ages"], old["ages_on"], today):
+        if row["ages"] == ages_now:
             del row["ages"], row["ages_on"]
         elif old:
             old = old | {"ages": ""}  # even the ages that it once had are today's now

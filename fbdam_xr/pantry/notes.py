@@ -30,8 +30,8 @@ def understood(text: str, words: Words, field: str = "notes") -> str:
     note = note_reader(*words).read(clean(str(text)))
     if note.unknown_allergies:
         raise InputError(
-            f"{field}: the allergy {quote(note.unknown_allergies[0])} is not understood. Name the "
-            "food, like `peanut allergy`, and end that sentence before anything else."
+            f"{field}: the allergy {quote(note.unknown_allergies[0])} is not understood. Check "
+            "its spelling. Name a food, such as peanuts, in a sentence of its own."
         )
     taken = note.in_words() or "no restriction"
     if note.doubtful:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -33,6 +34,7 @@ _UNDERSTOOD = {
     "taken_for": matches.FOOD_NAME,
     "contains": matches.CONTAINS,
     "contents_from": matches.CONTENTS_FROM,
+    "free_of": matches.FREE_OF,
 }
 _SAME_WEIGHT = 0.02
 
@@ -55,7 +57,7 @@ def name_of(label: str, product: Row) -> str:
 
 def barcode_key(text: str) -> str:
     """A spreadsheet drops a leading 0, and a scanner may add one."""
-    digits = text.replace(" ", "").replace("-", "")
+    digits = re.sub("[ ,-]", "", text)
     return digits.lstrip("0") if digits.isdigit() and len(digits) > 5 else ""
 
 

@@ -12,6 +12,7 @@ from fbdam_xr.pantry import ledger, products
 from fbdam_xr.pantry.database import Connection, Row, rows
 
 COLUMNS = ["household", "name", "contact", "date", "product", "amount", "is_sure"]
+_REASON = "recalled"
 
 
 def recall(db: Connection, what: Any, *, pull: bool) -> pd.DataFrame:
@@ -35,12 +36,22 @@ def recall(db: Connection, what: Any, *, pull: bool) -> pd.DataFrame:
     )[COLUMNS]
     left = pd.DataFrame(lots, columns=["product", "amount"]).groupby("product").amount.sum()
     for lot in lots if pull else ():
-        ledger.withdraw(db, lot["id"], "recalled")
+        ledger.withdraw(db, lot["id"], _REASON)
     if left.any() and not pull:
         names = some_of(left.index[left > 0], 20)
         warn(f"The door still hands out {names}. Pull it to stop that.", Severity.SAFETY)
     table.attrs = {"left": left.to_dict(), "pulled": pull}
     return table
+
+
+def pulled_for(db: Connection, day: str) -> set[str]:
+    """The products of which a lot was pulled since the hand-out before. Parcels may hold them."""
+    query = (
+        "SELECT product FROM movements JOIN lots ON lot = lots.id WHERE reason = ? AND "
+        "movements.id > (SELECT coalesce(min(id), 0) FROM movements WHERE visit = "
+        "(SELECT max(id) FROM visits WHERE day = (SELECT max(day) FROM visits WHERE day < ?)))"
+    )
+    return {row[0] for row in db.execute(query, (_REASON, day))}
 
 
 def _joined(names: pd.Series) -> str:

@@ -5,6 +5,7 @@ import json
 import threading
 import zipfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.results.safety import labels_to_read
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.sources import Location, Source
-from fbdam_xr.errors import InputError, collecting, quote
+from fbdam_xr.errors import InputError, Severity, collecting, quote, warn
 from fbdam_xr.files import atomic
 from fbdam_xr.pantry import (
     barcodes,
@@ -247,7 +248,12 @@ class Pantry:
         """
         given = {"ages": ages, "name": name, "contact": contact, "notes": notes, "needs": needs}
         with self._record.writing() as db:
-            return edits.set_client(db, household, given | {"active": active, "details": details})
+            label = edits.set_client(db, household, given | {"active": active, "details": details})
+        if (day := self.day) and len(self.visits(label, date=day.date)):
+            with suppress(InputError):  # it is saved, even if the door has no client left
+                if advice := day.advice(label, day.basket(label)):
+                    warn(f"Tell them about today's basket. {' '.join(advice)}", Severity.SAFETY)
+        return label
 
     def set_product(self, product: str, *, checked: bool | None = None, **columns: Any) -> str:
         """Correct what is known of it, by the columns of a stock sheet. Empty text clears one.

@@ -74,6 +74,8 @@ def household() -> Page:
             advice = day.advice(label, draft)
             if action == "record-anyway" or (action == "confirm" and not advice):
                 return _confirm(day, label, draft, basket)
+    elif is_served:
+        advice = day.advice(label, basket)
     is_card = (
         not is_served
         and request.args.get("as", "card" if day.status().is_by_choice else "") == "card"
@@ -95,6 +97,10 @@ def household() -> Page:
         is_served=is_served,
         is_draft=draft is not None,
         advice=advice,
+        no_formula=record.NO_FORMULA * basket.attrs["lacks_formula"],
+        recalled=counter.lines(
+            shelf.left[shelf.is_recalled & shelf.index.isin(list(basket.attrs["in_parcel"]))]
+        ),
         parcel=record.parcel_in_words(basket) if basket.attrs["parcel"] and not is_card else "",
         take_out=counter.lines(out),
         # Where most of a parcel comes out, a product is easily missed in a list of those.

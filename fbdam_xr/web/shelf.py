@@ -70,6 +70,9 @@ def add() -> Page:
             cells = {
                 c: forms.text(c) for c in ("unit", "use_by", "source", "lot", "barcode", *LABEL)
             }
+            if cells["unit"] == "case":
+                packs = forms.number("case_pack", "Packs in a case", is_needed=True)
+                cells["case pack"] = f"{packs:g}"
             row = {"product": name, "qty": count} | {c: text for c, text in cells.items() if text}
             _add_one(row)
             return done(f"Added {amount(count)} × {name}.", ".add")
@@ -110,13 +113,8 @@ def product() -> Page:
     )
     own = pantry().products().loc[label]
     with attempt():
-        if action == "label":
-            pantry().set_product(
-                label, checked=None, **{c: forms.text(c) for c in (*LABEL, "barcode")}
-            )
-            return done("The label is saved.", ".product", id=label)
-        if action == "match":
-            cells = {c: forms.text(c) for c in ("food", "pack_weight", "price")}
+        if action == "save":
+            cells = {c: forms.text(c) for c in (*LABEL, "barcode", "food", "pack_weight", "price")}
             pantry().set_product(label, checked=bool(forms.text("checked")), **cells)
             return done("Saved.", ".product", id=label)
         if action == "count":
@@ -132,16 +130,17 @@ def product() -> Page:
         label=label,
         product=own.to_dict(),
         lots=list(stock[stock["product"] == label].itertuples()),
-        contains=[
-            in_plain_words(tag)
-            for tag in own["contains"].replace(",", " ").split()
-            if tag not in EQUIPMENT
-        ],
+        contains=_in_words(own["contains"]),
+        free_of=_in_words(own["free_of"]),
         found=found,
         foods=sorted(
             {name for food in catalogue().values() for name in (food.name_us, food.name_uk)}
         ),
     )
+
+
+def _in_words(tags: str) -> list[str]:
+    return [in_plain_words(tag) for tag in tags.replace(",", " ").split() if tag not in EQUIPMENT]
 
 
 def _write_off(label: str, name: str) -> Page:

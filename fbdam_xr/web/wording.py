@@ -10,6 +10,7 @@ from fbdam_xr.arguments import spelling
 _NAMES = {
     "again": "the box “Go ahead all the same”",
     "Pantry.set_product": "the product's page on the Shelf",
+    "fx.matches": "the product's page on the Shelf",
     "Pantry.set_client": "its page under Clients",
     "overrides": "your answer",
 }

@@ -137,6 +137,8 @@ def test_a_food_alone_is_ruled_out_unless_it_is_a_staple_and_is_pointed_out(text
         "not sure if allergic to eggs",
         "no allergies except zorblax",
         "allergic to sauce",
+        "allergic to aples",
+        "formula fed. aple allergy",
     ],
 )
 def test_an_allergy_that_is_not_wholly_understood_is_never_let_through(text):

@@ -240,3 +240,26 @@ def test_every_command_works(opened):
     assert "1 household came" in run("open-day", NEXT) and "cancelled" in run("cancel")
     assert "No plan" in run("open-day", NEXT, "--set", "adequacy.minimum=1", status=3)
     assert cli("pantry", "stock", "elsewhere").exit_code == 2
+
+
+def test_an_allergy_that_is_entered_after_a_visit_names_what_they_took(opened):
+    opened.day.check_in("1004", took={PEANUT: 1, RICE: 1})
+    with collecting() as warnings:
+        opened.set_client("1004", needs="peanut allergy")
+    assert warnings == [f"Tell them about today's basket. 1004 must not have {PEANUT}."]
+
+
+def test_a_small_number_alone_is_not_taken_for_a_child(opened):
+    with pytest.raises(fx.InputError, match="could be an age, or how many"):
+        opened.day.add_walk_in("4")
+    assert opened.day.basket(opened.day.add_walk_in("4 people")).attrs["people"] == 4
+    child = opened.set_client(ages="4 years")
+    assert opened.set_client(child, ages=opened.clients().ages[child], name="Kit") == child
+
+
+def test_a_recall_is_flagged_until_the_next_hand_out_is_over(opened):
+    opened.recall("T1", pull=True)
+    assert opened.day.products("1004").query("is_recalled").index.tolist() == [TUNA]
+    opened.day.check_in("1004")
+    opened.day.close()
+    assert not opened.open_day(NEXT).products("1004").is_recalled.any()

@@ -9,7 +9,18 @@ import pytest
 
 import fbdam_xr as fx
 from fbdam_xr.pantry import barcodes, planning
-from tests.pantry.cases import CLIENTS, DAY, NEXT, PEANUT, RICE, STOCK, TUNA, assert_balanced, left
+from tests.pantry.cases import (
+    CLIENTS,
+    DAY,
+    FORMULA,
+    NEXT,
+    PEANUT,
+    RICE,
+    STOCK,
+    TUNA,
+    assert_balanced,
+    left,
+)
 from tests.web.steps import checked, fill, find, follow, go, press, text, upload
 
 HOSTILE = "<img src=x onerror=alert(1)> {{ 7*7 }} محمد \"'/?#%"
@@ -74,7 +85,7 @@ def test_a_week_from_an_empty_folder(running, tab):
 
     assert "5 Jan 2027 2 households" in checked(page)
     with page.expect_download() as download:
-        follow(page, "NetCDF file")
+        follow(page, "Data (NetCDF)")
     assert fx.verify(download.value.path()) == []
     page.get_by_label("Split by").select_option("zip")
     press(page, "Show the totals")
@@ -152,6 +163,41 @@ def test_a_parcel_that_mostly_comes_out_lists_what_stays(running, tab):
     said = checked(page)
     assert "PUT BACK ONLY" in said and "Rice 1 kg" in said
     assert not any(name in said for name in names[1:])
+
+
+def test_what_was_paid_outlasts_another_correction(running, tab, pantry):
+    day = pantry.open_day(DAY, overrides={"budget": 30})
+    page = tab(running(pantry))
+    go(page, "Plan")
+    product = page.locator("[name=product]").first.input_value()
+    fill(page, **{"paid-0": "55"})
+    press(page, "Save what was bought")
+    press(page, "Correct what was bought")
+    assert day.purchases().paid[product] == 55
+
+
+def test_cases_need_their_packs(running, tab, pantry):
+    page = tab(running(pantry))
+    go(page, "Shelf")
+    follow(page, "Add a donation")
+    fill(page, product="Black beans 400 g", qty="3")
+    page.get_by_label("Counted in").select_option("case")
+    press(page, "Add it to the shelf")
+    assert "Packs in a case:" in checked(page) and "Black beans 400 g" not in left(pantry)
+    fill(page, case_pack="12")
+    press(page, "Add it to the shelf")
+    assert pantry.products().grams["Black beans 400 g"] == 12 * 400
+
+
+def test_the_door_says_what_is_recalled_and_which_baby_has_no_formula(running, tab, pantry):
+    pantry.open_day(DAY, overrides={"parcels": 2})
+    page = tab(running(pantry))
+    find(page, "1002", "1002")
+    assert "Recalled" not in text(page) and "no formula" not in text(page)
+    pantry.recall("T1", pull=True)
+    pantry.write_off(FORMULA)
+    page.reload()
+    assert f"Recalled: {TUNA}." in checked(page) and "no formula" in text(page)
 
 
 def test_two_volunteers_never_serve_one_household_twice(running, tab, opened):
@@ -245,7 +291,9 @@ def test_a_label_a_count_a_write_off_and_a_recall(running, tab, opened):
     go(page, "Shelf")
     follow(page, PEANUT)
     fill(page, ingredients="peanuts, salt")
+    fill(page, price="2.75")
     press(page, "Save the label")
+    assert opened.products().price[PEANUT] == "2.75"
     assert "4 jars on the shelf" in text(page)
     assert "By its label, it has peanuts." in checked(page)
     fill(page, food="zorblax")

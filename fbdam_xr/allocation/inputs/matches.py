@@ -32,7 +32,7 @@ def about_products(inputs: xr.Dataset, remedy: str = "") -> Iterator[str]:
         return some_of(list(map(quote, names[which])), _MOST_NAMED)
 
     certainty, weight = recorded(inputs, MATCH), recorded(inputs, WEIGHT_FROM)
-    remedy = remedy or f"`{argument('fx.matches')}` writes a sheet to correct them in."
+    remedy = remedy or f"Correct them with {argument('fx.matches')}."
     if (unmatched := certainty == "none").any():
         yield (
             "These products are not matched to a food, so they count for no nutrients, and with no "

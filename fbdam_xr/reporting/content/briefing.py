@@ -31,6 +31,7 @@ class Purchase:
     text: str
     amount: float
     cost: str
+    price: float
 
 
 class Briefing:
@@ -48,6 +49,7 @@ class Briefing:
                 q.text(at, bought[at]),
                 round(float(bought[at]), 6),
                 headline.price(bought[at] * plan.cost.values[at]),
+                float(plan.cost.values[at]),
             )
             for at in np.flatnonzero(bought).tolist()
         ]

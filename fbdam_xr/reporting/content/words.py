@@ -48,7 +48,7 @@ class Quantities:
         if self._per_case[item] > 1:
             is_whole = abs(value - round(value)) < 1e-9
             count = round(value if is_whole else value * self._per_case[item], 6)
-            return amount(count), ("case" if is_whole else "single") + "s" * bool(count != 1)
+            return amount(count), ("case" if is_whole else "single") + "s" * (amount(count) != "1")
         unit = unit_of(self._stated[item])
         if unit in ("lb", "oz"):
             return amount(value), unit

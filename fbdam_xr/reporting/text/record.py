@@ -20,6 +20,8 @@ _SHOWN = {
     "clients": ["name", "contact", "ages", "needs", "status"],
 }
 
+NO_FORMULA = "There is a baby under one, and no formula for it. Ask how the baby is fed."
+
 
 def listing(name: str, frame: pd.DataFrame) -> str:
     if frame.empty:
@@ -103,6 +105,7 @@ def about_basket(basket: pd.Series, shelf: xr.Dataset) -> str:
 
     when = f"was served at {attrs['served_at']}" if attrs["served_at"] else "would get this now"
     blocks = [f"{basket.name} {when}." + (f" Needs: {attrs['needs']}." if attrs["needs"] else "")]
+    blocks += [NO_FORMULA] * attrs["lacks_formula"]
     if not attrs["parcel"]:
         return "\n".join(
             blocks + (lines("Product", basket) or ["There is nothing that it can have."])
