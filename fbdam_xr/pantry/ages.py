@@ -26,7 +26,9 @@ def as_text(people: Mapping[Group, float]) -> str:
         is_birthday = group.youngest == group.oldest in (12, 24)  # which is how `2` was read
         text = describe(replace(group, oldest=group.oldest + 11 * is_birthday), 1)
         entries[" ".join([*sorted(group.states), text])] += round(people[group])
-    return ", ".join(text if n == 1 else f"{n} x {text}" for text, n in entries.items() if n)
+    anybody = entries.pop(describe(Group(0, OLDEST), 1), 0)
+    known = [text if n == 1 else f"{n} x {text}" for text, n in entries.items() if n]
+    return ", ".join(known + ["1 person" if anybody == 1 else f"{anybody} people"] * bool(anybody))
 
 
 def people_of(text: str) -> list[Group]:

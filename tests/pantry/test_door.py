@@ -253,6 +253,9 @@ def test_a_small_number_alone_is_not_taken_for_a_child(opened):
     with pytest.raises(fx.InputError, match="could be an age, or how many"):
         opened.day.add_walk_in("4")
     assert opened.day.basket(opened.day.add_walk_in("4 people")).attrs["people"] == 4
+    for text in ("4 people", "30, 1 person"):
+        label = opened.set_client(ages=text)
+        assert opened.clients().ages[label] == text
     child = opened.set_client(ages="4 years")
     assert opened.set_client(child, ages=opened.clients().ages[child], name="Kit") == child
 
