@@ -92,6 +92,10 @@ def _without(data: xr.Dataset, client: Row) -> xr.Dataset:
     if label not in labels:
         return data.assign_attrs(attrs)
     data = data.isel(household=np.argsort(labels == label, kind="stable")).copy(deep=True)
+    if "parcel_for" in data.data_vars:  # it may list those who get the parcel
+        own = data.parcel.values == data.household_parcel.values[-1]
+        lists_it = [bool(mention.search(text)) for text in data.parcel_for.values]
+        data.parcel_for.values[own & lists_it] = "some households"
     places = json.loads(client["places"])
     for column, name in coordinate_names(data, "household").items():
         cells = data[name].values

@@ -16,7 +16,18 @@ import pytest
 import xarray as xr
 
 import fbdam_xr as fx
-from tests.pantry.cases import DAY, IDS, NEXT, RICE, TUNA, assert_balanced, frame, left
+from tests.pantry.cases import (
+    CLIENTS,
+    DAY,
+    IDS,
+    NEXT,
+    RICE,
+    STOCK,
+    TUNA,
+    assert_balanced,
+    frame,
+    left,
+)
 from tests.support import ROOT, SHARED, needs_shared, script
 
 synthetic = script("synthetic_pantry")
@@ -81,6 +92,16 @@ def test_a_forgotten_client_is_in_no_byte_and_still_in_the_totals(opened):
     run = opened.day.close()
     assert fx.verify(run) == [] and (run.amendment != 1).sum() == 3
     assert_balanced(opened)
+
+
+def test_a_forgotten_client_is_not_left_among_those_that_a_parcel_is_for(pantry):
+    pantry.set_client(label := "ZQ-7731", ages="33")
+    sheets = {"stock": frame(STOCK), "clients": frame(CLIENTS.replace("1006", label))}
+    run = fx.solve(sheets, overrides={"date": DAY, "parcels": 2})
+    run["parcel_for"] = run.parcel_for.where(run.parcel != run.household_parcel[-1].item(), label)
+    path = fx.save(run, pantry.folder / "plan.nc")
+    pantry.forget(label)
+    assert label.encode() not in path.read_bytes() and fx.verify(path) == []
 
 
 @pytest.fixture(scope="module")
