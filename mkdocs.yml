@@ -62,6 +62,7 @@ nav:
       - choosing.md
       - fairness.md
       - reports.md
+      - archive.md
       - sweeps.md
       - diagnosis.md
       - runs.md

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from fbdam_xr.api.solving import build_model, check, load, solve
     from fbdam_xr.api.templates import convert, init
     from fbdam_xr.archive.amendments import amend
+    from fbdam_xr.archive.anonymity import anonymise
     from fbdam_xr.archive.carrying import carry_over
+    from fbdam_xr.archive.history import open_history
     from fbdam_xr.archive.runs import open_runs
     from fbdam_xr.models import Policy
     from fbdam_xr.pantry.record import Pantry
@@ -39,6 +41,7 @@ __all__ = [
     "__version__",
     "ambiguity",
     "amend",
+    "anonymise",
     "apply_prices",
     "build_model",
     "carry_over",
@@ -54,6 +57,7 @@ __all__ = [
     "least_budgets",
     "load",
     "matches",
+    "open_history",
     "open_run",
     "open_runs",
     "paper_html",
@@ -77,6 +81,8 @@ _HOMES = {
     "Pantry": "pantry.record",
     "Policy": "models",
     "amend": "archive.amendments",
+    "anonymise": "archive.anonymity",
+    "open_history": "archive.history",
     "apply_prices": "studies.supplies",
     "carry_over": "archive.carrying",
     "evaluate": "studies.relief",

@@ -1,4 +1,4 @@
-"""`data.fbdam`, on a run, a sweep or a folder of runs."""
+"""`data.fbdam`, on a run, a sweep, a folder of runs or a history."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -10,9 +10,12 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.api.runs import open_results, open_run
+from fbdam_xr.archive import history
+from fbdam_xr.archive.under_served import under_served
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, Problem, Severity, did_you_mean, quote
 from fbdam_xr.files import stacks
+from fbdam_xr.reporting.content import history as over_time
 from fbdam_xr.reporting.content import tidy, views
 from fbdam_xr.reporting.content.shown import Shown
 from fbdam_xr.reporting.text import summary
@@ -53,6 +56,16 @@ class Accessor:
         first = [attribute] if isinstance(attribute, str) else attribute
         return tidy.grouped(self._data, *first, *more)
 
+    def under_served(self, visits: int = 3, below: float | None = None) -> pd.DataFrame:
+        """Of a history: the households that were short at their last `visits` or more, worst first.
+
+        A visit is short if its coverage is over 5 points below that day's mean per person, or else
+        under the level `below`, like 0.7.
+        """
+        if self._data.attrs.get("kind") != history.KIND:
+            raise InputError("This needs a history. Use `fx.open_history` on a folder of runs.")
+        return under_served(self._data, visits, below)
+
     def summary(self) -> str:
         """What `fx.show` gives. A notebook displays it with tables."""
         return summary.show(self._data)
@@ -66,6 +79,7 @@ class Accessor:
 
         - An allocation: `households`, `nutrients`, `coverage`, `deviation` or `items`.
         - Many allocations: `frontier`.
+        - A history: `trend` or `under-served`.
         - A supply chain: `ration`, `sourcing`, `network`, or `risk` if prices are uncertain.
         - Prepositioning: `areas` or `odds`.
         - A sweep of either of those: the name of a varied key.
@@ -74,7 +88,14 @@ class Accessor:
 
         is_many = stacks.is_stack(self._data) and bool(stacks.varied(self._data))
         plots: dict[str, Callable[[Axes], None]]
-        if models.is_allocation(self._data):
+        if self._data.attrs.get("kind") == history.KIND:
+            plots = {
+                "trend": partial(over_time.trend, self._data),
+                "under-served": lambda ax: over_time.under_served(
+                    self._data, self.under_served(), ax
+                ),
+            }
+        elif models.is_allocation(self._data):
             kind = kind or ("frontier" if is_many else "households")
             plots = {name: partial(self._plot_allocation, name) for name in PLOTS}
         else:

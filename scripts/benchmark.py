@@ -70,14 +70,20 @@ def setting(keys: str) -> list[str]:
     return [key if key.startswith("--") else f"--set={key}" for key in keys.split()]
 
 
+def timed_command(*arguments: object, limit: float = 3600) -> tuple[float, float]:
+    """Its seconds and peak MiB."""
+    timed = [sys.executable, Path(__file__).with_name("time_command.py"), str(limit), *arguments]
+    seconds, mib = map(float, subprocess.check_output(timed, stderr=DEVNULL).split())
+    return seconds, mib
+
+
 def command(
     source: Path, *options: str, limit: float = 3600
 ) -> tuple[float, float, SimpleNamespace]:
     """Seconds and peak MiB of the whole command, and the attributes of its run."""
     run = source / "run.nc" if source.is_dir() else source.with_suffix(".nc")
     arguments = [sys.executable, "-m", "fbdam_xr", "solve", source, "-o", run, *options]
-    timed = [sys.executable, Path(__file__).with_name("time_command.py"), str(limit), *arguments]
-    seconds, mib = map(float, subprocess.check_output(timed, stderr=DEVNULL).split())
+    seconds, mib = timed_command(*arguments, limit=limit)
     return seconds, mib, SimpleNamespace(**apart(_attributes, run))
 
 

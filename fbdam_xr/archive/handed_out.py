@@ -1,6 +1,7 @@
 """Which of many runs say what went out, and on which days."""
 
 import json
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -10,13 +11,25 @@ from fbdam_xr.allocation.inputs import products
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.problem.turnout import FACTOR
 from fbdam_xr.allocation.results.run import run_id
+from fbdam_xr.archive.anonymity import ANONYMISED
 from fbdam_xr.arguments import setting
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, some_of, warn
 
 
-def counted_runs(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """A run that was amended is not counted, and nor is a draft that was solved again."""
+def counted_runs(
+    runs: dict[str, xr.Dataset], id_of: Callable[[str], str] | None = None
+) -> dict[str, xr.Dataset]:
+    """A run that was amended is not counted, and nor is a draft, or a copy to share.
+
+    `id_of` gives the id of a run by its name, where the runs are not whole.
+    """
+    originals = {run.attrs["created"] for run in runs.values() if ANONYMISED not in run.attrs}
+    runs = {
+        name: run
+        for name, run in runs.items()
+        if ANONYMISED not in run.attrs or run.attrs["created"] not in originals
+    }
     for run in runs.values():
         models.require_allocation(run, "served")
     amended = {
@@ -37,7 +50,7 @@ def counted_runs(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     current = {
         name: run
         for name, run in runs.items()
-        if name not in unusable and run_id(run) not in amended
+        if name not in unusable and (id_of(name) if id_of else run_id(run)) not in amended
     }
     if guesses := [name for name, run in current.items() if FACTOR in run.data_vars]:
         warn(
@@ -46,6 +59,7 @@ def counted_runs(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         )
     current = {name: run for name, run in current.items() if name not in guesses}
     kept: dict[str, xr.Dataset] = {}
+    days = {name: days_of(run) for name, run in current.items()}
     for name, run in sorted(
         current.items(),
         key=lambda each: (
@@ -60,7 +74,7 @@ def counted_runs(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
             (
                 n
                 for n, r in kept.items()
-                if days_of(r) == days_of(run) and len(own & set(r.household.values)) > len(own) / 2
+                if days[n] == days[name] and len(own & set(r.household.values)) > len(own) / 2
             ),
             None,
         )

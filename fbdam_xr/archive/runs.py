@@ -20,7 +20,7 @@ Runs = Source | Iterable[Source] | Mapping[str, Source]
 
 
 def open_runs(runs: Runs) -> xr.Dataset:
-    """A folder of runs, oldest first, or a list or a mapping of them, along `run`.
+    """A folder of runs, by their days, or a list or a mapping of them, along `run`.
 
     It has every label of any run, with NaN where a run lacks it. A sweep is returned as it is.
     """
@@ -42,12 +42,20 @@ def open_runs(runs: Runs) -> xr.Dataset:
     }
     stack = stacks.Stack({"run": xr.Variable("run", np.array(list(named), dtype=object))})
     columns = _columns(list(named.values()), labels)
+    facts = {
+        "date": np.array([run.attrs.get("date", "") for run in named.values()], dtype=object),
+        "days": np.array([run.attrs.get("days", np.nan) for run in named.values()], dtype=float),
+    }
     for at, name in enumerate(list(named)):
         run = named.pop(name).reset_coords(drop=True)
         padded = {d: labels[d] for d, own in run.indexes.items() if not own.equals(labels[d])}
         positions = {dim: every.get_indexer(run.indexes[dim]) for dim, every in padded.items()}
         stack.put((at,), run.reindex(padded), positions)
     data = stack.dataset(xr.Dataset(coords=labels | columns), "runs")
+    data = stacks.without_clashes(data, facts).assign(
+        date=("run", facts["date"], {"long_name": "of the hand-out, if it was set", "units": "1"}),
+        days=("run", facts["days"], {"long_name": "how long a basket is for", "units": "1"}),
+    )
     return data.assign_attrs(title="Plans", model=model)
 
 
@@ -60,7 +68,7 @@ def by_name(runs: Runs, at: Mapping[str, Any] | None = None) -> dict[str, xr.Dat
         sources = [
             s for one in listed for s in (_in_folder(str(one)) if _is_folder(one) else [one])
         ]
-        found = list(zip(_names(sources), sources, strict=True))
+        found = list(zip(names_of_files(sources), sources, strict=True))
     problems, opened = Problems(), {}
     for name, source in found:
         with problems.gathering():
@@ -79,23 +87,33 @@ def _is_folder(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).is_dir()
 
 
-def _in_folder(folder: Location) -> list[Path]:
-    """With its subfolders. A damaged file is kept, so that opening it says so."""
-    files = [
+def netcdf_files(folder: Location) -> list[Path]:
+    """With its subfolders."""
+    return [
         path
         for path in sorted(Path(folder).rglob("*"))
         if path.suffix.lower() in (".nc", ".nc4") and path.is_file() and path.name[0] != "."
     ]
+
+
+def _in_folder(folder: Location) -> list[Path]:
+    """By their days. A damaged file is kept, so that opening it says so."""
+    files = netcdf_files(folder)
     attrs = {path: netcdf.attributes(path) for path in files}
     runs = [p for p, found in attrs.items() if found is None or found.get("kind") == "run"]
     if others := [path.name for path in files if path not in runs]:
         warn(f"{folder}: these are not single runs, and are left out: {some_of(others)}.")
     if not runs:
         raise InputError(f"{folder}: has no runs. Name a folder that `fbdam-xr solve` wrote to.")
-    return sorted(runs, key=lambda path: str((attrs[path] or {}).get("created", "")))
+    return sorted(runs, key=lambda path: _when(attrs[path] or {}))
 
 
-def _names(sources: list[Any]) -> list[str]:
+def _when(attrs: Mapping[Any, Any]) -> tuple[str, str]:
+    created = str(attrs.get("created", ""))
+    return str(attrs.get("date") or attrs.get("planned_on", created))[:10], created
+
+
+def names_of_files(sources: list[Any]) -> list[str]:
     paths = [None if isinstance(source, xr.Dataset) else Path(source) for source in sources]
     stems = Counter(path.stem for path in paths if path)
     names: list[str] = []

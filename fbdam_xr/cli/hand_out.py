@@ -9,7 +9,7 @@ import click
 import fbdam_xr as fx
 from fbdam_xr.cli import options
 from fbdam_xr.cli.options import EXIT_STATUS, PATH
-from fbdam_xr.cli.terminal import highlighted, reporting
+from fbdam_xr.cli.terminal import highlighted, print_object, reporting
 
 
 @click.command()
@@ -22,7 +22,7 @@ from fbdam_xr.cli.terminal import highlighted, reporting
 )
 @options.at_option
 @options.set_option
-@options.json_option
+@options.script_options
 def amend(
     run: Path, output: Path, assignments: tuple[str, ...], as_json: bool, **changes: Any
 ) -> None:
@@ -35,7 +35,7 @@ def amend(
         amended = fx.amend(run, overrides=options.overrides(assignments), **changes)
         output = save_or_rescue(amended, output)
     if as_json:
-        click.echo(summary.as_json(amended, str(output)))
+        print_object(summary.as_object(amended) | {"run": str(output)})
     else:
         click.echo(
             f"{highlighted(summary.of_amendments(amended))}\n\nThe run is saved as {output}."
@@ -56,13 +56,53 @@ def amend(
 @click.option("--end", metavar="MONTH", help="The last.")
 @click.option("--clients", metavar="LIST", type=PATH, help="A client list with columns for --by.")
 @click.option("--unit", type=click.Choice(["kg", "lb"]), help="Default: as the stock has it.")
-def served(runs: tuple[Path, ...], output: Path | None, **choices: Any) -> None:
+@options.script_options
+def served(runs: tuple[Path, ...], output: Path | None, as_json: bool, **choices: Any) -> None:
     """Totals for funders, from a record or a folder of runs: people, visits and weight."""
     from fbdam_xr.reporting.funders import pages
 
     with reporting():
         data = fx.served(runs, output=output, **choices)
-    click.echo(pages.text(data) + (f"\n\nWrote {output}." if output else ""))
+    if as_json:
+        print_object({"totals": data.to_dataframe().reset_index().to_dict("records")})
+    else:
+        click.echo(pages.text(data) + (f"\n\nWrote {output}." if output else ""))
 
 
-COMMANDS = (amend, served)
+@click.command("under-served")
+@click.argument("runs", metavar="FOLDER", type=PATH, nargs=-1, required=True)
+@click.option("--visits", type=int, default=3, help="How many in a row, at least. Default: 3.")
+@click.option("--below", type=float, help="A coverage, like 0.7, in place of the day's mean.")
+@click.option("--chart", metavar="OUT.png", type=PATH, help="Also draw their visits.")
+@options.script_options
+def under_served(
+    runs: tuple[Path, ...], visits: int, below: float | None, chart: Path | None, as_json: bool
+) -> None:
+    """Who has had less than the others for weeks, and of what. FOLDER has runs, or a record."""
+    from fbdam_xr.reporting.content import history
+
+    with reporting():
+        data = fx.open_history(runs)
+        found = data.fbdam.under_served(visits, below)
+        if chart is not None:
+            history.save_chart(data, found, chart)
+    if as_json:
+        rows = found.astype({"since": str, "last_visit": str}).reset_index()
+        print_object({"households": rows.to_dict("records")})
+    else:
+        text = history.about_under_served(data, found, visits, below)
+        click.echo(text + (f"\n\nWrote {chart}." if chart else ""))
+
+
+@click.command()
+@click.argument("run", metavar="RUN.nc", type=PATH)
+@click.option("-o", "--output", metavar="OUT.nc", type=PATH, required=True, help="A new file.")
+@click.option("--keep", metavar="COLUMN", multiple=True, help="Of the households, like district.")
+def anonymise(run: Path, output: Path, keep: tuple[str, ...]) -> None:
+    """Make a copy to share, with other ids and none of the households' own columns."""
+    with reporting():
+        fx.anonymise(run, keep=keep, output=output)
+    click.echo(f"Wrote {output}. It still has each household's size, needs, bounds and basket.")
+
+
+COMMANDS = (amend, served, under_served, anonymise)

@@ -11,10 +11,16 @@ import click
 
 import fbdam_xr as fx
 from fbdam_xr.arguments import spelling
-from fbdam_xr.cli import hand_out, options, pantry, start_up, studies
+from fbdam_xr.cli import hand_out, options, pantry, start_up, studies, terminal
 from fbdam_xr.cli.options import BAD_INPUT, BREACH, EXIT_STATUS, PATH, STOPPED
-from fbdam_xr.cli.terminal import as_text, highlighted, reporting, spell_out_what_does_not_fit
-from fbdam_xr.errors import warn
+from fbdam_xr.cli.terminal import (
+    as_text,
+    highlighted,
+    print_object,
+    reporting,
+    spell_out_what_does_not_fit,
+)
+from fbdam_xr.errors import collecting, warn
 
 
 class _Commands(click.Group):
@@ -26,9 +32,16 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         ctx.call_on_close(partial(spelling.reset, spelling.set(options.as_flag)))
+        ctx.meta[terminal.WARNINGS], as_json = ctx.with_resource(collecting()), "--json" in ctx.args
         try:
             return super().invoke(ctx)
+        except click.UsageError as error:
+            if as_json:
+                terminal.print_problems([fx.Problem(error.format_message())])
+            raise
         except fx.InputError as error:
+            if as_json:
+                terminal.print_problems(error.problems)
             click.echo(as_text(error.problems), err=True)
             ctx.exit(BAD_INPUT)
         except KeyboardInterrupt:
@@ -69,7 +82,7 @@ def _new_run_path(source: Path) -> Path:
 @click.option("--stock-from", metavar="RUN.nc", type=PATH, help="A supply-chain run: see --node.")
 @click.option("--node", metavar="ID", help="Hand out what that run brings to this delivery point.")
 @click.option("--period", type=int, default=1, help="Of that run. Default: 1.")
-@options.json_option
+@options.script_options
 @click.option("-v", "--verbose", is_flag=True, help="Show the solver's own log.")
 def solve(
     source: Path,
@@ -103,7 +116,7 @@ def solve(
             run = fx.solve(source, policy, overrides=overrides, profile=profile)
         output = save_or_rescue(run, output)
     if as_json:
-        click.echo(summary.as_json(run, str(output)))
+        print_object(summary.as_object(run) | {"run": str(output)})
     else:
         click.echo(f"{highlighted(fx.show(run))}\n\nThe run is saved as {output}.")
     sys.exit(EXIT_STATUS.get(run.attrs["status"], 0))
@@ -141,12 +154,14 @@ def init(folder: Path, file_format: str | None, model: str) -> None:
     help="Write the matches to a .xlsx or .csv sheet to correct, or add new products to one.",
 )
 @options.after_options
+@options.script_options
 def check(
     source: Path,
     policy: str | None,
     assignments: tuple[str, ...],
     profile: str | None,
     sheet: Path | None,
+    as_json: bool,
     **earlier: Any,
 ) -> None:
     """Validate the inputs and the policy without solving, and show how products are matched."""
@@ -164,6 +179,10 @@ def check(
             warn(warning)
         if sheet is not None:
             fx.matches(inputs, output=sheet)
+    if as_json:
+        counts = {str(dim): size for dim, size in inputs.sizes.items()}
+        print_object({"status": "valid", "model": inputs.attrs["model"], "sizes": counts})
+        return
     if models.is_allocation(inputs):
         click.echo(f"{understood.totals(inputs)}\n")
     if models.is_allocation(inputs) and (text := matches.as_text(inputs)):
@@ -194,15 +213,20 @@ def convert(source: Path, target: Path, assignments: tuple[str, ...]) -> None:
 
 @main.command()
 @click.argument("run", metavar="RUN.nc", type=PATH)
-def verify(run: Path) -> None:
+@options.script_options
+def verify(run: Path, as_json: bool) -> None:
     """Recompute every rule and figure of a run, or of each run in a sweep."""
     from fbdam_xr.api.runs import run_or_many
 
     data = run_or_many(run)
-    if breaches := fx.verify(data):
+    breaches, status = fx.verify(data), data.attrs.get("status")
+    if as_json:
+        each = [{"rule": breach.rule, "message": breach.message} for breach in breaches]
+        print_object({"verified": not breaches, "status": status, "breaches": each})
+        sys.exit(BREACH if breaches else EXIT_STATUS.get(str(status), 0))
+    if breaches:
         click.echo("\n".join([f"{run} fails verification.", *(f"- {b}" for b in breaches)]))
         sys.exit(BREACH)
-    status = data.attrs.get("status")
     if status in ("infeasible", "stopped"):
         click.echo(f"{run} is intact, and has no plan to verify: it is {status}.")
         sys.exit(EXIT_STATUS[status])
@@ -225,18 +249,28 @@ def verify(run: Path) -> None:
 @click.option("--nutrient", metavar="ID", multiple=True, help="Its coverage by household.")
 @click.option("--item", metavar="ID", multiple=True, help="Who receives it.")
 @options.at_option
-def show(run: Path, at: dict[str, str], **labels: tuple[str, ...]) -> None:
+@options.script_options
+def show(run: Path, at: dict[str, str], as_json: bool, **labels: tuple[str, ...]) -> None:
     """Summarise a run or a sweep, or one slice of a run."""
     from fbdam_xr.api.runs import one_run, run_and_part
+    from fbdam_xr.common.datasets import has_plan
     from fbdam_xr.files import stacks
+    from fbdam_xr.reporting.content import sweep_summary
+    from fbdam_xr.reporting.text import summary
 
     sliced, (data, part) = any(labels.values()), run_and_part(run, at)
     data = one_run(data, {}, str(run)) if sliced or part else data
-    click.echo(highlighted(text := fx.show(data, at=part, **labels)))
+    text = fx.show(data, at=part, **labels)
+    if as_json:
+        own = (sweep_summary if stacks.is_stack(data) else summary).as_object(data)
+        is_sliced = (sliced or part) and has_plan(data)
+        print_object(own | (summary.slices_as_object(data, part, labels) if is_sliced else {}))
+        return
+    click.echo(highlighted(text))
     warnings = (
         stacks.warnings(data) if stacks.is_stack(data) else json.loads(data.attrs["warnings"])
     )
-    for warning in [] if sliced else warnings:
+    for warning in [] if sliced or terminal.is_quiet() else warnings:
         if f"SAFETY: {warning}" not in " ".join(text.split()):
             click.echo(f"Warning: {warning}", err=True)
 

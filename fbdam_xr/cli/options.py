@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 import fbdam_xr as fx
+from fbdam_xr.cli.terminal import QUIET
 from fbdam_xr.errors import InputError, Problems, quote
 
 BREACH, BAD_INPUT, INFEASIBLE, STOPPED = 1, 2, 3, 4
@@ -31,9 +32,21 @@ at_option = click.option(
     callback=lambda _, __, texts: pairs("--at", texts, "budget=500"),
     help="Choose a point of a sweep by its keys, or a run's period or scenario (or site).",
 )
-json_option = click.option(
-    "--json", "as_json", is_flag=True, help="Print one JSON object, not the summary."
-)
+
+
+def script_options(command: Callable[..., None]) -> Callable[..., None]:
+    as_json = click.option(
+        "--json", "as_json", is_flag=True, help="Print one JSON object, also for bad input."
+    )
+    quiet = click.option(
+        "-q",
+        "--quiet",
+        is_flag=True,
+        expose_value=False,
+        callback=lambda context, _, value: context.meta.update({QUIET: value}),
+        help="Show no progress, and only the warnings about safety.",
+    )
+    return as_json(quiet(command))
 
 
 def input_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -10,7 +10,7 @@ OBJECTS_BETWEEN_COLLECTIONS = 100_000  # imports make far more than the usual 70
 
 def trim(arguments: Sequence[str]) -> None:
     # xarray imports dask if it can, and with it SciPy and distributed, only to rule them out.
-    if not any(word.startswith("--scheduler") for word in arguments):
+    if not any(word.startswith(("--scheduler", "under-served")) for word in arguments):
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or the interpreter would walk through every object as it ends

@@ -11,7 +11,7 @@ import click
 import fbdam_xr as fx
 from fbdam_xr.cli import options
 from fbdam_xr.cli.options import EXIT_STATUS, PATH, STOPPED
-from fbdam_xr.cli.terminal import reporting
+from fbdam_xr.cli.terminal import print_object, reporting
 
 
 @click.command()
@@ -29,7 +29,7 @@ from fbdam_xr.cli.terminal import reporting
 @click.option("--workers", type=click.IntRange(1), help="Local processes. Default: all cores.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 @options.after_options
-@options.json_option
+@options.script_options
 def sweep(
     source: Path,
     policy: str | None,
@@ -70,7 +70,7 @@ def sweep(
         click.echo("Interrupted. The same command goes on from the finished points.", err=True)
         sys.exit(STOPPED)
     if as_json:
-        click.echo(sweep_summary.as_json(data, str(output)))
+        print_object(sweep_summary.as_object(data) | {"sweep": str(output)})
     else:
         click.echo(f"{fx.show(data)}\n\nThe sweep is saved as {output}.")
     statuses = [EXIT_STATUS.get(status, 0) for status in data["status"].values.ravel()]
@@ -89,7 +89,7 @@ def _new_sweep_path(source: Path, request: list[Any]) -> Path:
 @options.input_options
 @click.option("-o", "--output", metavar="RUN.nc", type=PATH, help="Save the run, with its prices.")
 @options.at_option
-@options.json_option
+@options.script_options
 def diagnose(
     source: Path, policy: str | None, assignments: tuple[str, ...], as_json: bool, **settings: Any
 ) -> None:
@@ -99,7 +99,10 @@ def diagnose(
     given = fx.open_run(source, at=at) if (at := settings.pop("at")) else source
     with reporting(progress=True):
         found = fx.diagnose(given, policy, overrides=options.overrides(assignments), **settings)
-    click.echo(findings.as_json(found) if as_json else str(found))
+    if as_json:
+        print_object(findings.as_object(found))
+    else:
+        click.echo(str(found))
     sys.exit(EXIT_STATUS.get(found.run.attrs["status"], 0))
 
 
@@ -107,12 +110,18 @@ def diagnose(
 @click.argument("runs", metavar="RUN.nc...", type=PATH, nargs=-1, required=True)
 @click.option("--by", metavar="COLUMN", help="Also compare groups of households, such as district.")
 @options.at_option
-def compare(runs: tuple[Path, ...], by: str | None, at: dict[str, str]) -> None:
+@options.script_options
+def compare(runs: tuple[Path, ...], by: str | None, at: dict[str, str], as_json: bool) -> None:
     """Set runs, or a folder of them, side by side. The first is the baseline."""
     from fbdam_xr.archive import runs as archive
+    from fbdam_xr.reporting.text import comparison
 
     with reporting():
-        click.echo(fx.compare(archive.by_name(runs, at), by=by))
+        text = fx.compare(named := archive.by_name(runs, at), by=by)
+    if as_json:
+        print_object(comparison.as_object(named, by))
+    else:
+        click.echo(text)
 
 
 @click.command()
@@ -136,16 +145,16 @@ def report(run: Path, output: Path | None, at: dict[str, str], anonymous: bool) 
 @click.option("--workers", type=click.IntRange(1), help="Local processes. Default: all cores.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 @options.at_option
-@options.json_option
+@options.script_options
 def simulate(run: Path, at: dict[str, str], as_json: bool, **settings: Any) -> None:
     """What a supply-chain plan costs at prices drawn from its ellipsoid."""
-    from fbdam_xr.printing import money, strict_json, table
+    from fbdam_xr.printing import money, table
 
     with reporting(progress=True, bar=True):
         found = fx.simulate(fx.open_run(run, at=at) if at else run, **settings)
     costs = {name: found[name] for name in ("nominal_cost", "mean_cost", "worst_cost")}
     if as_json:
-        click.echo(strict_json({name: float(cost) for name, cost in costs.items()} | found.attrs))
+        print_object({name: float(cost) for name, cost in costs.items()} | found.attrs)
     else:
         rows = [[cost.attrs["long_name"], money(float(cost))] for cost in costs.values()]
         click.echo(table([f"Over {settings['draws']:,} draws", "Cost"], rows))
@@ -155,10 +164,10 @@ def simulate(run: Path, at: dict[str, str], as_json: bool, **settings: Any) -> N
 @click.argument("run", metavar="RUN.nc", type=PATH)
 @click.argument("scenarios", metavar="INPUT", type=PATH)
 @options.at_option
-@options.json_option
+@options.script_options
 def evaluate(run: Path, scenarios: Path, at: dict[str, str], as_json: bool) -> None:
     """How a prepositioning plan's stock fares in the scenarios of INPUT."""
-    from fbdam_xr.printing import amount, strict_json, table
+    from fbdam_xr.printing import amount, table
 
     with reporting(progress=True):
         found = fx.evaluate(fx.open_run(run, at=at) if at else run, scenarios)
@@ -166,7 +175,7 @@ def evaluate(run: Path, scenarios: Path, at: dict[str, str], as_json: bool) -> N
     expected = float(found.expected_value)
     if as_json:
         each = frame.reset_index().to_dict("records")
-        click.echo(strict_json({"expected_value": expected, "scenarios": each}))
+        print_object({"expected_value": expected, "scenarios": each})
     else:
         rows = [[label, *map(amount, row)] for label, *row in frame.itertuples()]
         click.echo(table(["Scenario", *frame.columns.str.capitalize()], rows))

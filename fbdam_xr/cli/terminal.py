@@ -7,9 +7,9 @@ import re
 import sys
 import time
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -18,6 +18,7 @@ from fbdam_xr.errors import SAFETY, Problem, Severity
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+WARNINGS, QUIET = "fbdam_xr.warnings", "fbdam_xr.quiet"  # in the context's `meta`
 QUIET_SECONDS = 2.0
 SECONDS_BETWEEN_LINES = 5.0
 _SPELLED_OUT = {"≤": "<=", "≥": ">=", "−": "-", "–": "-", "—": "-", "→": "->", "×": "x", "…": "..."}
@@ -44,6 +45,25 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
     text = error.object[error.start : error.end]
     return "".join(_SPELLED_OUT.get(each) or plain(each) for each in text), error.end
+
+
+def print_object(fields: Mapping[str, Any]) -> None:
+    """The one JSON object of a command, with every warning so far."""
+    from fbdam_xr.printing import strict_json
+
+    raised = click.get_current_context().meta[WARNINGS]
+    warnings = list(dict.fromkeys([*fields.get("warnings", ()), *raised]))
+    click.echo(strict_json({**fields, "warnings": warnings}))
+
+
+def print_problems(problems: list[Problem]) -> None:
+    parts = ("table", "row", "column", "cause", "remedy", "severity", "answer")
+    each = [{"message": str(p)} | {part: getattr(p, part) for part in parts} for p in problems]
+    print_object({"status": "bad_input", "problems": each})
+
+
+def is_quiet() -> bool:
+    return click.get_current_context().meta.get(QUIET, False)
 
 
 def as_text(problems: list[Problem]) -> str:
@@ -139,9 +159,10 @@ def reporting(
     *, progress: bool = False, bar: bool = False, verbose: bool = False
 ) -> Iterator[None]:
     log = logging.getLogger("fbdam_xr")
-    level = log.level
+    level, progress = log.level, progress and not is_quiet()
     with ExitStack() as stack:
         handler = _Handler(stack, live=progress and not verbose and sys.stderr.isatty(), bar=bar)
+        handler.setLevel(SAFETY if is_quiet() else logging.NOTSET)
         log.addHandler(handler)
         log.setLevel(logging.DEBUG if verbose else logging.INFO if progress else logging.WARNING)
         try:

@@ -7,7 +7,7 @@ import json
 import math
 import os
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -33,19 +33,31 @@ def is_netcdf(path: Path) -> bool:
         return file.read(8).startswith(_SIGNATURES)
 
 
-def read(path: Path) -> xr.Dataset:
-    """The whole file in memory, with text as Python strings."""
+def read(
+    path: Path, only: Collection[str] | None = None, *, with_columns: bool = True
+) -> xr.Dataset:
+    """The file in memory, with text as Python strings: whole, or `only` some of its arrays."""
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "no such file"
         raise InputError(f"{path}: {cause}. Name a NetCDF file.")
-    return from_bytes(None, path)
+    return from_bytes(None, path, only, with_columns=with_columns)
 
 
-def from_bytes(content: bytes | None, path: Path) -> xr.Dataset:
+def from_bytes(
+    content: bytes | None,
+    path: Path,
+    only: Collection[str] | None = None,
+    *,
+    with_columns: bool = True,
+) -> xr.Dataset:
     """`path` is where they came from, or with no `content` the file to read."""
     try:
         with _opened(content := content or _content(path)) as file:
             _check_size(path, file, content)
+            if only is not None:  # xarray takes long over each variable that it sees
+                columns = _coordinates_of(file) if with_columns else set()
+                for name in file.variables.keys() - {*only, *file.dimensions, *columns}:
+                    del file.variables[name]
             store = xr.backends.NetCDF4DataStore(file)
             data = xr.open_dataset(store, decode_times=False, decode_timedelta=False).load()
             data.set_close(None)
@@ -74,6 +86,11 @@ def from_bytes(content: bytes | None, path: Path) -> xr.Dataset:
     text = {k: v.astype(object) for k, v in data.variables.items() if v.dtype.kind == "U"}
     labels = {name: text.pop(name) for name in data.coords if name in text}
     return data.assign_coords(labels).assign(text).drop_encoding()
+
+
+def _coordinates_of(file: netCDF4.Dataset) -> set[str]:
+    holders = [file, *file.variables.values()]
+    return {name for each in holders for name in getattr(each, "coordinates", "").split()}
 
 
 def _content(path: Path) -> bytes:

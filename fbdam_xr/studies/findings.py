@@ -15,7 +15,7 @@ from fbdam_xr.allocation.inputs.labels import units_of
 from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.problem import money
 from fbdam_xr.errors import some_of
-from fbdam_xr.printing import Text, amount, paragraph, percent, significant, strict_json, table
+from fbdam_xr.printing import Text, amount, paragraph, percent, significant, table
 
 ITEMS_SHOWN = 10
 _BY_LABEL = ("shadow_price_stock", "shadow_price_periods_budget")
@@ -47,7 +47,7 @@ class Diagnosis:
         return Text.of(_blocks(self))._repr_html_()
 
 
-def as_json(found: Diagnosis) -> str:
+def as_object(found: Diagnosis) -> dict[str, Any]:
     run = found.run
     fixes = [
         {"description": fix.description, "options": fix.options, "overrides": fix.overrides}
@@ -61,7 +61,7 @@ def as_json(found: Diagnosis) -> str:
         for name, price in run.data_vars.items()
         if str(name).startswith("shadow_price_") and name != "shadow_price_donation"
     }
-    return strict_json(
+    return (
         {key: run.attrs[key] for key in ("status", "objective", "bound", "gap")}
         | {"conflicts": found.conflicts, "fixes": fixes}
         | {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}

@@ -20,7 +20,6 @@ from fbdam_xr.printing import (
     paragraph,
     percent,
     points,
-    strict_json,
     table,
 )
 from fbdam_xr.reporting.content import sentences, tidy
@@ -35,12 +34,12 @@ def text(sweep: xr.Dataset) -> str:
     return Text.of([paragraph(overview(sweep)), *blocks])
 
 
-def as_json(sweep: xr.Dataset, path: str) -> str:
+def as_object(sweep: xr.Dataset) -> dict[str, Any]:
     found: dict[str, Any] = {"points": tidy.points(sweep).reset_index().to_dict("records")}
     if is_sensitivity(sweep):
         ranked = sweep[["effect_rank", "effect", "effect_at_extremes"]].sortby("effect_rank")
         found["ranking"] = ranked.to_dataframe().reset_index().to_dict("records")
-    return strict_json(found | {"warnings": stacks.warnings(sweep), "sweep": path})
+    return found | {"warnings": stacks.warnings(sweep)}
 
 
 def is_sensitivity(sweep: xr.Dataset) -> bool:

@@ -5,10 +5,12 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
+from fbdam_xr.allocation.results.amendments import ABSENT
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files import stacks
 
-# A row is left out where the first of these is missing: a household that a run did not have.
+# A row is left out where the first of these is missing: a household that a run did not have, or
+# that did not come.
 TABLES = {
     "allocation": ["allocation", "fair_share"],
     "coverage": ["coverage", "delivered", "requirement", "utility"],
@@ -45,6 +47,12 @@ def _for_selection(data: xr.Dataset, name: str, method: str) -> xr.Dataset:
     """With the means over what is selected. A selection that they cannot follow is refused."""
     if not models.is_allocation(data):
         return data
+    if data.attrs.get("kind") == "history":
+        raise InputError(f"{method} is for runs. A history is plain xarray: use its .groupby().")
+    if "amendment" in data.data_vars and name != "allocation":
+        came = data.amendment != ABSENT
+        levels = {"coverage", "household_coverage"} & {*data.data_vars}
+        data = data.assign({level: data[level].where(came) for level in levels})
     selected, means = stacks.selected_dims(data), _MEANS.get(name)
     refused = [dim for dim in selected if dim in _SUMMED_OVER[name]]
     if means and means[1] in selected and "lot" in data.coords:  # periods are weighed by need

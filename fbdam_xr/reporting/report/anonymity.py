@@ -1,14 +1,13 @@
 """Runs and sweeps with nothing that names a household. An id may be a name, so ids go too."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.policy.draft import PolicyDraft
 from fbdam_xr.allocation.policy.schema import DIALS
+from fbdam_xr.archive.anonymity import policy_with
 from fbdam_xr.common import own_rules
 from fbdam_xr.files import stacks
 
@@ -24,17 +23,12 @@ def anonymous_run(run: xr.Dataset) -> xr.Dataset:
     run = run.drop_vars([name for name in run.coords if "household" in run[name].dims])
     if "parcel_for" in run.data_vars:  # which may list them, or give a column's values
         run = run.assign(parcel_for=xr.full_like(run.parcel_for, ""))
-    policy = json.loads(run.attrs["policy"])
-    for (section, name), dims in DIALS.items():
-        if section in policy:
-            policy[section][name] = _renamed(policy[section][name], dims, numbers)
+    policy = policy_with(numbers, run.attrs["policy"])
     # Sentences may quote a label, but for the first conflict, which lists rules alone.
     conflicts = json.loads(run.attrs["conflicts"])
     conflicts = conflicts[: run.attrs["status"] == "infeasible" and not has_own_rules]
     run = run.assign_coords(household=np.array(list(numbers.values()), dtype=object))
-    return run.assign_attrs(
-        policy=json.dumps(policy), warnings="[]", conflicts=json.dumps(conflicts)
-    )
+    return run.assign_attrs(policy=policy, warnings="[]", conflicts=json.dumps(conflicts))
 
 
 def anonymous_sweep(sweep: xr.Dataset) -> xr.Dataset:
@@ -50,10 +44,3 @@ def anonymous_sweep(sweep: xr.Dataset) -> xr.Dataset:
             sweep = sweep.assign_coords({dim: numbered})
     sweep = sweep.assign(warnings=xr.full_like(sweep["warnings"], "[]"))
     return sweep.assign_attrs(varied=json.dumps(keys))
-
-
-def _renamed(dial: Any, dims: tuple[str, ...], numbers: Mapping[str, str]) -> Any:
-    if not isinstance(dial, dict):
-        return dial
-    names = numbers if dims[0] == "household" else {}
-    return {names.get(k, k): _renamed(value, dims[1:], numbers) for k, value in dial.items()}

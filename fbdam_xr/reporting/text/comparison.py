@@ -1,6 +1,8 @@
 """Runs side by side. The first is the one that the others are measured against."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import xarray as xr
 from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.schema import DIMS, variables_of
+from fbdam_xr.allocation.results.amendments import absent
 from fbdam_xr.archive import runs as archive
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.datasets import has_plan
@@ -26,6 +29,7 @@ from fbdam_xr.printing import (
     table,
 )
 from fbdam_xr.reporting.content import tidy
+from fbdam_xr.reporting.text import summary
 
 UNCHANGED = 5e-4  # of coverage: less than shows in a percentage with one decimal
 HOUSEHOLDS_SHOWN = 5
@@ -64,6 +68,18 @@ def compare(runs: archive.Runs, *, by: str | None = None) -> str:
             rows.append([name, *(amount(float(run.get(name, np.nan))) for run in named.values())])
         return Text.of([_policies(named), table(["Indicators", *named], rows)])
     return Text.of(_blocks(named, by))
+
+
+def as_object(named: Named, by: str | None) -> dict[str, Any]:
+    """For a script: each run by its name."""
+    found = {}
+    for name, run in named.items():
+        own = found[name] = summary.as_object(run) | {"policy": json.loads(run.attrs["policy"])}
+        if models.is_allocation(run):
+            own["nutrient_coverage"] = run.nutrient_coverage.to_series().to_dict()
+        if by is not None:
+            own["groups"] = tidy.grouped(run, by).reset_index().to_dict("records")
+    return {"runs": found}
 
 
 def _blocks(named: Named, by: str | None) -> Iterator[str]:
@@ -136,7 +152,7 @@ def _input_changes(base: xr.Dataset, run: xr.Dataset) -> Iterator[str]:
 def _indicators(named: Named) -> Iterator[list[str]]:
     runs = named.values()
     yield ["Status", *(run.attrs["status"] for run in runs)]
-    yield ["Households", *(amount(run.sizes["household"]) for run in runs)]
+    yield ["Households", *(amount((~absent(run)).sum()) for run in runs)]
     yield ["Objective", *(amount(run.attrs["objective"]) for run in runs)]
     for name, (heading, shown) in FIGURES.items():
         yield [heading, *(shown(float(run[name])) for run in runs)]
@@ -153,7 +169,7 @@ def _gains(base: xr.Dataset, run: xr.Dataset, names: list[str]) -> Iterator[str]
         yield "One of them has no plan."
         return
     both = pd.concat(
-        [d.household_coverage.to_series() for d in (base, run)], axis=1, join="inner"
+        [d.household_coverage.to_series()[~absent(d)] for d in (base, run)], axis=1, join="inner"
     ).dropna()
     before, after = both.to_numpy().T
     change = after - before

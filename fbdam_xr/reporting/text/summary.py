@@ -19,7 +19,7 @@ from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.common.sources import Source
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files import stacks
-from fbdam_xr.printing import Text, paragraph, percent, strict_json, table
+from fbdam_xr.printing import Text, paragraph, percent, table
 from fbdam_xr.reporting.content import extensions, safety, sentences, slices, sweep_summary, views
 from fbdam_xr.reporting.content.headline import Headline, hints
 from fbdam_xr.reporting.content.sections import Table
@@ -78,13 +78,30 @@ def show(
     return Text.of(blocks)
 
 
-def as_json(run: xr.Dataset, path: str) -> str:
+def as_object(run: xr.Dataset) -> dict[str, Any]:
     keys = ("status", "termination", "objective", "bound", "gap", "engine")
     lists = {key: json.loads(run.attrs[key]) for key in ("warnings", "conflicts")}
     figures: dict[str, Any] = {"slack": float(run.slack)} if models.is_allocation(run) else {}
     figures |= {"lowered": lowered_in(run)} if models.is_allocation(run) else {}
     figures["indicators"] = indicators(run)
-    return strict_json({key: run.attrs[key] for key in keys} | figures | lists | {"run": path})
+    return {key: run.attrs[key] for key in keys} | figures | lists
+
+
+def slices_as_object(
+    run: xr.Dataset, part: Mapping[str, str], asked: Mapping[str, Labels]
+) -> dict[str, Any]:
+    """Rows of `allocation` and of `coverage`, for the labels that are asked for."""
+    listed = {dim: _as_list(labels) for dim, labels in asked.items() if labels}
+    chosen = {dim: slices.by_label(run, dim, labels) for dim, labels in listed.items()}
+    own, found = Shown(run, dict(part)).pooled, {}
+    own = own.sel({d: [n for n in each if n in own.indexes[d]] for d, each in chosen.items()})
+    if "nutrient" not in chosen or "item" in chosen:
+        rows = own[["allocation", "fair_share"]].reset_coords(drop=True).to_dataframe()
+        found["allocation"] = rows[rows.allocation > 0].reset_index().to_dict("records")
+    if "item" not in chosen or "nutrient" in chosen:
+        rows = own[["coverage", "delivered", "requirement"]].reset_coords(drop=True).to_dataframe()
+        found["coverage"] = rows.reset_index().to_dict("records")
+    return found
 
 
 def _as_list(labels: Any) -> list[str]:
