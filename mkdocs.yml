@@ -63,6 +63,7 @@ nav:
       - fairness.md
       - reports.md
       - archive.md
+      - notebooks/year.ipynb
       - sweeps.md
       - diagnosis.md
       - runs.md

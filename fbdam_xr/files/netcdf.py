@@ -15,6 +15,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from fbdam_xr.errors import InputError, quote, warn
 from fbdam_xr.files.atomic import NameTakenError, check_name, check_writable, new_file, replacing
@@ -58,7 +59,7 @@ def from_bytes(
                 columns = _coordinates_of(file) if with_columns else set()
                 for name in file.variables.keys() - {*only, *file.dimensions, *columns}:
                     del file.variables[name]
-            store = xr.backends.NetCDF4DataStore(file)
+            store = xr.backends.NetCDF4DataStore(xr.backends.DummyFileManager(file), lock=False)
             data = xr.open_dataset(store, decode_times=False, decode_timedelta=False).load()
             data.set_close(None)
     except InputError:
@@ -103,8 +104,11 @@ def _content(path: Path) -> bytes:
 
 @contextmanager
 def _opened(content: bytes) -> Iterator[netCDF4.Dataset]:
-    """From memory. By its path, a file that the user also has open crashes netCDF4 (issue 1444)."""
-    with _ONE_AT_A_TIME, netCDF4.Dataset("in-memory", memory=content) as file:
+    """From memory. By its path, a file that the user also has open crashes netCDF4 (issue 1444).
+
+    It holds xarray's lock too, as dask may be writing a history while it reads the next run.
+    """
+    with _ONE_AT_A_TIME, NETCDF4_PYTHON_LOCK, netCDF4.Dataset("in-memory", memory=content) as file:
         yield file
 
 

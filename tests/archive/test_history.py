@@ -56,6 +56,16 @@ def test_each_step_is_what_went_out_on_its_day(year):
     assert history.zip.sel(household="1001") == "43201"
 
 
+def test_a_history_is_written_while_its_runs_are_read(year):
+    history = fx.open_history(year[0])
+    history.to_netcdf("history.nc")
+    xr.testing.assert_allclose(
+        xr.load_dataset("history.nc").allocation.variable, history.allocation.variable
+    )
+    with pytest.raises(fx.InputError):
+        fx.save(history, "other.nc")
+
+
 def test_a_run_with_periods_gives_a_step_for_each():
     run = fx.solve(ROOT / "inputs" / "month", output="month.nc")
     history = fx.open_history(["month.nc"])

@@ -278,6 +278,11 @@ def floors(run: xr.Dataset, policy: Policy) -> Iterator[str]:
             )
     if shortfalls and not missed:
         yield "Every floor holds in what people really receive."
+    if policy.adequacy.pair is not None and policy.adequacy.minimum is None:
+        yield (
+            "adequacy.pair is a part of the mean coverage, and not of a household's need. For a "
+            "part of the need, set adequacy.minimum."
+        )
     if policy.adequacy.minimum is not None:
         yield "Every minimum holds in what people really receive."
     yield from fairness(run, policy)
