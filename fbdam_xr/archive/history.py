@@ -87,7 +87,9 @@ def _outline(path: Path) -> tuple[xr.Dataset, str] | None:
     if "period" in run.dims and "days" not in run.attrs:  # its needs say how long a period is
         run = run.assign(requirement=netcdf.read(path, ["requirement"]).requirement)
     own, level = run_id(run), run.variables["coverage"].mean("nutrient")
-    return run.drop_vars(["allocation", "coverage"]).assign(household_coverage=level), own
+    run["household_coverage"] = level
+    del run["allocation"], run["coverage"]
+    return run, own
 
 
 def _of_those_who_came(run: xr.Dataset, array: xr.Variable, period: int) -> xr.Variable:

@@ -55,13 +55,7 @@ def from_bytes(
     try:
         with _opened(content := content or _content(path)) as file:
             _check_size(path, file, content)
-            if only is not None:  # xarray takes long over each variable that it sees
-                columns = _coordinates_of(file) if with_columns else set()
-                for name in file.variables.keys() - {*only, *file.dimensions, *columns}:
-                    del file.variables[name]
-            store = xr.backends.NetCDF4DataStore(xr.backends.DummyFileManager(file), lock=False)
-            data = xr.open_dataset(store, decode_times=False, decode_timedelta=False).load()
-            data.set_close(None)
+            data = _whole(file) if only is None else _part(file, only, with_columns)
     except InputError:
         raise
     except (
@@ -84,14 +78,34 @@ def from_bytes(
             f"{FORMAT_VERSION}. Upgrade fbdam-xr."
         )
     data.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in data.attrs.items()}
+    if only is not None:
+        return data
     text = {k: v.astype(object) for k, v in data.variables.items() if v.dtype.kind == "U"}
     labels = {name: text.pop(name) for name in data.coords if name in text}
     return data.assign_coords(labels).assign(text).drop_encoding()
 
 
-def _coordinates_of(file: netCDF4.Dataset) -> set[str]:
-    holders = [file, *file.variables.values()]
-    return {name for each in holders for name in getattr(each, "coordinates", "").split()}
+def _whole(file: netCDF4.Dataset) -> xr.Dataset:
+    store = xr.backends.NetCDF4DataStore(xr.backends.DummyFileManager(file), lock=False)
+    data = xr.open_dataset(store, decode_times=False, decode_timedelta=False).load()
+    data.set_close(None)
+    return data
+
+
+def _part(file: netCDF4.Dataset, names: Collection[str], with_columns: bool) -> xr.Dataset:
+    """We store nothing that needs decoding, and xarray's would take most of the time."""
+    file.set_auto_maskandscale(False)
+    holders = [file, *file.variables.values()] if with_columns else []
+    columns = [name for each in holders for name in each.__dict__.get("coordinates", "").split()]
+
+    def variables(wanted: Collection[str]) -> dict[str, xr.Variable]:
+        return {
+            name: xr.Variable(own.dimensions, own[...], own.__dict__, fastpath=own.ndim > 0)
+            for name, own in file.variables.items()
+            if name in wanted
+        }
+
+    return xr.Dataset(variables(names), variables({*file.dimensions, *columns}), file.__dict__)
 
 
 def _content(path: Path) -> bytes:
