@@ -22,7 +22,7 @@ from fbdam_xr.web.plan import open_day
 
 routes = Blueprint("door", __name__, url_prefix="/door")
 
-MOST_FOUND, MOST_RECENT = 12, 6
+MOST_FOUND, MOST_RECENT, MOST_OUT_FOR_AN_ALLERGY = 12, 6, 2
 
 
 @routes.get("")
@@ -88,6 +88,8 @@ def household() -> Page:
     lines = counter.lines(shown[shown > 0])
     out, more = record.against_parcel(shown)
     kept = shown.sub(more, fill_value=0).round(6).loc[lambda amounts: amounts > 0]
+    # One product is easily missed in a long list, so then the page lists what stays.
+    most_to_take_out = MOST_OUT_FOR_AN_ALLERGY if basket.attrs["allergies"] else len(kept)
     return page(
         "household.html",
         label=basket.name,
@@ -103,8 +105,7 @@ def household() -> Page:
         ),
         parcel=record.parcel_in_words(basket) if basket.attrs["parcel"] and not is_card else "",
         take_out=counter.lines(out),
-        # Where most of a parcel comes out, a product is easily missed in a list of those.
-        keep=counter.lines(kept) if len(kept) < len(out) else None,
+        keep=counter.lines(kept) if len(out) > most_to_take_out else None,
         add=counter.lines(more),
         lines=lines,
         by_place=[(place, list(own)) for place, own in groupby(lines, attrgetter("place"))],
