@@ -1,7 +1,8 @@
 """Which of many runs say what went out, and on which days."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -96,11 +97,14 @@ def counted_runs(
     return dict(reversed(kept.items()))
 
 
+def first_day(attrs: Mapping[Any, Any]) -> str:
+    """A run's date, or else the day on which it was planned."""
+    return str(attrs.get("date") or attrs.get("planned_on", attrs.get("created", "")))[:10]
+
+
 def days_of(run: xr.Dataset) -> list[str]:
     """Of each hand-out: its own date, or from the day of the plan on."""
     if (dates := Dates.of(run)) is not None:
         return [str(day) for day in dates.days]
-    first = np.datetime64(
-        str(run.attrs.get("date") or run.attrs.get("planned_on", run.attrs["created"]))[:10]
-    )
+    first = np.datetime64(first_day(run.attrs))
     return [str(first + int(n * products.days_of(run))) for n in range(run.sizes.get("period", 1))]

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.api.runs import name_of, one_run, open_results
+from fbdam_xr.archive.handed_out import first_day
 from fbdam_xr.common.sources import Location, Source
 from fbdam_xr.errors import InputError, Problems, some_of, warn
 from fbdam_xr.files import netcdf, stacks
@@ -109,8 +110,7 @@ def _in_folder(folder: Location) -> list[Path]:
 
 
 def _when(attrs: Mapping[Any, Any]) -> tuple[str, str]:
-    created = str(attrs.get("created", ""))
-    return str(attrs.get("date") or attrs.get("planned_on", created))[:10], created
+    return first_day(attrs), str(attrs.get("created", ""))
 
 
 def names_of_files(sources: list[Any]) -> list[str]:

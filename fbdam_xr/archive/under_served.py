@@ -8,12 +8,9 @@ from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError
 
 MARGIN = 0.05  # whole packs alone can leave a household a few points below the mean
-USUAL_VISITS = 3
 
 
-def under_served(
-    history: xr.Dataset, visits: int = USUAL_VISITS, below: float | None = None
-) -> pd.DataFrame:
+def under_served(history: xr.Dataset, visits: int, below: float | None) -> pd.DataFrame:
     if visits < 1:
         raise InputError(f"{argument('visits', visits)}: is too few. Give 1 or more.")
     if below is not None and not 0 < below <= 1:
@@ -22,7 +19,7 @@ def under_served(
         raise InputError(f"One {lost[0]} is selected. Keep its dimension: .sel({lost[0]}=[LABEL]).")
     history = history.sortby("time").reset_coords(drop=True)
     coverage = history.coverage.compute()
-    level, usual = coverage.mean("nutrient"), _per_person(coverage, history.members)
+    level, usual = coverage.mean("nutrient"), per_person(coverage, history.members)
     mean = usual.mean("nutrient") if below is None else xr.full_like(history.time, below, float)
     # Backwards in time, until the first visit that was not short. A day away ends nothing.
     was_enough = level >= mean - MARGIN * (below is None)
@@ -49,5 +46,5 @@ def under_served(
     return found.iloc[np.argsort(-(found.visits * found.points_short).to_numpy(), kind="stable")]
 
 
-def _per_person(coverage: xr.DataArray, members: xr.DataArray) -> xr.DataArray:
+def per_person(coverage: xr.DataArray, members: xr.DataArray) -> xr.DataArray:
     return coverage.weighted(members.fillna(0)).mean("household")

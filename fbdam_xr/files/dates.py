@@ -29,6 +29,11 @@ def read_date(text: str) -> dict[str, datetime.date]:
     return {order: date for order, date in dates.items() if date}
 
 
+def months_between(first: datetime.date, last: datetime.date) -> int:
+    """Whole ones, as an age is counted."""
+    return 12 * (last.year - first.year) + last.month - first.month - (last.day < first.day)
+
+
 def _date(year: str, month: str, day: str) -> datetime.date | None:
     try:
         number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)

@@ -26,6 +26,7 @@ SHELVES = {
     }.items()
     for group in groups.split()
 }
+SHELF_ORDER = {shelf: at for at, shelf in enumerate(dict.fromkeys(SHELVES.values()))}
 # What a person needs one of each to cook from: a starch, a breakfast, a protein, and so on.
 STAPLES = {
     "Rice, pasta and bread": 0,

@@ -136,13 +136,15 @@ def _inverted(table: dict[str, str]) -> dict[str, str]:
     return {singular(word): key for key, words in table.items() for word in words.split()}
 
 
+def without_accents(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
 def folded(text: str) -> str:
     """In lower case, without accents or apostrophes."""
-    if not text.isascii():
-        text = "".join(
-            c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
-        )
-    return re.sub("['’`´]", "", text.casefold())
+    return re.sub("['’`´]", "", without_accents(text).casefold())
 
 
 def plain_words(text: str) -> Words:

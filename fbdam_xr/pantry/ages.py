@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from fbdam_xr.allocation.inputs.people import describe
 from fbdam_xr.errors import InputError, quote
+from fbdam_xr.files.dates import months_between
 from fbdam_xr.files.text import clean
 from fbdam_xr.nutrition.ages import people_in
 from fbdam_xr.nutrition.groups import OLDEST, Group
@@ -37,8 +38,7 @@ def people_of(text: str) -> list[Group]:
 
 def on_day(text: str, written: str, day: datetime.date) -> str:
     """A baby outgrows its formula, whether or not anybody corrects the list."""
-    then = datetime.date.fromisoformat(written)
-    months = 12 * (day.year - then.year) + day.month - then.month - (day.day < then.day)
+    months = months_between(datetime.date.fromisoformat(written), day)
     return _older(text, months) if months > 0 else text
 
 

@@ -3,7 +3,6 @@
 import datetime
 import json
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +14,7 @@ from fbdam_xr.files.headings import Headings
 from fbdam_xr.files.text import clean, key_of, naturally
 from fbdam_xr.nutrition.notes import NoteReader
 from fbdam_xr.nutrition.typed_tags import joined
+from fbdam_xr.nutrition.words import without_accents
 from fbdam_xr.pantry import ages
 from fbdam_xr.pantry.database import Connection, Row, as_json, insert, rows, update
 
@@ -152,7 +152,4 @@ def frame(db: Connection, day: datetime.date, search: str = "") -> pd.DataFrame:
 
 def _folded(text: str) -> str:
     """So that `jose` finds José."""
-    if text.isascii():
-        return text.casefold()
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return without_accents(text.casefold())

@@ -11,11 +11,10 @@ from fbdam_xr.allocation.inputs import products
 from fbdam_xr.allocation.inputs.people import people_of
 from fbdam_xr.allocation.problem.product_facts import rounded_up
 from fbdam_xr.allocation.problem.turnout import is_for_a_few
-from fbdam_xr.nutrition.portions import SHELVES
+from fbdam_xr.nutrition.portions import SHELF_ORDER
 
 MOST_OF_SHARE, LARGEST_CARD = 1.5, 8
 OTHER, THIN = "Anything else", 0.7  # in packs: a shelf with less joins the other thin ones
-_ORDER = {shelf: at for at, shelf in enumerate(dict.fromkeys(SHELVES.values()))}
 
 
 class Cards:
@@ -49,7 +48,8 @@ class Cards:
             {"shelf": shelves, "picks": np.where(is_picked, picks[shelves], np.nan), "most": most},
             index=pd.Index(self._data["item"].values, name="product"),
         )
-        card = card.iloc[np.argsort([_ORDER.get(s, len(_ORDER)) for s in shelves], kind="stable")]
+        ranks = [SHELF_ORDER.get(shelf, len(SHELF_ORDER)) for shelf in shelves]
+        card = card.iloc[np.argsort(ranks, kind="stable")]
         return card[(card.most > 1e-9) & (card.picks != 0)]
 
     def by_size(self) -> Iterator[tuple[int, pd.DataFrame]]:

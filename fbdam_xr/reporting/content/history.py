@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs.labels import names_of
-from fbdam_xr.archive.under_served import MARGIN
+from fbdam_xr.archive.under_served import MARGIN, per_person
 from fbdam_xr.errors import InputError
 from fbdam_xr.files.atomic import new_file
 from fbdam_xr.printing import Text, counted, paragraph, percent, table
@@ -50,7 +50,7 @@ def trend(history: xr.Dataset, ax: "Axes") -> None:
     """Coverage per person, in all and of the scarcest nutrients."""
     from fbdam_xr.reporting.content import charts
 
-    each = history.coverage.weighted(history.members.fillna(0)).mean("household").compute()
+    each = per_person(history.coverage, history.members).compute()
     days, names = history.time.values, names_of(history, "nutrient")
     ax.plot(days, each.mean("nutrient"), ".-", color=charts.INK, linewidth=2.5, label="All")
     colours = (charts.ORANGE, charts.BLUE, charts.GREY, charts.PALE_BLUE)

@@ -75,7 +75,7 @@ def in_shelf_order(run: xr.Dataset, q: Quantities) -> tuple[np.ndarray, np.ndarr
     """Each item's location, or else its food group, and the items in the order of those."""
     location = column_of(run, "item", products.LOCATION)
     places = np.where(location != "", location, "No location")
-    usual = {shelf: at for at, shelf in enumerate(dict.fromkeys(portions.SHELVES.values()))}
+    usual = portions.SHELF_ORDER
 
     def rank(at: int) -> tuple:
         shelf = q.shelves[at]

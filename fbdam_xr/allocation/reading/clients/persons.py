@@ -11,6 +11,7 @@ import pandas as pd
 
 from fbdam_xr.arguments import setting
 from fbdam_xr.errors import quote, some_of
+from fbdam_xr.files.dates import months_between
 from fbdam_xr.files.grid import Column
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.text import key_of, words_in
@@ -252,7 +253,7 @@ def _born(table: Table, column: str, today: datetime.date) -> np.ndarray:
     """Ages in months, or −1."""
     table.put(column, Column.of(np.array(list(map(_as_date, table.text(column))), dtype=object)))
     dates = table.dates(column)
-    months = np.array([_months_between(date, today) if date else 0 for date in dates], dtype=int)
+    months = np.array([months_between(date, today) if date else 0 for date in dates], dtype=int)
     impossible = (months < 0) | (months > groups.OLDEST)
     table.report(
         impossible,
@@ -267,7 +268,3 @@ def _as_date(cell: str) -> str:
     if cell.casefold() in NOT_KNOWN:
         return ""
     return f"{cell}-01-01" if re.fullmatch(r"(19|20)\d\d", cell) else cell
-
-
-def _months_between(born: datetime.date, today: datetime.date) -> int:
-    return 12 * (today.year - born.year) + today.month - born.month - (today.day < born.day)
