@@ -55,6 +55,7 @@ nav:
       - turnout.md
       - record.md
       - hand-out.md
+      - agencies.md
       - intakes.md
       - food-tables.md
   - Analysing runs:

@@ -1,5 +1,7 @@
 """Decide who gets which food. The names in `__all__` are the whole public interface."""
 
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -102,6 +104,7 @@ _HOMES = {
     "show": "reporting.text.summary",
     "sweep": "studies.sweeps",
 }
+_GIVE_A_RUN = ("solve", "open_run", "amend", "anonymise")
 
 
 def __getattr__(name: str) -> Any:
@@ -110,7 +113,19 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'fbdam_xr' has no attribute {name!r}")
-    return getattr(import_module(f"fbdam_xr.{_HOMES[name]}"), name)
+    found = getattr(import_module(f"fbdam_xr.{_HOMES[name]}"), name)
+    return globals().setdefault(name, _publishing(found) if name in _GIVE_A_RUN else found)
+
+
+def _publishing(function: Callable[..., Any]) -> Callable[..., Any]:
+    from fbdam_xr.files.netcdf import as_published
+
+    @wraps(function)
+    def public(*arguments: Any, **options: Any) -> Any:
+        return as_published(function(*arguments, **options))
+
+    public.__module__ = __name__  # or it could not be pickled for another process
+    return public
 
 
 def __dir__() -> list[str]:

@@ -14,7 +14,7 @@ from fbdam_xr.archive import history
 from fbdam_xr.archive.under_served import under_served
 from fbdam_xr.common.datasets import has_plan
 from fbdam_xr.errors import InputError, Problem, Severity, did_you_mean, quote
-from fbdam_xr.files import stacks
+from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.reporting.content import history as over_time
 from fbdam_xr.reporting.content import tidy, views
 from fbdam_xr.reporting.content.shown import Shown
@@ -28,7 +28,7 @@ PLOTS = ("households", "nutrients", "coverage", "deviation", "items", "frontier"
 
 class Accessor:
     def __init__(self, data: xr.Dataset) -> None:
-        self._data = data
+        self._data = netcdf.as_used(data)
 
     @property
     def warnings(self) -> list[Problem]:

@@ -176,7 +176,8 @@ def _verdict(engine: Engine, problem: Problem, result: stages.Result) -> dict[st
         objective = main_goal(problem).value(measures(problem, result.plan))
         if problem.welfare.kind == "proportional":
             objective = result.bound
-    gap, most = engine.settings.gap, welfare.total_weight(problem)
+    gap = engine.settings.gap
+    most = math.inf if problem.has_own_objective else welfare.total_weight(problem)
     found = verdict(objective, result.bound, gap, infeasible=result.finished, ceiling=most)
     found |= {"termination": _termination(engine, result)} | solved_by(engine.name, engine.control)
     is_slower = engine.name != "block" and engine.slower_because

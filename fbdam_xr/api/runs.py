@@ -46,7 +46,7 @@ def one_run(data: xr.Dataset, at: Mapping[str, Any], name: str) -> xr.Dataset:
 def open_results(source: Source) -> xr.Dataset:
     """A run, or many in one Dataset."""
     if isinstance(source, Mapping):
-        data = source if isinstance(source, xr.Dataset) else xr.Dataset()
+        data = netcdf.as_used(source) if isinstance(source, xr.Dataset) else xr.Dataset()
     else:  # tables are not a run, and not a damaged one either
         path = Path(source)
         data = netcdf.read(path) if not path.is_file() or netcdf.is_netcdf(path) else xr.Dataset()

@@ -13,7 +13,9 @@ from fbdam_xr import models
 from fbdam_xr.allocation.inputs.labels import coordinate_names
 from fbdam_xr.allocation.inputs.people import column_of, people_of
 from fbdam_xr.allocation.inputs.schema import OWED_ELSEWHERE, inputs_hash
+from fbdam_xr.allocation.policy.dials import by_labels
 from fbdam_xr.allocation.policy.schema import DIALS
+from fbdam_xr.allocation.results import age_groups
 from fbdam_xr.api.runs import open_run
 from fbdam_xr.api.saving import check_output
 from fbdam_xr.arguments import argument
@@ -47,7 +49,9 @@ def anonymise(
                 name, columns, f"They have {some_of(list(columns), 12) or 'none'}."
             )
             raise InputError(f"{argument('keep')}: the households have no {quote(name)}. {remedy}")
+    data = without_column_dials(data)
     data = data.drop_vars(n for column, n in columns.items() if column not in kept and n != _SITE)
+    data = age_groups.with_counts(data)  # which goes with the ages
     rng, count = np.random.default_rng(), data.sizes["household"]  # a seed would undo the shuffle
     data = data.isel(household=rng.permutation(count)).drop_encoding()
     ids = {old: f"A{n:0{len(str(count))}}" for n, old in enumerate(data.household.values, 1)}
@@ -64,6 +68,16 @@ def anonymise(
     if output is not None:
         netcdf.write(data, Path(output))
     return data
+
+
+def without_column_dials(data: xr.Dataset) -> xr.Dataset:
+    """With a policy that names each label, so that it means the same once a column is gone."""
+    keys = json.loads(data.attrs["policy"])
+    for (section, name), dims in DIALS.items():
+        if isinstance(own := keys.get(section), dict) and name in own:
+            own[name] = by_labels(own[name], dims, data)
+    is_same = keys == json.loads(data.attrs["policy"])
+    return data if is_same else data.assign_attrs(policy=json.dumps(keys))
 
 
 def policy_with(ids: Mapping[str, str], policy: str) -> str:

@@ -1,7 +1,8 @@
 """A user's own linear rules: lower ≤ Σ coefficient · variable ≤ upper.
 
 Inputs and runs hold them as labelled coefficients, with one entry along `own_rule` for each row,
-and one along `own_term` for each coefficient. docs/own-rules.md has the format.
+and one along `own_term` for each coefficient. As in an MPS file, a row with neither limit is a term
+of the objective. docs/own-rules.md has the format.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -107,12 +108,12 @@ def _is_whole(data: xr.Dataset) -> bool:
     if any(data[name].dtype.kind not in "fi" for name in _NUMBERS):
         return False
     rows, terms = tables_of(data)
-    one_sided = np.isfinite(rows.lower) ^ np.isfinite(rows.upper)
+    is_open = np.isneginf(rows.lower) | np.isposinf(rows.upper)
     return (
         rows.index.is_unique
         and set(terms.rule) == set(rows.index)
         and bool(np.isfinite(terms.coefficient).all())
-        and bool(((rows.lower <= rows.upper) & (one_sided | (rows.lower == rows.upper))).all())
+        and bool(((rows.lower <= rows.upper) & (is_open | (rows.lower == rows.upper))).all())
     )
 
 
@@ -155,6 +156,23 @@ class OwnRules:
     @property
     def names(self) -> list[str]:
         return list(self.rows.name.unique())
+
+    @property
+    def is_objective(self) -> np.ndarray:
+        """By row."""
+        return (np.isneginf(self.rows.lower) & np.isposinf(self.rows.upper)).to_numpy()
+
+    def objective(self, values: Arrays) -> float:
+        """What they add to it."""
+        products = self.terms.coefficient.to_numpy() * self.picked(values)
+        return float(self._by_row(products)[self.is_objective].sum())
+
+    def coefficients(self, variable: str, like: xr.DataArray) -> np.ndarray:
+        """The objective's, on each entry of that variable."""
+        own = np.flatnonzero(self.is_objective[self.terms.rule] & (self.terms.variable == variable))
+        found = np.zeros(like.shape)
+        np.add.at(found, self._cells(like, own), self.terms.coefficient.to_numpy()[own])
+        return found
 
     def uses(self, variable: str) -> bool:
         return bool((self.terms.variable == variable).any())
@@ -207,7 +225,7 @@ class OwnRules:
         self, variable: str, like: xr.DataArray
     ) -> tuple[xr.DataArray, xr.DataArray, Self | None]:
         """The rows on one entry of `variable` as its lower and upper bounds, and the other rows."""
-        is_alone = np.bincount(self.terms.rule)[self.terms.rule] == 1
+        is_alone = ((np.bincount(self.terms.rule) == 1) & ~self.is_objective)[self.terms.rule]
         own = np.flatnonzero(is_alone & (self.terms.variable == variable))
         lower, upper = (like.copy(data=np.full(like.shape, end)) for end in (-np.inf, np.inf))
         at = self.terms.rule.to_numpy()[own]

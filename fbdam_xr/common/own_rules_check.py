@@ -11,7 +11,7 @@ from fbdam_xr.errors import quote
 
 
 def margins(run: xr.Dataset, values: Mapping[str, xr.DataArray]) -> pd.DataFrame:
-    """By row: its `name`, its `excess` over the nearer limit, and the `size` of its terms.
+    """By row: its `name`, `sum`, `excess` over the nearer limit, and the `size` of its terms.
 
     `values` are those of the variables. A term with an unknown label makes the excess infinite.
     """
@@ -29,8 +29,16 @@ def margins(run: xr.Dataset, values: Mapping[str, xr.DataArray]) -> pd.DataFrame
     excess = np.maximum(
         run.own_rule_lower.values - rows["sum"], rows["sum"] - run.own_rule_upper.values
     )
-    found = {"excess": excess.fillna(np.inf), "size": rows["size"].fillna(0)}
+    found = {"sum": rows["sum"], "excess": excess.fillna(np.inf), "size": rows["size"].fillna(0)}
     return pd.DataFrame(found).assign(name=run.own_rule_name.values)
+
+
+def own_objective(run: xr.Dataset, values: Mapping[str, xr.DataArray]) -> float:
+    """The sum of the rows that have no limit."""
+    if "own_rule" not in run.dims:
+        return 0.0
+    is_free = np.isinf(run.own_rule_lower.values) & np.isinf(run.own_rule_upper.values)
+    return float(margins(run, values)["sum"].to_numpy()[is_free].sum())
 
 
 def broken_own_rules(run: xr.Dataset, values: Mapping[str, xr.DataArray]) -> Iterator[Breach]:

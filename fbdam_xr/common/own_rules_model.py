@@ -21,6 +21,7 @@ from fbdam_xr.solvers.declared_cones import cones_of
 
 RuleFunction = Callable[[linopy.Model, xr.Dataset], Any]
 
+OBJECTIVE = "objective"
 _LINEAR = "A rule is a sum of variables times numbers, with <=, >= or ==."
 # Where linopy would fill in a number, or drop a label that may be mistyped.
 _GUESSES = "(?s).*(position|NaN in|Coordinate mismatch)"
@@ -29,23 +30,43 @@ _NOT_LINEAR = re.compile(
 )
 
 
+class _UsersModel(linopy.Model):
+    """Its `add_objective` adds to ours, which is maximised."""
+
+    __slots__ = ("added",)
+    added: list[linopy.LinearExpression]
+
+    def add_objective(  # type: ignore[override]
+        self, expr: Any, overwrite: bool = False, sense: str | None = None
+    ) -> None:
+        if sense not in (None, "min", "max"):
+            raise ValueError(f"the sense {quote(sense)} is neither min nor max")
+        if not isinstance(expr, linopy.Variable | linopy.LinearExpression):
+            raise NotImplementedError
+        if overwrite:
+            self.added.clear()
+        self.added.append((-1 if sense == "min" else 1) * expr.sum())
+
+
 def with_rules_of(function: RuleFunction, inputs: xr.Dataset, variables: Arrays) -> xr.Dataset:
-    """`inputs` with the constraints that `function` adds to a model that has only `variables`.
+    """`inputs` with what `function` adds to a model that has only `variables`.
 
     Those hold their own upper bounds. A stored rule gives way to a new one of its name.
     """
-    m = linopy.Model()
+    m = _UsersModel()
+    m.added = []
     for name, upper in variables.items():
         m.add_variables(0, upper, name=name)
     _call(function, m, inputs, variables)
-    _check_only_constraints(m, variables)
+    _check_storable(m, variables)
     found = [_tables(m, name, constraint) for name, constraint in m.constraints.items()]
+    found += [_objective_tables(m)] if m.added else []
     if not (found := [(rows, terms) for rows, terms in found if len(rows)]):
         warn("rules: the function added no rule. Add each with m.add_constraints(...).")
         return inputs
     if RULE in inputs.dims:
         rows, terms = tables_of(inputs)
-        if len(replaced := rows[rows.name.isin(list(m.constraints))]):
+        if len(replaced := rows[rows.name.isin([*m.constraints, *(OBJECTIVE for _ in m.added)])]):
             warn(f"These stored rules are replaced: {some_of(replaced.name.unique())}.")
         found.insert(0, (rows.drop(replaced.index), terms[~terms.rule.isin(replaced.index)]))
     rows, terms = (pd.concat(tables) for tables in zip(*found, strict=True))
@@ -58,10 +79,30 @@ def with_rules_of(function: RuleFunction, inputs: xr.Dataset, variables: Arrays)
 def add_own_rules(
     m: linopy.Model, rules: OwnRules, units: Mapping[str, xr.DataArray | float] | None = None
 ) -> None:
-    """lower ≤ Σ coefficient · variable ≤ upper. `units` say what 1 of a variable stands for.
+    """lower ≤ Σ coefficient · variable ≤ upper. `units` say what 1 of a variable stands for."""
+    if (limited := rules.only(~rules.is_objective)) is None:
+        return
+    terms = _terms(m, limited, units)
+    for name in limited.names:
+        at = np.flatnonzero(limited.rows.name == name)
+        _add_rows(m, name, limited.rows.iloc[at], terms[terms.rule.isin(at)].sort_values("rule"))
 
-    An entry that the model has masked is 0.
-    """
+
+def own_objective(
+    m: linopy.Model, rules: OwnRules, units: Mapping[str, xr.DataArray | float] | None = None
+) -> linopy.LinearExpression | float:
+    """What the user adds to the objective."""
+    if (free := rules.only(rules.is_objective)) is None:
+        return 0.0
+    terms = _terms(m, free, units)
+    data = {"coeffs": ("_term", terms.factor.to_numpy()), "vars": ("_term", terms.label.to_numpy())}
+    return linopy.LinearExpression(xr.Dataset(data), m)
+
+
+def _terms(
+    m: linopy.Model, rules: OwnRules, units: Mapping[str, xr.DataArray | float] | None
+) -> pd.DataFrame:
+    """By row and linopy's label. An entry that the model has masked is 0."""
     used = {name: m[name] for name in rules.terms.variable.unique()}
     labels = rules.picked({name: v.labels for name, v in used.items()}).astype(int)
     ones = {name: xr.ones_like(v.lower) for name, v in used.items()}
@@ -74,13 +115,11 @@ def add_own_rules(
     # A row whose entries are all masked must stay, as its limit may rule out 0.
     empty = np.setdiff1d(np.arange(len(rules.rows)), terms.rule)
     if len(empty):
-        zero = int(m.add_variables(0, 0, name="zero").labels)
+        zero = int(m.add_variables(0, 0, name=f"zero_{len(m.variables)}").labels)
         terms = pd.concat(
             [terms, pd.DataFrame({"rule": empty, "label": zero, "factor": 1.0, "size": 1.0})]
         )
-    for name in rules.names:
-        at = np.flatnonzero(rules.rows.name == name)
-        _add_rows(m, name, rules.rows.iloc[at], terms[terms.rule.isin(at)].sort_values("rule"))
+    return terms
 
 
 def _add_rows(m: linopy.Model, name: str, rows: pd.DataFrame, terms: pd.DataFrame) -> None:
@@ -192,7 +231,7 @@ def _unknown_label(error: BaseException, variables: Arrays) -> str:
     return f"there is no {quote(said)}. A rule may use the variables {listed(list(variables))}."
 
 
-def _check_only_constraints(m: linopy.Model, variables: Arrays) -> None:
+def _check_storable(m: _UsersModel, variables: Arrays) -> None:
     """Anything else would be lost, as a run stores coefficients alone."""
     remedy = "Write it with m.add_constraints, or change the model from `build_model` instead."
     is_special = [name for name, v in m.variables.items() if "sos_type" in v.attrs]
@@ -205,7 +244,12 @@ def _check_only_constraints(m: linopy.Model, variables: Arrays) -> None:
             f"Use {listed(list(variables))} alone, or change the model from `build_model` instead."
         )
     if (m.objective.expression.vars != -1).any():
-        raise InputError("rules: sets an objective, which is the policy's. Set `objective` there.")
+        raise InputError("rules: replaces the objective. Add to it with m.add_objective(...).")
+    if m.added and "allocation" not in variables:
+        raise InputError(
+            "rules: only an allocation takes terms in its objective. Change the costs in the "
+            "tables, or the model from `build_model`."
+        )
     for name, upper in variables.items():
         if (
             (m[name].lower != 0).any()
@@ -242,6 +286,25 @@ def _tables(m: linopy.Model, name: str, constraint: Any) -> tuple[pd.DataFrame, 
     found = _named(m, terms.column.to_numpy())
     found = found.assign(rule=rows.index[terms.row], coefficient=terms.coefficient.to_numpy())
     return rows[applies & ~is_empty], found
+
+
+def _objective_tables(m: _UsersModel) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One row with no limits. A constant changes no plan, and is left out."""
+    columns, factors = (
+        np.concatenate([getattr(each, part).values for each in m.added])
+        for part in ("vars", "coeffs")
+    )
+    if not np.isfinite(factors[columns >= 0]).all():
+        raise InputError("rules: the objective has a missing or infinite number. Fill it in.")
+    sums = pd.Series(factors).groupby(columns).sum().drop(-1, errors="ignore").loc[lambda s: s != 0]
+    terms = _named(m, sums.index.to_numpy()).assign(rule=OBJECTIVE, coefficient=sums.to_numpy())
+    if len(terms) and (terms.coefficient[terms.variable == "utility"] < 0).any():
+        raise InputError(
+            "rules: the objective charges for utility, which a solver can understate at no cost. "
+            "To count somebody less, lower objective.household_priority."
+        )
+    row = {"name": OBJECTIVE, "lower": -np.inf, "upper": np.inf}
+    return pd.DataFrame(row, pd.Index([OBJECTIVE] if len(terms) else [], dtype=object)), terms
 
 
 def _row_labels(name: str, labels: xr.DataArray) -> pd.Index:

@@ -35,6 +35,7 @@ class Origin:
         self.tables: dict[str, TableSource] = {}
         self.unused: list[TableSource] = []
         if isinstance(source, xr.Dataset):
+            source = netcdf.as_used(source)
             is_point = stacks.is_stack(source) and "status" in source and not source["status"].ndim
             self.data, self.name = stacks.as_run(source) if is_point else source, "Dataset"
             return
@@ -75,8 +76,14 @@ class Origin:
     def from_dataset(self, data: xr.Dataset, reading: Any) -> xr.Dataset:
         raise NotImplementedError
 
-    def fill_defaults(self, draft: Draft, overrides: Mapping[str, Any]) -> None:
-        """For a model whose defaults depend on the kind of input."""
+    def fill_defaults(
+        self,
+        draft: Draft,
+        stated: set[str],
+        overrides: Mapping[str, Any],
+        inputs: xr.Dataset | None,
+    ) -> None:
+        """For a model whose defaults depend on the input. `stated` are the policy's own keys."""
 
     def apply_profile(self, draft: Draft, profile: Location) -> None:
         raise InputError(
@@ -98,14 +105,15 @@ class Origin:
                 draft = self.named_policy(policy)
                 with suppress(InputError):
                     draft.inherit_reading(self.own_policy(quietly=True))
-            self.fill_defaults(draft, overrides or {})
             if profile is not None:
                 self.apply_profile(draft, profile)
+        stated = set(draft.values)
         for key, value in (overrides or {}).items():
             draft.override(key, value, f"{argument('overrides')} {key}")
         self.unused = [table for table in self.unused if table.path.resolve() not in draft.files]
         with problems.gathering():
             inputs = self.inputs(draft.for_reading())
+        self.fill_defaults(draft, stated, overrides or {}, inputs)
         with problems.gathering():
             final = draft.finish(inputs)
         problems.raise_if_any()

@@ -38,7 +38,7 @@ def new_folder(path: Path) -> Iterator[Path]:
     with _scratch_beside(path) as scratch:
         scratch.mkdir()
         yield scratch
-        for file in scratch.iterdir():
+        for file in filter(Path.is_file, scratch.rglob("*")):
             _flush(file)
         if path.exists():  # it may be the working directory, so it must stay the same folder
             for file in scratch.iterdir():

@@ -27,6 +27,16 @@ ON_WINDOWS = os.name == "nt"
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
+def as_published(data: xr.Dataset) -> xr.Dataset:
+    """In a run that users see, `members` is a coordinate, so any array can be grouped by it."""
+    return data.set_coords("members") if is_run(data) and "members" in data.data_vars else data
+
+
+def as_used(data: xr.Dataset) -> xr.Dataset:
+    """Our own code has every figure among the data variables."""
+    return data.reset_coords("members") if "members" in data.coords else data
+
+
 def is_netcdf(path: Path) -> bool:
     if path.suffix.lower() in (".nc", ".nc4"):
         return True
@@ -82,7 +92,7 @@ def from_bytes(
         return data
     text = {k: v.astype(object) for k, v in data.variables.items() if v.dtype.kind == "U"}
     labels = {name: text.pop(name) for name in data.coords if name in text}
-    return data.assign_coords(labels).assign(text).drop_encoding()
+    return as_used(data.assign_coords(labels).assign(text).drop_encoding())
 
 
 def _whole(file: netCDF4.Dataset) -> xr.Dataset:
@@ -105,7 +115,9 @@ def _part(file: netCDF4.Dataset, names: Collection[str], with_columns: bool) -> 
             if name in wanted
         }
 
-    return xr.Dataset(variables(names), variables({*file.dimensions, *columns}), file.__dict__)
+    return xr.Dataset(
+        variables(names), variables({*file.dimensions, *columns} - {"members"}), file.__dict__
+    )
 
 
 def _content(path: Path) -> bytes:
@@ -190,7 +202,7 @@ def to_bytes(data: xr.Dataset) -> bytes:
 
 
 def _stored(data: xr.Dataset, path: Any) -> Any:
-    data = data.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    data = as_published(data).drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     encoding = {
         name: {"zlib": True, "complevel": 1, "shuffle": False, "fletcher32": True}
         for name, variable in data.variables.items()

@@ -4,8 +4,8 @@ Each clause gets a stance on the foods in it. What is unclear is handed back, ne
 """
 
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 
 from fbdam_xr.nutrition import diets, labels
@@ -18,6 +18,7 @@ from fbdam_xr.nutrition.clauses import (
     listed_words,
     single_foods,
 )
+from fbdam_xr.nutrition.parts import sections
 from fbdam_xr.nutrition.restrictions import ADULT, BABY, Restrictions
 from fbdam_xr.nutrition.words import singular
 
@@ -47,6 +48,19 @@ class Note(Restrictions):
     unclear: list[str] = field(default_factory=list)
     doubtful: list[str] = field(default_factory=list)  # of those, the ones that name a food
     bare: set[str] = field(default_factory=set)  # own tags with no `no`, which could mean `only`
+    # What holds for only a fraction of the people, and what for all. The note itself has both.
+    parts: list[tuple[float, "Note"]] = field(default_factory=list)
+    for_all: "Note | None" = None
+
+    def in_words(self) -> str:
+        if self.for_all is None:
+            return super().in_words()
+        each = [f"{words} for {100 * fraction:g}%" for fraction, words in self._parts_in_words()]
+        return "; ".join(filter(None, [self.for_all.in_words(), *dict.fromkeys(each)]))
+
+    def _parts_in_words(self) -> Iterator[tuple[float, str]]:
+        for fraction, part in self.parts:
+            yield from ((fraction, words) for words in part.in_words().split("; "))
 
 
 class NoteReader:
@@ -59,6 +73,19 @@ class NoteReader:
 
     def read(self, text: str, usual: Stance = Stance.NONE) -> Note:
         """`usual` is what the column's heading says of a food that stands alone."""
+        parts, whole, rest = [], "", ""
+        for typed, words, fraction in sections(text):
+            part = self._read(words, usual) if fraction else Note()
+            is_plain = not (part.unclear or part.doubtful or part.unknown_allergies or part.items)
+            if (part.foods or part.lacks) and is_plain and not (part.limits or part.excepted):
+                parts.append((fraction, part))
+                whole += f";{words};"
+            else:
+                whole, rest = whole + typed, rest + typed
+        note = self._read(whole, usual)
+        return replace(note, parts=parts, for_all=self._read(rest, usual)) if parts else note
+
+    def _read(self, text: str, usual: Stance) -> Note:
         note = _Reading(_with_answers(self._splitter.clauses(text)), usual).note
         for sign in (
             each for each in text if each > "\u2600" and unicodedata.category(each) == "So"

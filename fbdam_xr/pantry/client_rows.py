@@ -8,9 +8,9 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
+from fbdam_xr.allocation.inputs.health import CARRY
 from fbdam_xr.allocation.inputs.labels import NOTES
 from fbdam_xr.allocation.inputs.people import column_of
-from fbdam_xr.allocation.reading import basket_limits
 from fbdam_xr.allocation.reading.reader import Reader
 from fbdam_xr.errors import InputError, quote, some_of, warn
 from fbdam_xr.files.text import key_of
@@ -95,7 +95,7 @@ def rows_of(reader: Reader, day: datetime.date) -> list[Row]:
         for at, text in enumerate(column_of(inputs, "household", NOTES))
     ]
     if "carry" in table:
-        most = basket_limits.read_carry(reader.tables, reader.households)
+        most = reader.weights[CARRY]
         columns["carry_kg"] = [kg if math.isfinite(kg) else None for kg in most.tolist()]
     if "fairshare_weight" in inputs:
         columns["fairshare_weight"] = inputs.fairshare_weight.values.tolist()

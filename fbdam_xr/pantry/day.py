@@ -18,6 +18,7 @@ from fbdam_xr.allocation.policy.schema import USUAL_SPREAD
 from fbdam_xr.arguments import argument
 from fbdam_xr.common.solving import with_warnings
 from fbdam_xr.errors import InputError, Problems, Severity, quote, warn
+from fbdam_xr.files.netcdf import as_published
 from fbdam_xr.nutrition.portions import is_formula
 from fbdam_xr.nutrition.restrictions import in_plain_words
 from fbdam_xr.pantry import (
@@ -299,7 +300,7 @@ class Day:
     def close(self) -> xr.Dataset:
         """What went out, as a verified run. It is saved as runs/DATE.nc in the record's folder."""
         with self._record.writing() as db:
-            return closing.close(db, self._record.path, open_day(db, self.date))
+            return as_published(closing.close(db, self._record.path, open_day(db, self.date)))
 
     def cancel(self) -> None:
         """Drop a day on which nobody has been served. What was bought stays on the shelf."""

@@ -14,6 +14,7 @@ from fbdam_xr.allocation.inputs.labels import coordinate_names
 from fbdam_xr.allocation.inputs.people import PEOPLE, describe, people_in
 from fbdam_xr.allocation.inputs.schema import OWED_ELSEWHERE, inputs_hash
 from fbdam_xr.allocation.results.run import run_id
+from fbdam_xr.archive.anonymity import without_column_dials
 from fbdam_xr.errors import InputError, some_of
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.nutrition.groups import Group
@@ -82,6 +83,7 @@ def _in_files(folder: Path, client: Row) -> None:
 def _without(data: xr.Dataset, client: Row) -> xr.Dataset:
     """Its row has a pseudonym and broad ages, and goes last, as its place would give it away."""
     label, labels = client["id"], data.indexes["household"]
+    data = without_column_dials(data) if label in labels and "policy" in data.attrs else data
     attrs, mention = dict(data.attrs), re.compile(rf"(?<![\w.]){re.escape(label)}(?!\w|\.\d)")
     for name in attrs.keys() & {"warnings", "conflicts", "lowered"}:
         each = json.loads(attrs[name])

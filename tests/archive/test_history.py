@@ -147,3 +147,44 @@ def test_the_command_lists_and_draws_them(year):
     assert found.index[0] in Path("chart.svg").read_text(encoding="utf-8")
     assert found.loc["1001", ["since", "last_visit"]].tolist() == list(pd.to_datetime(DAYS[:2]))
     assert "Write 70% as 0.7" in cli("under-served", year[0], "--below", "70").stderr
+
+
+def week(path, clients, product):
+    stock = pd.DataFrame({"product": ["Rice 1kg", product], "qty": 9})
+    clients = pd.DataFrame(clients, columns=["household", "ages", "notes"])
+    return fx.solve({"stock": stock, "clients": clients}, output=path)
+
+
+def test_plain_xarray_opens_a_folder_of_unlike_weeks(tmp_path):
+    first = week("1.nc", [["A", "30, 4", "halal"], ["B", "70", ""]], "Tuna 145g")
+    week("plan.nc", [["B", "70", ""], ["C", "20, 9", "vegan"], ["D", "41", ""]], "Oats 500g")
+    second = fx.amend("plan.nc", absent=["D"], output="2.nc")
+    options = {"combine": "nested", "concat_dim": "week", "join": "outer", "chunks": "auto"}
+    with xr.open_mfdataset(str(tmp_path / "?.nc"), **options) as weeks:
+        means = weeks.household_coverage.mean("household").values
+        assert weeks.members_by_age.sum(["week", "household"]).sel(age_group="65 and over") == 2
+    assert means == pytest.approx([first.mean_coverage, second.mean_coverage])
+
+
+def test_a_run_is_grouped_by_size_and_by_age():
+    run = week(
+        "run.nc", [["A", "30, 4, 2", ""], ["B", "70", ""], ["C", "20, 3, 9", ""]], "Oats 1kg"
+    )
+    level = run.household_coverage.to_series()
+    with xr.open_dataset("run.nc") as stored:
+        for each in (run, stored, fx.open_run("run.nc")):
+            means = each.household_coverage.groupby("members").mean().to_series().to_dict()
+            assert means == pytest.approx({1: level["B"], 3: (level["A"] + level["C"]) / 2})
+    for each in (run, run.drop_dims("age_group")):
+        table = each.fbdam.by("age_group")
+        assert table.people.to_dict() == {
+            "18 to 64": 2,
+            "5 to 17": 1,
+            "65 and over": 1,
+            "under 5": 3,
+        }
+        young = table.loc["under 5"]
+        assert young.coverage_per_person == pytest.approx((2 * level["A"] + level["C"]) / 3)
+        assert (young.households, table.allocated.sum()) == (2, pytest.approx(18))
+    assert "age_group" not in fx.anonymise(run).dims
+    assert "age_group" in fx.anonymise(run, keep="people_by_age").dims

@@ -151,7 +151,10 @@ def test_a_conflict_names_only_the_rules_in_it(folder):
         (rule(lambda m: 1 / m["allocation"] <= 1), "not linear"),
         (rule(lambda m: abs(m["allocation"]) <= 1), "not linear"),
         (lambda m, _: m.add_variables(name="y"), "adds or removes the variables y"),
-        (lambda m, _: m.add_objective(m["purchase"].sum()), "sets an objective"),
+        (lambda m, _: setattr(m, "objective", m["purchase"].sum()), "replaces the objective"),
+        (lambda m, _: m.add_objective(m["purchase"] * m["purchase"]), "not linear"),
+        (lambda m, _: m.add_objective(m["utility"], sense="min"), "charges for utility"),
+        (lambda m, _: m.add_objective(m["purchase"], sense="up"), "neither min nor max"),
         (
             rule(lambda m: m["allocation"].isel(item=[0]) + m["allocation"].isel(item=[1]) <= 1),
             "labels of its terms differ",

@@ -117,7 +117,7 @@ def _touched(run: xr.Dataset, policy: Policy) -> Iterator[tuple[str, xr.DataArra
         yield "limits", loads(run.assign(allocation=x)) >= run.limit_amount * (1 - TOUCHES)
     if RULE in run.dims:
         rows = margins(run, variables(run, x, run.utility, policy.units == "rounded"))
-        for name, own in rows.groupby("name", sort=False):
+        for name, own in rows[rows.excess > -np.inf].groupby("name", sort=False):
             touches = own.excess >= -TOUCHES * own["size"]
             yield title_of(str(name)), xr.DataArray(touches.to_numpy(), {RULE: own.index})
 

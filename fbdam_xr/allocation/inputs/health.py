@@ -14,7 +14,7 @@ from fbdam_xr.nutrition.catalogue import catalogue, nutrient_ids
 from fbdam_xr.nutrition.portions import is_seasoning
 from fbdam_xr.nutrition.restrictions import Restrictions
 
-CARRY = "carry_kg"
+CARRY, CHILLED = WEIGHTS = "carry_kg", "chilled_kg"
 UNKNOWN_PACK_G = 1000.0
 
 
@@ -59,14 +59,14 @@ def with_limits(
 def load_of(data: xr.Dataset, limit: str) -> np.ndarray:
     """What one unit of each item adds to that limit."""
     grams = products.grams_of(data)
-    load = grams / 1000 if limit == CARRY else products.per_unit(data, limit)
+    load = grams / 1000 if limit in WEIGHTS else products.per_unit(data, limit)
     return np.where(np.isnan(load), worst_case(limit, grams), load)
 
 
 def worst_case(limit: str, grams: np.ndarray) -> np.ndarray:
     """The load of a product with no figure: as much as any food that we know, but seasonings."""
     grams = np.where(grams > 0, grams, UNKNOWN_PACK_G)
-    if limit == CARRY:
+    if limit in WEIGHTS:
         return grams / 1000
     base, unit = split_name(limit)
     for name in nutrient_ids():
@@ -83,7 +83,7 @@ def counted_at_worst(run: xr.Dataset) -> dict[str, np.ndarray]:
     is_unknown = np.array([food is None for food in products.foods_of(run)])
     found = {
         limit: np.isclose(run.limit_content.sel(limit=limit), worst_case(limit, grams))
-        & (~(grams > 0) if limit == CARRY else is_unknown)
+        & (~(grams > 0) if limit in WEIGHTS else is_unknown)
         for limit in run.indexes.get("limit", ())
     }
     return {limit: items for limit, items in found.items() if items.any()}

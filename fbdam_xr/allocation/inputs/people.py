@@ -11,6 +11,7 @@ from fbdam_xr.allocation.inputs.labels import attribute_of
 from fbdam_xr.nutrition.groups import Group
 
 PEOPLE, DIETS = "people_by_age", "diet_tags"  # like `female 34; 2 x 1-18`, and `gluten, halal`
+USUAL_FAMILY, LARGEST_FAMILY = 10, 30
 _MONTHS_MATTER_UNTIL = 36
 _ENTRY = re.compile(r"(?:([\d.]+) x )?(?:(female|male) )?(\d+)(?:-(\d+))?( months)?")
 
@@ -37,6 +38,12 @@ def people_of(data: xr.Dataset) -> xr.DataArray:
     """Without sizes, each household counts as one."""
     members = data.get("members", 1 + axes.zeros(data, "household"))
     return members.reset_coords(drop=True) if members.any() else 1 + axes.zeros(data, "household")
+
+
+def are_agencies(data: xr.Dataset) -> bool:
+    """Whether the households are too large to be families: pantries that a food bank supplies."""
+    people = people_of(data).values
+    return bool(np.median(people) > USUAL_FAMILY and people.max() > LARGEST_FAMILY)
 
 
 def sizes_of(data: xr.Dataset) -> xr.DataArray:

@@ -17,8 +17,8 @@ from fbdam_xr.nutrition.catalogue import Food, by_id
 ONLY_FOR, FIRST_FOR, PORTION, LOCATION = "only_for", "first_for", "portion", "location"
 USE_BY, LOT_DATES = "earliest_date", "lot_dates"  # the second like `2027-01-31: 12; 2027-03-01: 4`
 EXPIRED = "expired"  # the amount that was left out of the stock
-PACKS_IN_CASE = "packs_in_case"
-COLUMNS = (ONLY_FOR, FIRST_FOR, PORTION, LOCATION, USE_BY, PACKS_IN_CASE)
+PACKS_IN_CASE, MULTIPLE = "packs_in_case", "multiple"
+COLUMNS = (ONLY_FOR, FIRST_FOR, PORTION, LOCATION, USE_BY, PACKS_IN_CASE, MULTIPLE)
 KCAL_A_DAY = 2000
 _COUNTED = re.compile(
     r"(single|pack|packet|tin|can|jar|bag|box|bottle|carton|pot|roll)(e?s)?|loaf|loaves"
@@ -87,14 +87,22 @@ def is_by_weight(data: xr.Dataset) -> np.ndarray:
 
 def packs_in_case(data: xr.Dataset) -> np.ndarray:
     """1 for an item that is not counted in cases."""
-    texts = column_of(data, "item", PACKS_IN_CASE)
+    return _counts(data, PACKS_IN_CASE, "or 1 to keep the case closed")
+
+
+def multiples_of(data: xr.Dataset) -> np.ndarray:
+    return _counts(data, MULTIPLE, "or leave it empty")
+
+
+def _counts(data: xr.Dataset, column: str, otherwise: str) -> np.ndarray:
+    texts = column_of(data, "item", column)
     for label, text in zip(data["item"].values, texts, strict=True):
-        if text and not re.fullmatch(r"[1-9][0-9]{0,5}", text):
+        if text and not re.fullmatch(r"[1-9][0-9]{0,5}([.,]00?)?", text):
             raise InputError(
-                f"items: the {PACKS_IN_CASE} of {quote(label)} is {quote(text)}. Write a whole "
-                "number, or 1 to keep the case closed."
+                f"items: the {column} of {quote(label)} is {quote(text)}. Write a whole number, "
+                f"{otherwise}."
             )
-    return np.array([float(text or 1) for text in texts])
+    return np.array([float(text.replace(",", ".") or 1) for text in texts])
 
 
 def units_in(data: xr.Dataset, items: np.ndarray, words: np.ndarray) -> np.ndarray:

@@ -7,13 +7,13 @@ from functools import cache, cached_property
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.allocation.inputs import contents, lot_dates, matches, products
+from fbdam_xr.allocation.inputs import axes, contents, lot_dates, matches, products
 from fbdam_xr.allocation.inputs.audiences import Audiences, audiences_of
 from fbdam_xr.allocation.inputs.health import with_limits
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.notes import notes_of, own_tags, with_understood_notes
-from fbdam_xr.allocation.inputs.people import column_of
-from fbdam_xr.allocation.inputs.schema import NO_OWN_BOUNDS
+from fbdam_xr.allocation.inputs.people import are_agencies, column_of
+from fbdam_xr.allocation.inputs.schema import NO_OWN_BOUNDS, claims
 from fbdam_xr.allocation.inputs.validation import validated
 from fbdam_xr.errors import Problems, quote, some_of
 from fbdam_xr.nutrition import diets, labels
@@ -47,10 +47,13 @@ def with_restrictions(
     problems.raise_if_any()
     # A lower bound of the user's says that it is for that household after all.
     barred = banned | not_meant_for(inputs) | lot_dates.is_unsafe(inputs)[:, None]
-    if barred.any():
+    is_open = open_to(inputs)
+    if barred.any() or (is_open < 1).any():
         if np.isinf(inputs.upper.values).all():
             inputs = inputs.assign_attrs({NO_OWN_BOUNDS: 1})
         upper = np.where(barred, inputs.lower.values, inputs.upper.values)
+        if (is_open < 1).any():
+            upper = np.minimum(upper, _shares_of_the_others(inputs, is_open, upper > 0))
         inputs = inputs.assign(upper=inputs.upper.copy(data=upper))
     limited = with_limits(inputs, codes, notes, loads or {})
     return inputs if limited is inputs else validated(limited, source, copy=False)
@@ -62,7 +65,35 @@ def unsuitable(data: xr.Dataset, *, as_if_read: bool = False) -> np.ndarray:
     if not any(note.foods or note.lacks for note in notes):
         return np.zeros((data.sizes["item"], len(codes)), bool)
     shelf = _Shelf(data, as_if_read)
+    if any(note.parts for note in notes) and are_agencies(data):  # a family shares its food
+        notes = [note.for_all or note for note in notes]
     return np.transpose([shelf.ruled_out(note) for note in notes])[:, codes]
+
+
+def open_to(data: xr.Dataset) -> np.ndarray:
+    """By item and agency: the part of its people who are on no diet that rules the item out.
+
+    Those on different diets are taken to be different people. With no such diet it is a plain 1.
+    """
+    codes, notes = notes_of(data)
+    if not (any(note.parts for note in notes) and are_agencies(data)):
+        return np.ones((1, 1))
+    shelf, nobody = _Shelf(data, as_if_read=False), np.zeros(data.sizes["item"])
+    ruled_out = [sum((n * shelf.ruled_out(p) for n, p in note.parts), nobody) for note in notes]
+    return (1 - np.transpose(ruled_out)).round(9).clip(min=0)[:, codes]
+
+
+def needs_cold(data: xr.Dataset) -> np.ndarray:
+    """The items that a household with no fridge does not get."""
+    return _Shelf(data, as_if_read=False).ruled_out(Restrictions(lacks={"chilled", "frozen"}))
+
+
+def _shares_of_the_others(data: xr.Dataset, is_open: np.ndarray, takes: np.ndarray) -> np.ndarray:
+    """Of the stock and rounded up, where only some of the people may have it."""
+    claim = claims(data).values * is_open * takes
+    total, stock = claim.sum(axis=1, keepdims=True), axes.total(data, data.stock).values[:, None]
+    shares = np.ceil(stock * claim / np.where(total > 0, total, 1) - 1e-9)
+    return np.where(is_open < 1, np.maximum(shares, data.lower.values), np.inf)
 
 
 def not_meant_for(data: xr.Dataset) -> np.ndarray:

@@ -17,13 +17,14 @@ from fbdam_xr.allocation.problem.definition import Problem
 from fbdam_xr.allocation.problem.goals import SIGNS, Goal
 from fbdam_xr.allocation.problem.plan import charged_slack, handicap
 from fbdam_xr.ambiguity.counterpart import worst_cost
+from fbdam_xr.common.own_rules_model import own_objective
 from fbdam_xr.fairness import objectives
 from fbdam_xr.fairness.agents import Agents
 
 
 def add_goal(m: linopy.Model, problem: Problem, goal: Goal) -> None:
     """max Σu − λ · ε, or a tie-break that holds what the stages before it reached."""
-    utility = cache(lambda: add_welfare(m, problem))
+    utility = cache(lambda: _with_own_objective(m, problem, add_welfare(m, problem)))
     measures = {
         name: _measure(m, problem, name, utility) for name in {**goal.holds, **goal.weights}
     }
@@ -56,6 +57,14 @@ def add_welfare(m: linopy.Model, problem: Problem) -> linopy.LinearExpression:
     else:
         equal = objectives.max_min(m, level, dim=dim, weights=welfare.in_play(problem, weight))
     return equal * welfare.total_weights(problem)
+
+
+def _with_own_objective(
+    m: linopy.Model, problem: Problem, by_scenario: linopy.LinearExpression
+) -> linopy.LinearExpression:
+    if problem.own_rules is None or not problem.has_own_objective:
+        return by_scenario
+    return by_scenario + own_objective(m, problem.own_rules.moved("household", problem.kind))
 
 
 def _measure(m: linopy.Model, problem: Problem, name: str, utility: Callable[[], Any]) -> Any:

@@ -10,7 +10,7 @@ typedef struct {
     Size items, levels, households;
     double per_distance, per_short, per_square_short, for_any_shortfall, pressure;
     const double *baskets, *lower, *upper, *plain;
-    const float *content, *per_target, *level, *sums, *floors, *least_coverage;
+    const float *content, *per_target, *level, *sums, *floors, *least_coverage, *bonus;
 } Search;
 
 typedef struct {
@@ -39,6 +39,7 @@ static inline Offers offers(const Search *of, Size giver, Size taker, const floa
         const double had = of->plain[from + i], gets = of->plain[to + i];
         found.cost[k] = of->per_distance * ((1 - 2 * (of->baskets[from + i] - had)) / (1 + had) +
                                             (1 + 2 * (of->baskets[to + i] - gets)) / (1 + gets));
+        found.cost[k] += of->bonus[from + i] - of->bonus[to + i];
     }
     return found;
 }
@@ -122,6 +123,7 @@ FUNCTION(best) {
     of->content = next_singles(&call, (I + 1) * L), of->level = next_singles(&call, H * L);
     of->per_target = next_singles(&call, H * L), of->sums = next_singles(&call, H * L * 4);
     of->floors = next_singles(&call, H), of->least_coverage = next_singles(&call, H);
+    of->bonus = next_singles(&call, H * (I + 1));
     const int64_t *who = next_bytes(&call, 2 * pairs * sizeof(int64_t));
     for (Size p = 0; !call.failed && p < 2 * pairs; p++)
         if (who[p] < 0 || who[p] >= H) fail(&call, "is no household");

@@ -56,7 +56,10 @@ class Exchanges:
                 (hand_out.usual, 0 * total),
             )
         )
-        self.content = np.pad(self.scores.content, [(0, 1), (0, 0)])
+        self.bonus = np.zeros(self.baskets.shape, np.float32)
+        if hand_out.bonus is not None:
+            self.bonus[:, :-1] = hand_out.bonus.T
+        self.content = np.ascontiguousarray(np.pad(self.scores.content, [(0, 1), (0, 0)]))
         self._measure()
 
     def improved(self, control: Control, *, gently: bool = False) -> np.ndarray:
@@ -111,7 +114,7 @@ class Exchanges:
     def _offers(
         self, giver: np.ndarray, taker: np.ndarray, keys: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """No item, and the few with the highest keys that can pass; and their cost in distance."""
+        """No item, and the few with the highest keys that can pass; and what that costs."""
         given, taken = self.baskets[giver], self.baskets[taker]
         can = (given >= self.lower[giver] + 1) & (taken + 1 <= self.upper[taker])
         items = np.argsort(np.where(can[:, :-1], -keys, 1), axis=1)[:, :OFFERS]
@@ -121,7 +124,8 @@ class Exchanges:
             1 + 2 * (taken[row, items] - gets)
         ) / (1 + gets)
         none = np.full((len(giver), 1), self.items)
-        cost = np.where(can[row, items], PER_DISTANCE * distance, np.inf)
+        lost = self.bonus[giver[:, None], items] - self.bonus[taker[:, None], items]
+        cost = np.where(can[row, items], PER_DISTANCE * distance + lost, np.inf)
         return np.hstack([none, items]), np.hstack([np.where(can[:, -1:], 0.0, np.inf), cost])
 
     def _best(self, pairs: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -149,7 +153,7 @@ class Exchanges:
         sizes = self.items, self.content.shape[1], len(self.everyone), count, OFFERS
         penalties = PER_DISTANCE, PER_COVERAGE_SHORT, PER_SQUARE_SHORT, FOR_ANY_SHORTFALL
         state = self.baskets, self.lower, self.upper, self.plain, self.content, self.levels
-        aims = scores.per_target, scores.sums, scores.floors, scores.least_coverage
+        aims = scores.per_target, scores.sums, scores.floors, scores.least_coverage, self.bonus
         found = np.empty(pairs.shape, np.int64), np.empty(count), np.empty(pairs.shape, bool)
         _exchanges.best(*sizes, *penalties, scores.pressure, *state, *aims, pairs, keys, *found)
         return found

@@ -43,6 +43,7 @@ class HandOut:
     least_coverage: np.ndarray  # by firmness and h: of the mean over nutrients
     nutrient_floor: np.ndarray  # n: of the mean over households
     joint_rules: OwnRules | None = None  # those of the user's that are no rows
+    bonus: np.ndarray | None = None  # i, h: what a step adds to the user's own objective
 
     def coverage(self, baskets: np.ndarray) -> np.ndarray:
         intake = self.content.T @ baskets / np.where(self.need > 0, self.need, np.inf)
@@ -65,7 +66,7 @@ class HandOut:
         """With only those households, and the same supply."""
         names = ("lower", "upper", "least", "most", "planned", "usual", "need", "worth")
         arrays = {n: getattr(self, n)[:, who] for n in (*names, "row_least", "least_coverage")}
-        return replace(self, **arrays)
+        return replace(self, **arrays, bonus=None if self.bonus is None else self.bonus[:, who])
 
 
 def with_totals(

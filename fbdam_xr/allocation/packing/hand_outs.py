@@ -144,7 +144,8 @@ class Filler:
         household = household[place[0], who]
         if each.owed is not None and each.welfare.kind in (*welfare.BY_LEAST, "proportional"):
             household = household * welfare.favour(each.owed, each.catch_up).values[who]
-        household = household / (household.mean() or 1.0)
+        per_unit = (1 if rules else WORTH_OF_A_WINDFALL) / nutrient.sum() / (household.mean() or 1)
+        own = self._own_objective(place)
         is_bought = (self.plan.purchase.values[place[1:]] > 0) & (each.stores is None)
         hand_out = HandOut(
             is_whole=is_whole,
@@ -161,9 +162,8 @@ class Filler:
             content=each.content.values * unit,
             need=here(each.requirement),
             lines=None if each.chords is None else absorption.lines_of(each.chords),
-            worth=np.outer(
-                nutrient / nutrient.sum(), household * (1 if rules else WORTH_OF_A_WINDFALL)
-            ),
+            worth=(np.outer(nutrient, household) + own.get("utility", 0)) * per_unit,
+            bonus=own["allocation"] * unit * per_unit if own else None,
             **dict.fromkeys(_OF_THE_RULES, planned),
         )
         hand_out = self._with_rules(hand_out, place)
@@ -177,10 +177,20 @@ class Filler:
             hand_out = replace(hand_out, lower=hand_out.least, upper=hand_out.most)
         if rules is None and not each.stores:
             return hand_out
-        if not each.stores and (each.caps or hand_out.joint_rules):
+        if not each.stores and (each.caps or hand_out.joint_rules or own):
             supply = np.minimum(np.ceil(planned.sum(axis=1) - 1e-3), supply)
         claim = rules.claim.values[:, who] if rules else planned
         return replace(hand_out, planned=with_totals(hand_out, planned, supply, claim))
+
+    def _own_objective(self, place: Place) -> dict[str, np.ndarray]:
+        """Its coefficients on this hand-out's baskets. The plan's totals serve its other terms."""
+        each = self.each
+        if each.own_rules is None or not each.has_own_objective:
+            return {}
+        like = {"allocation": self.plan.allocation, "utility": self.plan.utility}
+        found = {name: each.own_rules.coefficients(name, array) for name, array in like.items()}
+        odds = each.odds.values[place[0]] or 1.0  # the objective's own terms are weighted by it
+        return {name: own[place[:2]][:, self._who(place)] / odds for name, own in found.items()}
 
     def _with_rules(self, hand_out: HandOut, place: Place) -> HandOut:
         floors = self.floors
@@ -204,13 +214,11 @@ class Filler:
             nutrient_floor = np.nan_to_num(planned.mean(axis=1) - margin - 1e-3 * (margin == 0))
         figures = content, least, firmness, coverage, nutrient_floor
         hand_out = replace(hand_out, **dict(zip(_OF_THE_RULES, figures, strict=True)))  # type: ignore[arg-type]
-        if each.own_rules is None:
+        if not (limited := each.own_rules and each.own_rules.only(~each.own_rules.is_objective)):
             return hand_out
         where = dict(zip(AXES, np.array(place)[:, None], strict=True)) if each.stores else {}
         values = self.plan.in_packs(each, self.packs).variables(each)
-        return with_own_rules(
-            hand_out, each.own_rules, values, where | {"household": who}, self.unit
-        )
+        return with_own_rules(hand_out, limited, values, where | {"household": who}, self.unit)
 
     def _floors(self, coverage: xr.DataArray) -> dict[str, xr.DataArray]:
         """For each hand-out, at the mean of that `coverage`, and where the plan met them."""

@@ -94,7 +94,7 @@ def _solved(
     if firm < Firmness.RULE:  # for a floor, nobody falls far below what it would otherwise have
         level = own.coverage(baskets[:, who]).mean(axis=0) - MARGIN
         floors[firm] = np.maximum(floors[firm], np.minimum(level, WISHES_GIVE * floors.max(axis=0)))
-    own = replace(own, worth=0 * own.worth, least_coverage=floors)
+    own = replace(own, worth=0 * own.worth, bonus=None, least_coverage=floors)
     least, most = (by_household(bound, "item") for bound in (own.least, own.most))
     x = m.add_variables(least.clip(max=now), most.clip(min=now), name="allocation")
     add_whole(m, x, numbered(own.is_whole, "item"))

@@ -49,6 +49,9 @@ def add_score(
     # The penalties start from 0, or a gap would be relative to their constant.
     met = m.add_variables(1, 1, name="met") * float(pressure * (penalty * count).sum())
     gain = (level * ((worth + pressure * penalty) * count)).sum() - met
+    if hand_out.bonus is not None:
+        bonus = by_household(means(hand_out.bonus, kind), "item") * count
+        gain += (x * bonus).sum().reset_const()
     return gain - (short * count).sum() * (pressure * PER_COVERAGE_SHORT)
 
 

@@ -19,6 +19,11 @@ class BasketRules(Section):
     least_of_group: Fraction | None = Field(
         None, description="The least of each food group, as a fraction of the plain share of it."
     )
+    least_of_share: Fraction | None = Field(
+        None,
+        description="The least of each product, as a fraction of the plain share, rounded down. A "
+        "limit on the basket comes first.",
+    )
     most_of_share: Amount | None = Field(
         None, description="The most of a product, in multiples of the plain share, rounded up."
     )
@@ -51,6 +56,11 @@ class BasketRules(Section):
         description="No product takes over 40% of the budget, and no food group is bought "
         "beyond what people would eat.",
     )
+    agencies: bool = Field(
+        False,
+        description="The baskets are [agencies' orders](agencies.md), so no case is opened. A list "
+        "of very large households is taken for agencies anyway.",
+    )
     step_g: Annotated[Amount, Field(gt=0)] | None = Field(
         None, description="In rounded units, loose food goes out in steps of this many grams."
     )
@@ -58,7 +68,7 @@ class BasketRules(Section):
         None, description="Food whose date is within this many days is not held back."
     )
 
-    @field_validator("least_coverage", "least_energy", "least_of_group")
+    @field_validator("least_coverage", "least_energy", "least_of_group", "least_of_share")
     @classmethod
     def _at_most_the_share(cls, value: float | None) -> float | None:
         if value is not None and value > 1:

@@ -1,4 +1,7 @@
-"""A dial is a number, a mapping by label or a table. Here each becomes the next, then an array."""
+"""A dial is a number, a mapping by label or a table. Here each becomes a mapping, then an array.
+
+Along its last dimension, a key like `district.Oak` stands for all with that value in that column.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -11,8 +14,10 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator
 
+from fbdam_xr.allocation.inputs.labels import coordinate_names
+from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.common.drafts import DEFAULT
-from fbdam_xr.errors import Problems, did_you_mean, quote
+from fbdam_xr.errors import Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.sources import is_table_file, tables_in_file
 from fbdam_xr.files.tables import Table
@@ -84,26 +89,68 @@ def mapped(dial: Any, change: Callable[[float], float]) -> Any:
     return None if dial is None else change(dial)
 
 
-def unknown_labels(
+def problems_of(
     dial: Any, dims: tuple[str, ...], inputs: xr.Dataset
 ) -> Iterator[tuple[KeyPath, str]]:
-    """The keys, and their dimension, that do not name exactly one thing in `inputs`."""
+    """The keys that do not name exactly one thing in `inputs`, or a column's value, and why."""
     if not isinstance(dial, Mapping) or not dims or dims[0] not in inputs.dims:
         return
-    known = inputs.indexes[dims[0]]
-    for key, value in dial.items():
+    dim, known, used = dims[0], inputs.indexes[dims[0]], set[str]()
+    for key, value in _flattened(dial, dims).items():
         label = str(key)
-        if (label == DEFAULT) == (label in known):
-            yield (label,), dims[0]
-        for below, dim in unknown_labels(value, dims[1:], inputs):
-            yield (label, *below), dim
+        column, dot, text = label.partition(".")
+        if label == DEFAULT and label in known:
+            yield (label,), f"is also the label of one {dim}. Rename that {dim}."
+        elif label == DEFAULT or label in known:
+            pass
+        elif len(dims) == 1 and dot and (values := _column(inputs, dim, column)) is not None:
+            if text.casefold() not in map(str.casefold, values := sorted(set(values) - {""})):
+                remedy = did_you_mean(text, values, f"Choose from {some_of(values, 12)}.")
+                yield (label,), f"no {dim} has the {column} {quote(text)}. {remedy}"
+            if len(used := used | {column.casefold()}) > 1:
+                yield (label,), f"a {dim} could have two values. Use one column in a dial."
+        else:
+            remedy = did_you_mean(label, known, "Remove it, or add it there.")
+            if len(dims) == 1 and dot and not remedy.startswith("Did"):
+                columns = some_of(list(coordinate_names(inputs, dim)), 12) or "none"
+                remedy = f"Nor is {quote(column)} one of their columns, which are: {columns}."
+            yield (label,), f"{dim} {quote(label)} is not among the {dim}s. {remedy}"
+        for below, problem in problems_of(value, dims[1:], inputs):
+            yield (label, *below), problem
 
 
-def explain_unknown(label: str, dim: str, inputs: xr.Dataset) -> str:
-    if label == DEFAULT:
-        return f"is also the label of one {dim}. Rename that {dim}."
-    remedy = did_you_mean(label, inputs.indexes[dim], "Remove it, or add it there.")
-    return f"{dim} {quote(label)} is not among the {dim}s. {remedy}"
+def by_labels(dial: Any, dims: tuple[str, ...], inputs: xr.Dataset) -> Any:
+    """With each value of a column replaced by those who have it. One's own label comes first.
+
+    A label that the inputs lack, such as a household that did not come, is left out.
+    """
+    if not isinstance(dial, Mapping) or dims[0] not in inputs.dims:
+        return dial
+    if len(dims) > 1:
+        return {label: by_labels(value, dims[1:], inputs) for label, value in dial.items()}
+    labels, found = inputs.indexes[dims[0]], dict(dial)
+    for key in [key for key in dial if key != DEFAULT and key not in labels]:
+        (column, dot, text), own = key.partition("."), found.pop(key)
+        if dot and (values := _column(inputs, dims[0], column)) is not None:
+            has_it = [value.casefold() == text.casefold() for value in values]
+            found = dict.fromkeys(labels[has_it], own) | found
+    return found
+
+
+def _column(inputs: xr.Dataset, dim: str, column: str) -> np.ndarray | None:
+    if (column, dim) == ("members", "household") and column in inputs:
+        return np.array([f"{size:g}" for size in inputs.members.values.tolist()], dtype=object)
+    known = {name.casefold(): name for name in coordinate_names(inputs, dim)}
+    return column_of(inputs, dim, known[column.casefold()]) if column.casefold() in known else None
+
+
+def _flattened(dial: Mapping[Any, Any], dims: tuple[str, ...]) -> dict[Any, Any]:
+    """`district: {Oak: 2}` as `district.Oak: 2`, which is how `--set` names it."""
+    found = {}
+    for key, own in dial.items():
+        is_column = len(dims) == 1 and isinstance(own, Mapping) and key != DEFAULT
+        found |= {f"{key}.{text}": v for text, v in own.items()} if is_column else {key: own}
+    return found
 
 
 def to_array(dial: Any, dims: tuple[str, ...], inputs: xr.Dataset) -> xr.DataArray:
@@ -112,7 +159,7 @@ def to_array(dial: Any, dims: tuple[str, ...], inputs: xr.Dataset) -> xr.DataArr
         return xr.DataArray(np.nan if dial is None else dial)
     indexes = [inputs.indexes[dim] for dim in dims]
     values = np.full([len(index) for index in indexes], np.nan)
-    _fill(values, dial, indexes)
+    _fill(values, by_labels(dial, dims, inputs), indexes)
     return xr.DataArray(values, dict(zip(dims, indexes, strict=True)), dims)
 
 
@@ -154,7 +201,7 @@ def _checked(
     if isinstance(value, Mapping) and dims:
         return {
             clean(str(k)): _checked(v, dims[1:], (*keys, str(k)), problems)
-            for k, v in value.items()
+            for k, v in _flattened(value, dims).items()
         }
     if value is None or (keys and isinstance(value, float) and math.isnan(value)):
         return None

@@ -44,12 +44,11 @@ class PolicyDraft(Draft):
 
     def _check_labels(self, values: dict[str, Any], inputs: xr.Dataset, problems: Problems) -> None:
         def describe(found: tuple[KeyPath, str]) -> str:
-            keys, dim = found
-            return at_key(keys, dials.explain_unknown(keys[-1], dim, inputs), self.locate)
+            return at_key(*found, self.locate)
 
         for keys, dims in DIALS.items():
-            unknown = dials.unknown_labels(_dial_at(values, keys), dims, inputs)
-            found = [((*keys, *below), dim) for below, dim in unknown]
+            unknown = dials.problems_of(_dial_at(values, keys), dims, inputs)
+            found = [((*keys, *below), problem) for below, problem in unknown]
             problems.add_each(self.locate(keys), found, describe)
 
     def _find_files(self, folder: Path) -> None:

@@ -14,15 +14,17 @@ from fbdam_xr.allocation.policy.parcels import Parcels
 from fbdam_xr.ambiguity.settings import Ambiguity
 from fbdam_xr.common.drafts import ModelPolicy
 from fbdam_xr.common.reading import TableName
-from fbdam_xr.errors import InputError, did_you_mean, quote
+from fbdam_xr.common.units import split_name
+from fbdam_xr.errors import InputError, did_you_mean, listed, quote
 from fbdam_xr.files.dates import read_date
 from fbdam_xr.files.settings import ReadSettings
+from fbdam_xr.nutrition import limited_nutrients
 from fbdam_xr.nutrition.ages import people_in
 from fbdam_xr.nutrition.groups import SEXES
 from fbdam_xr.schema import Amount, AnyCase, Fraction, KeyPath, Section
 from fbdam_xr.solvers.settings import SolverSettings
 
-PANTRY = "pantry"
+PANTRY, AGENCIES, ALL_LIMITS = "pantry", "agencies", "us-dri"
 USUAL_SPREAD = 0.21  # the median of 70 mobile pantries: see docs/turnout.md
 PRESETS: dict[str, dict[str, Any]] = {
     PANTRY: {
@@ -42,6 +44,21 @@ PRESETS: dict[str, dict[str, Any]] = {
             "varied": True,
             "step_g": 250,
             "near_date_days": 14,
+        },
+        "solver": {"gap": 0.01},
+    },
+    AGENCIES: {
+        "units": "rounded",
+        "objective": {"per": "person"},
+        "equity": {"among": "eligible"},
+        "baskets": {
+            "agencies": True,
+            "least_coverage": 1,
+            "least_energy": 0.9,
+            "least_of_share": 0.9,
+            "most_of_share": 1.1,
+            "make_up": True,
+            "varied": True,
         },
         "solver": {"gap": 0.01},
     },
@@ -262,9 +279,10 @@ class Policy(ModelPolicy):
         description="Daily needs for a roster: `us-dri` (if absent), `efsa`, `emergency`, "
         "or a file.",
     )
-    upper_limits: Annotated[Literal["us-dri"], AnyCase] | None = Field(
+    upper_limits: str | None = Field(
         None,
-        description="`us-dri` keeps each basket within its people's [upper limits](intakes.md).",
+        description="`us-dri` keeps each basket within all its people's "
+        "[upper limits](intakes.md#upper-limits). Or name some, like `sodium`.",
     )
     foods: TableName | None = Field(
         None, description="A [published table](food-tables.md) to look products up in."
@@ -345,6 +363,22 @@ class Policy(ModelPolicy):
     def _one_or_many(cls, names: Any) -> Any:
         return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
+    @field_validator("upper_limits", mode="before")
+    @classmethod
+    def _limited_nutrients(cls, given: Any) -> str:
+        names = given if isinstance(given, list | tuple) else str(given).split(",")
+        found = [split_name(str(name).strip())[0] for name in names]
+        if found == [split_name(ALL_LIMITS)[0]]:
+            return ALL_LIMITS
+        known = [split_name(name)[0] for name in limited_nutrients()]
+        for name, base in zip(names or [""], found or [""], strict=True):
+            if base not in known:
+                remedy = did_you_mean(
+                    base, known, f"Write {ALL_LIMITS}, or any of {listed(known)}."
+                )
+                raise ValueError(f"we have no upper limit for {quote(str(name).strip())}. {remedy}")
+        return ", ".join(found)
+
     @field_validator("parcels", mode="before")
     @classmethod
     def _count_alone(cls, value: Any) -> Any:
@@ -382,7 +416,7 @@ class Policy(ModelPolicy):
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """`pantry`, `efficiency`, `equity-first`, `adequacy-first`, `balanced` or `diagnostic`."""
+        """`pantry`, `agencies`, or one of the specification's, such as `balanced`."""
         if name not in PRESETS:
             remedy = _about_presets(name)
             raise InputError(f"policy: there is no file or preset {quote(name)}. {remedy}")
@@ -434,6 +468,14 @@ def dials_of(policy: Policy) -> Iterator[tuple[KeyPath, Any]]:
     for keys in DIALS:
         if (dial := dial_at(policy, keys)) is not None:
             yield keys, dial
+
+
+def by_labels(policy: Policy, inputs: xr.Dataset) -> Policy:
+    """The same for those inputs, and in no need of their further columns."""
+    for (name, key), dial in list(dials_of(policy)):
+        own = {key: dials.by_labels(dial, DIALS[name, key], inputs)}
+        policy = policy.model_copy(update={name: getattr(policy, name).model_copy(update=own)})
+    return policy
 
 
 def dial_at(policy: Policy, keys: KeyPath) -> Any:

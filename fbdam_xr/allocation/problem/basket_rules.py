@@ -109,14 +109,17 @@ class PlainShares:
     def bounds(self, evenly: Evenness) -> tuple[np.ndarray, np.ndarray]:
         """Of an even item nobody has a second while another has none, and the rest is by size."""
         lower, upper = self.problem.lower.values, self.caps()
+        is_free: Any = True  # a limit comes before a least share, and before evenness
+        if limits := self.problem.limits:
+            is_free = ~((limits.content.values > 0) @ (limits.amount.values < np.inf))
+        if part := self.rules.rules.least_of_share:
+            due = rounded_down((part - ROOM) * self.plain(), self.step) * (is_free & ~self.even)
+            lower = np.maximum(lower, np.minimum(due, upper))
         if evenly == "not":
             return lower, upper
         least = np.minimum(lower, upper)
         one, is_even = np.clip(self.step, least, upper), self.even & (self.step > 0)
         goes_round = self._together(one) <= self.at_hand + 1e-9
-        is_free: Any = True  # a limit comes before evenness
-        if limits := self.problem.limits:
-            is_free = ~((limits.content.values > 0) @ (limits.amount.values < np.inf))
         least = np.where(is_even & goes_round & is_free, one, least)
         most = np.where(is_even & ~goes_round, one, upper)
         if evenly == "one each":

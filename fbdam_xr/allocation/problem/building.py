@@ -9,7 +9,7 @@ from fbdam_xr.allocation.inputs import absorption, axes
 from fbdam_xr.allocation.inputs.axes import AXES, HAND_OUT
 from fbdam_xr.allocation.inputs.schema import claims
 from fbdam_xr.allocation.policy.dials import CAPS, FLOORS
-from fbdam_xr.allocation.policy.schema import RULE_DIALS, Policy, dial_array
+from fbdam_xr.allocation.policy.schema import RULE_DIALS, Policy, by_labels, dial_array
 from fbdam_xr.allocation.problem import (
     closed_forms,
     money,
@@ -37,6 +37,7 @@ def make_problem(
 
     With `presolve`, an own rule on one amount becomes a bound, which every engine takes.
     """
+    policy = by_labels(policy, inputs)
     inputs = turnout.as_if_all_came(with_facts(inputs, policy))
     if policy.reserve:
         inputs = inputs.assign(stock=inputs.stock - reserve.from_stock(inputs, policy))

@@ -7,8 +7,9 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.audiences import Audiences, audiences_of
+from fbdam_xr.allocation.inputs.health import CHILLED
 from fbdam_xr.allocation.inputs.schema import claims
-from fbdam_xr.allocation.inputs.suitability import unsuitable
+from fbdam_xr.allocation.inputs.suitability import open_to, unsuitable
 from fbdam_xr.nutrition import portions
 
 HAND_OUTS_KEPT = 4  # of what is first for a diet, so many portions are kept for those on it
@@ -39,6 +40,8 @@ class Claims:
         self._people = np.tile(self._audiences.members, (len(only), 1))
         for at, count in self._audiences.by_item(only).items():
             self.claim[at] = self._people[at] = count
+        self._open_to = open_to(inputs)
+        self.claim, self._people = self.claim * self._open_to, self._people * self._open_to
         self.is_special = only != ""
         portions_of = np.where(self._people > 0, shelf.portion[:, None], np.inf)
         self.most = portions_of * np.where(self._people > 0, self._people, 1)
@@ -98,7 +101,9 @@ class Claims:
             products.figures_of(inputs, "energy_kcal", "requirement"),
             0 * self._weight + 1,
         )
-        is_restricted = unsuitable(inputs)[kcal > 0].any(axis=0)
+        is_restricted = (unsuitable(inputs) | (self._open_to < 1))[kcal > 0].any(axis=0)
+        if CHILLED in inputs.indexes.get("limit", ()):
+            is_restricted |= np.isfinite(inputs.limit_amount.sel(limit=CHILLED).values)
         if need is None or not is_restricted.any():
             return factor
         needs = need.max(axes.among(need, *axes.HAND_OUT)).values
@@ -111,8 +116,23 @@ class Claims:
             factor = np.where(is_restricted, factor * ratio, 1).clip(1, MOST_MAKE_UP)
         return factor.round(3)
 
+    def fit_limits(self, make_up: np.ndarray, affordable: np.ndarray) -> None:
+        """Cuts each claim until its share fits the bounds and limits. The others get the rest."""
+        inputs = self._inputs
+        for _ in range(ROUNDS):
+            shares = self._shares(self.claim * make_up, affordable)
+            self.claim *= _fitting(shares, np.where(self._takes, inputs.upper.values, np.inf))
+            for limit in range(inputs.sizes.get("limit", 0)):
+                load = inputs.limit_content.values[:, limit]
+                self.claim[load > 0] *= _fitting(load @ shares, inputs.limit_amount.values[limit])
+        self.most[self.claim == 0] = 0.0
+
     def _shares(self, claim: np.ndarray, more: np.ndarray | float = 0.0) -> np.ndarray:
         claim = claim * self._takes
         total = claim.sum(axis=1)
         rate = np.divide(self._stock + more, total, out=np.zeros(len(total)), where=total > 0)
         return np.minimum(claim * rate[:, None], self.most)
+
+
+def _fitting(amount: np.ndarray, most: np.ndarray) -> np.ndarray:
+    return np.divide(most, amount, out=np.ones(amount.shape), where=amount > most)

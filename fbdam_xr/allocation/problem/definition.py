@@ -272,6 +272,10 @@ class Problem:
         """Whether a rule must hold for real coverage that could be met by understating it."""
         return self.on_coverage and bool(self.jain or self.floors)
 
+    @property
+    def has_own_objective(self) -> bool:
+        return self.own_rules is not None and bool(self.own_rules.is_objective.any())
+
     def own_rules_use(self, variable: str) -> bool:
         return self.own_rules is not None and self.own_rules.uses(variable)
 

@@ -69,7 +69,7 @@ def measures(problem: Problem, plan: Plan) -> dict[str, float]:
 
     With an ambiguity set, `utility` is the whole objective at the worst probabilities.
     """
-    utility = welfare.values(problem, plan.utility)
+    utility = _welfare(problem, plan)
     slack = charged_slack(problem, plan.slack).values
     covered = nourishment.coverage(problem, plan.allocation).values.sum(axis=2)
     bought = (plan.purchase.values @ problem.cost.values).sum()
@@ -85,6 +85,15 @@ def measures(problem: Problem, plan: Plan) -> dict[str, float]:
         values = utility - problem.penalty * slack + handicap(problem)
         sizes |= {"expected": float(problem.odds @ values), "utility": overall(problem, values)}
     return {name: SIGNS[name] * size for name, size in sizes.items()}
+
+
+def _welfare(problem: Problem, plan: Plan) -> xr.DataArray:
+    """By scenario. The user's own term is the same in each, so it adds to any mean of them."""
+    values = welfare.values(problem, plan.utility)
+    if problem.own_rules is None:
+        return values
+    rules = problem.own_rules.moved("household", problem.kind)
+    return values + rules.objective(plan.variables(problem))
 
 
 def wasted(problem: Problem, plan: Plan) -> xr.DataArray:
@@ -108,7 +117,7 @@ def charged_slack(problem: Problem, slack: Any) -> Any:
 
 def scenario_values(problem: Problem, plan: Plan) -> xr.DataArray:
     slack = charged_slack(problem, plan.slack)
-    return welfare.values(problem, plan.utility) - problem.penalty * slack + handicap(problem)
+    return _welfare(problem, plan) - problem.penalty * slack + handicap(problem)
 
 
 def handicap(problem: Problem) -> xr.DataArray:

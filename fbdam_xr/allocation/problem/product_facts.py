@@ -10,7 +10,7 @@ from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.audiences import audiences_of
 from fbdam_xr.allocation.inputs.dates import Dates
 from fbdam_xr.allocation.inputs.labels import names_of
-from fbdam_xr.allocation.inputs.people import column_of
+from fbdam_xr.allocation.inputs.people import are_agencies, column_of
 from fbdam_xr.allocation.inputs.schema import FOOD
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem import money, turnout
@@ -59,6 +59,10 @@ def with_facts(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
     return _with(inputs, facts)
 
 
+def for_agencies(data: xr.Dataset, policy: Policy) -> bool:
+    return policy.baskets.agencies or are_agencies(data)
+
+
 def _with(inputs: xr.Dataset, facts: dict[str, xr.Variable]) -> xr.Dataset:
     return without_clashes(inputs, facts).assign(facts) if facts else inputs
 
@@ -73,8 +77,11 @@ def _facts(inputs: xr.Dataset, policy: Policy) -> dict[str, xr.Variable]:
     energy = products.figures_of(inputs, "energy_kcal")
     kcal = np.zeros(len(foods)) if energy is None else energy.values
     step, per_case = _steps(inputs, policy, foods), products.packs_in_case(inputs)
-    is_opened = (per_case > 1) & (policy.units == "rounded")
+    is_opened = (per_case > 1) & (policy.units == "rounded" and not for_agencies(inputs, policy))
     bought_in, step = np.where(is_opened, 1.0, step), np.where(is_opened, 1 / per_case, step)
+    if policy.units == "rounded":
+        multiple = products.multiples_of(inputs)
+        bought_in, step = (np.where(multiple > 1, multiple, own) for own in (bought_in, step))
     each = _portions(inputs, policy, foods, kcal) * np.where(near, NEAR_DATE_PORTIONS, 1)
     claims = Claims(inputs, Shelf(each, step, kcal, near))
     if rules.targeted:
@@ -91,10 +98,15 @@ def _facts(inputs: xr.Dataset, policy: Policy) -> dict[str, xr.Variable]:
     )
     affordable = np.divide(spread, cost, out=np.zeros(len(cost)), where=cost > 0)
     nothing = np.ones(inputs.sizes["household"])
+    if for_agencies(inputs, policy):
+        claims.fit_limits(nothing, affordable)
+    make_up = claims.make_up(is_apart & rules.even, affordable) if rules.make_up else nothing
+    if for_agencies(inputs, policy):  # again, as making up may not fit
+        claims.fit_limits(make_up, affordable)
     found = {
         "claim": claims.claim,
         "most_portion": rounded_up(claims.most, step[:, None]),
-        "make_up": claims.make_up(is_apart & rules.even, affordable) if rules.make_up else nothing,
+        "make_up": make_up,
         "pack_step": step,
         "purchase_step": bought_in,
         "shared_evenly": is_apart & rules.even,
@@ -148,6 +160,8 @@ def about_products(data: xr.Dataset, policy: Policy) -> Iterator[str]:
         if not is_set and (column_of(data, "item", column) != "").any():
             remedy = f"Use {argument('policy', 'pantry')}."
             yield f"The column {column} has no effect without baskets.{key}. {remedy}"
+    if (products.multiples_of(data) > 1).any() and not (rules.is_set and policy.units == "rounded"):
+        yield f"The column multiple has no effect. Use {argument('policy', 'agencies')}."
     in_stock = axes.total(data, data.stock).values > 0
     is_open = (data.upper.values > 0).any(axis=1)
     dates = Dates.of(data)

@@ -77,7 +77,8 @@ def dims_of(across: str) -> list[str]:
 
 def is_plain_sum(problem: Problem) -> bool:
     aim = problem.welfare
-    return aim.kind == "sum" and aim.household_priority is None and aim.nutrient_priority is None
+    is_even = aim.household_priority is None and aim.nutrient_priority is None
+    return aim.kind == "sum" and is_even and not problem.has_own_objective
 
 
 def is_simple_max_min(problem: Problem) -> bool:

@@ -1,14 +1,16 @@
-"""Limits on a basket. Those on nutrients and the one on weight become one kind of rule."""
+"""Limits on a basket. Those on nutrients and those on weight become one kind of rule."""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fbdam_xr.allocation.inputs.health import CARRY, worst_case
+from fbdam_xr.allocation.inputs.health import CHILLED, WEIGHTS, worst_case
 from fbdam_xr.allocation.inputs.schema import VARIABLES
+from fbdam_xr.allocation.inputs.suitability import needs_cold
 from fbdam_xr.allocation.reading import weights
 from fbdam_xr.allocation.reading.intakes import Intakes
 from fbdam_xr.allocation.reading.layout import LIMITS, PER_UNIT
@@ -19,15 +21,21 @@ from fbdam_xr.files.tables import Table
 from fbdam_xr.files.wide import Axis
 
 
-def read_carry(tables: dict[str, Table], households: Axis) -> np.ndarray:
-    """Kilograms by household, with infinity where there is no limit."""
-    most = np.full(len(households.labels), np.inf)
-    for table in (tables.get("households"), tables.get("roster")):
-        if table and "carry" in table and "household_id" in table:
+def read_weights(tables: dict[str, Table], households: Axis) -> dict[str, np.ndarray]:
+    """Each limit in kilograms by household, with infinity where there is none."""
+    found = {name: np.full(len(households.labels), np.inf) for name in WEIGHTS}
+    for table, name in product((tables.get("households"), tables.get("roster")), WEIGHTS):
+        if table and (column := name.removesuffix("_kg")) in table and "household_id" in table:
             rows = table.matches("household_id", households.labels)
-            kilograms = weights.grams(table, "carry") / 1000
-            np.fmin.at(most, rows[rows >= 0], kilograms[rows >= 0])
-    return most
+            kilograms = weights.grams(table, column) / 1000
+            np.fmin.at(found[name], rows[rows >= 0], kilograms[rows >= 0])
+    return found
+
+
+def with_cold_food_alone(inputs: xr.Dataset) -> xr.Dataset:
+    """In the limit on chilled space, which was read as one on the weight of everything."""
+    counts = needs_cold(inputs)[:, None] | (inputs.limit.values != CHILLED)
+    return inputs.assign(limit_content=inputs.limit_content.where(counts, 0.0))
 
 
 def read_nutrient_limits(
@@ -75,9 +83,9 @@ def limit_variables(
     for name in names:
         load = rules[name][0]
         # A pair left out of that table means none, but with no figure at all nothing is limited.
-        if PER_UNIT in tables and name != CARRY and not np.isnan(load).all():
+        if PER_UNIT in tables and name not in WEIGHTS and not np.isnan(load).all():
             load = np.nan_to_num(load)
-        unknown = found.without_figures & np.isnan(load) if name == CARRY else found.unknown
+        unknown = found.without_figures & np.isnan(load) if name in WEIGHTS else found.unknown
         load = np.where(unknown, worst_case(name, found.pack_g), load)
         tables["items"].report(np.isnan(load), partial(_unknown_load, name))
         loads.append(load)
@@ -90,6 +98,6 @@ def limit_variables(
 
 
 def _unknown_load(name: str, _: int) -> str:
-    if name == CARRY:
-        return "has no pack weight, and a household has a limit on what it can carry. Enter it."
+    if name in WEIGHTS:
+        return "has no pack weight, and a household has a limit on weight. Enter it."
     return f"has no figure for {name}, which has a limit. Enter it."

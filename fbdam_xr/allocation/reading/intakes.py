@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fbdam_xr.allocation.policy.schema import ALL_LIMITS
 from fbdam_xr.allocation.reading.layout import columns_of
 from fbdam_xr.allocation.reading.nutrients import Nutrients, names_in
+from fbdam_xr.common.units import split_name
 from fbdam_xr.errors import InputError, Problems, did_you_mean, quote, some_of
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.files.sources import TableSource, is_table_file, tables_in_file
@@ -33,8 +35,10 @@ def _shipped(name: str, problems: Problems) -> Table:
     return tables_in_file(DATA / f"{name}.csv")[0].read(problems, columns_of("intakes"))
 
 
-def upper_limit_table(problems: Problems) -> Table:
-    return _shipped("us-upper-limits", problems)
+def upper_limit_table(names: str, problems: Problems) -> Table:
+    table = _shipped("us-upper-limits", problems)
+    others = [name for name in names_in(table) if split_name(name)[0] not in names.split(", ")]
+    return table if names == ALL_LIMITS else table.subset(np.arange(len(table)), others)
 
 
 def require_units(table: Table) -> None:

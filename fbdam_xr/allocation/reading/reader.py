@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from fbdam_xr.allocation.inputs.dates import DEFAULT_DAYS
-from fbdam_xr.allocation.inputs.health import ALLOWANCES, CARRY
+from fbdam_xr.allocation.inputs.health import ALLOWANCES, CARRY, CHILLED
 from fbdam_xr.allocation.inputs.matches import CORRECTIONS, about_products
 from fbdam_xr.allocation.inputs.people import PEOPLE
 from fbdam_xr.allocation.inputs.products import FIRST_FOR, ONLY_FOR
@@ -96,6 +96,8 @@ def read_tables(sources: Mapping[str, TableSource], place: str, policy: Policy) 
         data = reader.dataset()
     problems.raise_if_any()
     reader.inputs = with_restrictions(validated(data, place, copy=False), place, reader.loads)
+    if np.isfinite(reader.weights[CHILLED]).any():
+        reader.inputs = basket_limits.with_cold_food_alone(reader.inputs)
     reader.former = set(listed.text("household_id") if listed else ()) - set(data.household.values)
     return reader
 
@@ -164,7 +166,9 @@ class Reader:
                 tables["items"], as_typed=self.as_typed, may_be_empty="donations" in tables
             )
             tables["items"] = self.lots.items
-        self.upper_limits = upper_limit_table(problems) if policy.upper_limits else None
+        self.upper_limits = (
+            upper_limit_table(policy.upper_limits, problems) if policy.upper_limits else None
+        )
         self.items, self.households = self._axis("item", "items"), self._household_axis()
         self.intakes = self._intake_table()
         self.nutrients_are_listed = False
@@ -183,7 +187,7 @@ class Reader:
         self._read_households()
         tables, calendar = self.tables, Calendar.read(self.tables, self._days)
         hand_outs.check_columns(tables)
-        carry = basket_limits.read_carry(tables, self.households)
+        self.weights = basket_limits.read_weights(tables, self.households)
         own_lists = [tables[name] for name in ("households", "roster") if name in tables]
         is_typed = "roster" in tables or "requirements" not in tables
         self.notes = notes = [
@@ -211,7 +215,7 @@ class Reader:
         rules = {
             name: (found.content[at], limits[at]) for at, name in enumerate(self.nutrients.labels)
         }
-        weight = {CARRY: (self.values["pack_g"] / 1000, carry)}
+        weight = {name: (found.pack_g / 1000, most) for name, most in self.weights.items()}
         limited = basket_limits.limit_variables(tables, weight | rules, found)
         self.problems.raise_if_any()
 

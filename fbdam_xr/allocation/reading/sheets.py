@@ -21,7 +21,7 @@ Sources = dict[str, TableSource]
 _TITLES = {
     "items": "stock|stocktake|inventory|products?|items|foods?|shelf|shelves|groceries|supplies",
     "roster": "clients?|households?|families|family|people|roster|guests|neighbou?rs|recipients|"
-    "beneficiaries|members|referrals|customers|visitors|visits",
+    "beneficiaries|members|referrals|customers|visitors|visits|agencies|pantries|partners",
 }
 _HAS_ITS_COLUMNS: dict[str, Callable[[Table], bool]] = {
     "items": lambda table: "item_id" in table and "stock" in table,

@@ -7,10 +7,11 @@ from typing import Any
 
 import xarray as xr
 
+from fbdam_xr.allocation.inputs.people import are_agencies
 from fbdam_xr.allocation.inputs.suitability import with_restrictions
 from fbdam_xr.allocation.inputs.validation import validated
 from fbdam_xr.allocation.policy.draft import PolicyDraft
-from fbdam_xr.allocation.policy.schema import PANTRY, READING_KEYS, Policy
+from fbdam_xr.allocation.policy.schema import AGENCIES, PANTRY, READING_KEYS, Policy
 from fbdam_xr.allocation.reading import layout, reference_files, sheets
 from fbdam_xr.allocation.reading.reader import read_inputs
 from fbdam_xr.common.drafts import Draft
@@ -61,14 +62,21 @@ class AllocationOrigin(Origin):
             warn("days has no effect, as the needs are given for the whole period.")
         return inputs
 
-    def fill_defaults(self, draft: Draft, overrides: Mapping[str, Any]) -> None:
+    def fill_defaults(
+        self,
+        draft: Draft,
+        stated: set[str],
+        overrides: Mapping[str, Any],
+        inputs: xr.Dataset | None,
+    ) -> None:
         """A pantry's own sheets get baskets to hand out, unless a policy says how to share."""
         if self.data is not None or self.tables.keys() & {layout.PER_UNIT, layout.PER_100_G}:
             return
         words = {value.lower() for value in overrides.values() if isinstance(value, str)}
         is_by_formula = words & {"proportional", "water_filled"}  # which takes no rules on baskets
-        if draft.values.keys() <= {*draft.reading_keys, *_NOT_ABOUT_SHARING} and not is_by_formula:
-            draft.values["based_on"] = PANTRY
+        if stated <= {*draft.reading_keys, *_NOT_ABOUT_SHARING} and not is_by_formula:
+            is_food_bank = inputs is not None and are_agencies(inputs)
+            draft.values.setdefault("based_on", AGENCIES if is_food_bank else PANTRY)
         # Such sheets have products for a few, like nappies, which would break any equity cap.
         if isinstance(equity := draft.values.setdefault("equity", {}), dict):
             equity.setdefault("among", "eligible")
@@ -93,7 +101,7 @@ class AllocationOrigin(Origin):
     def preset(self, name: str) -> Draft:
         Policy.preset(name)  # which refuses an unknown name
         draft = PolicyDraft({"based_on": name})
-        if name == PANTRY:  # it says how to share, and the inputs' own policy what can be spent
+        if name in (PANTRY, AGENCIES):  # they say how to share, and not what can be spent
             with suppress(InputError):
                 own = self.own_policy(quietly=True).values
                 draft.values |= {key: own[key] for key in ("budget", "currency") if key in own}

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import matches, products
-from fbdam_xr.allocation.inputs.health import CARRY
 from fbdam_xr.allocation.inputs.labels import attributes_of
 from fbdam_xr.allocation.inputs.notes import vocabulary_of
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of, sizes_of
@@ -59,7 +58,9 @@ def read_walk_ins(source: Tabular, inputs: xr.Dataset, policy: Policy) -> xr.Dat
         table.positions("household_id", labels, table.name),
         note_columns(table, as_typed=True),
     )
-    carry = basket_limits.read_carry({"roster": table}, Axis("household_id", labels, table.name))
+    weights = basket_limits.read_weights(
+        {"roster": table}, Axis("household_id", labels, table.name)
+    )
     intakes = _intakes(inputs, policy, problems)
     census = take_census(
         table, rows, labels, intakes, policy.roster, policy.date or datetime.date.today()
@@ -93,10 +94,11 @@ def read_walk_ins(source: Tabular, inputs: xr.Dataset, policy: Policy) -> xr.Dat
             (inputs[name] / people.where(people > 0)).median("household").reset_coords(drop=True)
         )
         found[name] = usual.fillna(np.inf) * found.members
-    if CARRY in inputs.indexes.get("limit", ()):
-        found["limit_amount"].loc[CARRY] = carry
-    elif np.isfinite(carry).any():
-        warn(f"{table.name}: the run has no weights to carry, so those limits are not applied.")
+    for name, most in weights.items():
+        if name in inputs.indexes.get("limit", ()):
+            found["limit_amount"].loc[name] = most
+        elif np.isfinite(most).any():
+            warn(f"{table.name}: the run has no limits on {name}, so these are not applied.")
     if "owed" in inputs.data_vars:
         found["owed"] = 0 * found.members
     return _with_columns(

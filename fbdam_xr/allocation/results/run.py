@@ -8,15 +8,22 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.schema import FOOD, inputs_hash
-from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.policy.schema import Policy, by_labels
 from fbdam_xr.allocation.problem.lots import lots
 from fbdam_xr.allocation.problem.turnout import FACTOR, as_if_all_came
 from fbdam_xr.allocation.problem.turnout import PLAN as PLAN_IF_ALL_CAME
-from fbdam_xr.allocation.results import amendments, hand_outs, indicators, parcels, plain_shares
+from fbdam_xr.allocation.results import (
+    age_groups,
+    amendments,
+    hand_outs,
+    indicators,
+    parcels,
+    plain_shares,
+)
 from fbdam_xr.allocation.results.turnout import figures as of_the_real_shelf
 from fbdam_xr.common.datasets import described, provenance
 from fbdam_xr.common.fields import Field, within
-from fbdam_xr.files.netcdf import fingerprint
+from fbdam_xr.files.netcdf import FORMAT_VERSION, fingerprint
 from fbdam_xr.files.stacks import without_clashes
 
 _BASKETS = "scenario? period? item household"
@@ -36,6 +43,7 @@ RESERVE = {
     )
 }
 _OF_THE_DAY = parcels.PLAN | amendments.PLAN | RESERVE | PLAN_IF_ALL_CAME
+_LEVELS = ("coverage", "household_coverage", "household_deviation", *plain_shares.ARRAYS)
 _FROM_INPUTS = ("weight", "last_period", "absorption_error", "lot")
 
 
@@ -46,7 +54,7 @@ def plan_fields(data: xr.Dataset) -> dict[str, Field]:
 def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
     """Every figure that follows from the inputs and the plan in `data`."""
     site = data.household_site.values if "site" in data.dims else None
-    labelled, real = data, data.reset_coords(drop=True)
+    labelled, real, policy = data, data.reset_coords(drop=True), by_labels(policy, data)
     data = as_if_all_came(real)
     own = indicators.ARRAYS | indicators.INDICATORS | indicators.ROUNDING | AGAINST_PLAIN_SHARES
     if axes.given(data):
@@ -64,6 +72,9 @@ def describe(data: xr.Dataset, policy: Policy) -> xr.Dataset:
         found |= {
             str(name): a for name, a in describe(came, policy).items() if "household" not in a.dims
         }
+        if data.attrs.get("format_version", FORMAT_VERSION) >= 3:  # before that, these were 0
+            is_there = data.amendment != amendments.ABSENT
+            found |= {name: found[name].where(is_there) for name in _LEVELS if name in found}
     if FACTOR in real.data_vars:
         found |= of_the_real_shelf(real, policy)
     if "parcel_content" in data:
@@ -86,7 +97,7 @@ def make_run(
     inputs: xr.Dataset, policy: Policy, plan: xr.Dataset | None, attrs: dict[str, Any]
 ) -> xr.Dataset:
     """Without a plan every result is NaN, so that all runs have the same variables."""
-    data, results = inputs.reset_coords(drop=True), {}
+    data, results = inputs.reset_coords(drop=True).assign_attrs(format_version=FORMAT_VERSION), {}
     if axes.given(data):
         results["lot"] = lots(data).lot.variable
         data = data.assign(results)
@@ -104,11 +115,11 @@ def make_run(
         if str(key).startswith("shadow_price"):
             results[str(key)] = price.variable
     sites = {"household_site": inputs.household_site.variable} if "site" in data.dims else {}
-    found = describe(data.assign(results).assign_coords(sites), policy)
+    found = describe(data.assign(results).assign_coords(sites), by_labels(policy, inputs))
     results |= {str(name): found.variables[name] for name in found.data_vars}
     if plan is None:
         results |= {n: xr.full_like(v, np.nan) for n, v in results.items() if n not in _FROM_INPUTS}
-    run = without_clashes(inputs, results).assign(results)
+    run = age_groups.with_counts(without_clashes(inputs, results).assign(results))
     run.attrs = (
         inputs.attrs
         | {"title": "Food allocation plan"}

@@ -87,6 +87,8 @@ def _objective(problem: Problem, policy: Policy) -> Iterator[str]:
     if not welfare.total_weights(problem).all():
         yield "objective: every priority of the households or nutrients is 0. Raise one."
         return
+    if kind == "leximin" and problem.has_own_objective:
+        yield "objective: leximin is an order, so m.add_objective cannot add to it. Use max_min."
     count = welfare.agents_in(problem, aim.across)
     if kind == "leximin" and policy.units == "whole" and count > MOST_LEVELS_WITH_INTEGERS:
         yield (

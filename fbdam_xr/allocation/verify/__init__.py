@@ -14,6 +14,7 @@ from fbdam_xr.allocation.verify.figures import (
     comes,
     in_steps,
     others,
+    with_columns_as_labels,
     with_loosened_bounds,
 )
 from fbdam_xr.allocation.verify.objective import objective_value
@@ -23,7 +24,7 @@ from fbdam_xr.breaches import Breach
 def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
     """`ambiguity` has the `phi`, `radius` and `most_ratio` of the scenarios' probabilities."""
     run = labelled.reset_coords(drop=True)
-    policy = json.loads(run.attrs["policy"])
+    policy = with_columns_as_labels(json.loads(run.attrs["policy"]), labelled)
     rounded = policy["units"] == "rounded"
     names = ["allocation", "purchase", "utility", "slack"] + ["fractional_allocation"] * rounded
     if "lot" in run.dims:
@@ -67,6 +68,7 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
             found += [Breach(f"fractional {b.rule}", b.message) for b in food.amounts(run, planned)]
             found += food.supply_of_packs(run, x)
         found = [*food.amounts(run, x), *food.purchases(run, x, policy), *found]
+    own_term = own_rules.added_to_objective(labelled, planned, rounded)
     return [
         *found,
         *of_the_day,
@@ -79,11 +81,12 @@ def breaches(labelled: xr.Dataset, ambiguity: Any = None) -> list[Breach]:
         *dials.proportional(run, planned, policy),
         *own_rules.breaches(labelled, packs, rounded),
         *(baskets.breaches(run, labelled, planned, policy) if baskets.are_set(policy) else ()),
-        *objective_value(run, planned, policy, ambiguity),
+        *objective_value(run, planned, policy, ambiguity, own_term),
     ]
 
 
 def broken_by_rounding(labelled: xr.Dataset, policy: dict[str, Any]) -> list[Breach]:
+    policy = with_columns_as_labels(policy, labelled)
     if "supply_factor" in labelled.data_vars:
         labelled = turnout.as_if_all_came(labelled)
     if "kept_back" in labelled.data_vars:

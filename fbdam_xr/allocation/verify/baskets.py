@@ -59,6 +59,12 @@ def breaches(
         shared = (together(planned) + 1).clip(min=run.stock) if has_stores else supply
         cap = -in_steps(run, -rules["most_of_share"] * shared * part * factor)
         yield from at_most("baskets.most_of_share", x, cap.clip(min=least), size)
+    if rules.get("least_of_share") and not policy.get("parcels", {}).get("contents"):
+        due = in_steps(run, (rules["least_of_share"] - 1e-6) * plain).where(run.shared_evenly == 0)
+        if "limit_amount" in run:
+            due = due.where(~((run.limit_content > 0) & (run.limit_amount < np.inf)).any("limit"))
+        due = due.clip(max=in_steps(run, planned)) if "own_rule" in run.dims else due
+        yield from at_most("baskets.least_of_share", due, x, size)
     yield from at_most(
         "never bought", labelled.purchase.reset_coords(drop=True).where(run.may_buy == 0), 0.0, 0.0
     )

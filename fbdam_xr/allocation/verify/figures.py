@@ -74,6 +74,31 @@ def coverage(run: xr.Dataset, x: xr.DataArray) -> xr.DataArray:
     return met.clip(max=1).fillna(1.0).where(comes(run))
 
 
+def with_columns_as_labels(keys: Any, run: xr.Dataset, dim: str = "") -> Any:
+    """A policy with each key like `district.Oak` replaced by the labels that have that value."""
+    if not isinstance(keys, dict):
+        return keys
+    if not dim:
+        along = {"item": "item", "nutrient": "nutrient", "nutrient_priority": "nutrient"}
+        return keys | {
+            name: {
+                key: with_columns_as_labels(own, run, along.get(key, "household"))
+                for key, own in keys[name].items()
+            }
+            for name in keys.keys() & {"equity", "adequacy", "objective", "loosen"}
+        }
+    found = {key: with_columns_as_labels(own, run, dim) for key, own in keys.items()}
+    for key in [key for key in keys if "." in key and key not in run.indexes[dim]]:
+        column, text = key.casefold().split(".", 1)
+        for name, own in run.variables.items():
+            heading = own.attrs.get("column", str(name).removeprefix(f"{dim}_"))
+            if own.dims == (dim,) and heading.casefold() == column:
+                cells = [f"{v:g}" if isinstance(v, float) else str(v) for v in own.values.tolist()]
+                labels = run.indexes[dim][[cell.casefold() == text for cell in cells]]
+                found = dict.fromkeys(labels, keys[key]) | found
+    return found
+
+
 def dial(given: Any, run: xr.Dataset, *dims: str) -> xr.DataArray:
     """NaN where the dial sets no rule, which no comparison can breach."""
     if not isinstance(given, dict):

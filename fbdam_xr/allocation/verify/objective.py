@@ -13,7 +13,7 @@ from fbdam_xr.common.worst_odds import WORST_WITHIN, least_on_grid, untrue_odds
 
 
 def objective_value(
-    run: xr.Dataset, planned: xr.DataArray, policy: dict[str, Any], ambiguity: Any
+    run: xr.Dataset, planned: xr.DataArray, policy: dict[str, Any], ambiguity: Any, own_term: float
 ) -> Iterator[Breach]:
     section, penalty = policy["objective"], policy["adequacy"]["penalty"] or 0.0
     nutrient, household = (
@@ -32,6 +32,7 @@ def objective_value(
     weight = xr.ones_like(utility) * nutrient * household * comes(run)
     each = zip(each_scenario(utility.fillna(0)), each_scenario(weight), strict=True)
     values = np.array([fair.objective_utility(u, section, w) for u, w in each]) - charge.values
+    values = values + own_term
     if ambiguity is not None:
         weights, odds = weight.sum(others(weight, "scenario")), ambiguity.nominal.values
         values += odds @ weights.values - weights.values

@@ -7,7 +7,7 @@ import xarray as xr
 from fbdam_xr.allocation.verify import stores
 from fbdam_xr.allocation.verify.figures import coverage, in_steps
 from fbdam_xr.breaches import Breach
-from fbdam_xr.common.own_rules_check import broken_own_rules
+from fbdam_xr.common.own_rules_check import broken_own_rules, own_objective
 
 
 def breaches(labelled: xr.Dataset, x: xr.DataArray, rounded: bool) -> Iterator[Breach]:
@@ -15,6 +15,13 @@ def breaches(labelled: xr.Dataset, x: xr.DataArray, rounded: bool) -> Iterator[B
         run = labelled.reset_coords(drop=True)
         utility = run.utility.clip(max=coverage(run, x))
         yield from broken_own_rules(labelled, variables(labelled, x, utility, rounded))
+
+
+def added_to_objective(labelled: xr.Dataset, planned: xr.DataArray, rounded: bool) -> float:
+    if "own_rule" not in labelled.dims:
+        return 0.0
+    utility = labelled.utility.reset_coords(drop=True)
+    return own_objective(labelled, variables(labelled, planned, utility, rounded))
 
 
 def variables(

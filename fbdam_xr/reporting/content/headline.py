@@ -13,6 +13,7 @@ from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.people import people_of
 from fbdam_xr.allocation.policy.schema import Policy, dials_of
+from fbdam_xr.allocation.problem.product_facts import for_agencies
 from fbdam_xr.allocation.problem.rows import SHORT_IN_PACKS
 from fbdam_xr.allocation.problem.turnout import FACTOR, margin_for
 from fbdam_xr.allocation.results import amendments, plain_shares
@@ -26,7 +27,10 @@ from fbdam_xr.reporting.content import words
 from fbdam_xr.reporting.content.sections import Table
 from fbdam_xr.reporting.content.shown import Shown
 
-LARGEST_SIZE, MOST_NAMED = 5, 40
+MOST_NAMED = 40
+# The least of each class of size.
+FAMILY_SIZES = (1, 2, 3, 4, 5)
+AGENCY_SIZES = (1, 25, 50, 100, 250, 500, 1_000, 2_500, 5_000, 10_000)
 
 
 class Headline:
@@ -109,7 +113,12 @@ class Headline:
         visits = (
             xr.ones_like(self.level) * axes.attending(self.data) / self.data.sizes.get("period", 1)
         )
-        plain, size = self.data.plain_share_coverage, people.clip(max=LARGEST_SIZE).round().values
+        is_food_bank = for_agencies(self.data, self.policy)
+        plain, least = (
+            self.data.plain_share_coverage,
+            AGENCY_SIZES if is_food_bank else FAMILY_SIZES,
+        )
+        size = np.searchsorted(least[1:], people.round().values, side="right")
         sums = {
             "households": 1,
             "people": people,
@@ -123,7 +132,7 @@ class Headline:
         }
         rows = [
             [
-                words.people(key).replace(f"{LARGEST_SIZE} ", f"{LARGEST_SIZE} or more "),
+                _class_of_size(*least[key : key + 2]),
                 *(amount(round(count)) for count in (row.households, row.people)),
                 *(percent(total / row.people) for total in (row.covered, row.plain)),
                 *(amount(round(count)) for count in (row.gain, row.lose)),
@@ -133,10 +142,8 @@ class Headline:
             )
             if row.people and self._has_people
         ]
-        return Table(
-            ["Household of", "Households", "People", "Covered", "Plain shares", "Gain", "Lose"],
-            rows,
-        )
+        who = ["Agency for", "Agencies"] if is_food_bank else ["Household of", "Households"]
+        return Table([*who, "People", "Covered", "Plain shares", "Gain", "Lose"], rows)
 
     @cached_property
     def short(self) -> list[str]:
@@ -273,6 +280,13 @@ class Headline:
             left = np.floor(left)
         title = "Left over if as many come as expected" if FACTOR in run.data_vars else "Left over"
         yield f"{title}: {some_of(q.listed(left), 15) or 'nothing'}.{of_it}"
+
+
+def _class_of_size(least: int, next_least: int | None = None) -> str:
+    if next_least is None:
+        return f"{least:,} or more people"
+    is_one_size = next_least == least + 1
+    return words.people(least) if is_one_size else f"{least:,} to {next_least - 1:,} people"
 
 
 def hints(policy: Policy) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import products
-from fbdam_xr.allocation.inputs.health import CARRY, counted_at_worst
+from fbdam_xr.allocation.inputs.health import WEIGHTS, counted_at_worst
 from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.inputs.notes import notes_of
 from fbdam_xr.allocation.results.safety import labels_to_read
@@ -39,7 +39,7 @@ def about_limits(run: xr.Dataset) -> Iterator[str]:
     names = np.array(names_of(run, "item"), dtype=object)
     unknown = counted_at_worst(run)
     if items := some_of(names[np.any([*unknown.values(), names == ""], axis=0)], 20):
-        limits = listed(["weight" if each == CARRY else _in_words(each) for each in unknown])
+        limits = listed([*{"weight" if n in WEIGHTS else _in_words(n): 0 for n in unknown}])
         yield (
             f"These have no figure for {limits}, so against a limit they count as the worst that "
             f"they could be, and some may be left over: {items}. Enter their figures."

@@ -9,7 +9,7 @@ import xarray as xr
 from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.policy import dials
-from fbdam_xr.allocation.policy.schema import DIALS, PANTRY, Policy, dials_of
+from fbdam_xr.allocation.policy.schema import AGENCIES, DIALS, PANTRY, Policy, dials_of
 from fbdam_xr.allocation.problem import nourishment
 from fbdam_xr.allocation.results.indicators import (
     MISSED_BY,
@@ -109,9 +109,10 @@ def split_packs(run: xr.Dataset) -> str | None:
 
 
 def rules(policy: Policy) -> str:
-    """Where it differs from no policy, or from the preset `pantry`."""
-    base = Policy.preset(PANTRY) if policy.baskets.is_set else Policy()
-    parts = [PANTRY] * policy.baskets.is_set
+    """Where it differs from no policy, or from its preset for baskets."""
+    preset = AGENCIES if policy.baskets.agencies else PANTRY
+    base = Policy.preset(preset) if policy.baskets.is_set else Policy()
+    parts = [preset] if policy.baskets.is_set else []
     parts += [f"{policy.units} units"] * (not parts or policy.units != base.units)
     if policy.budget or policy.periods.budget is None:
         parts.append(f"budget {amount(policy.budget)}" if policy.budget else "no budget")

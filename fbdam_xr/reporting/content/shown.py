@@ -9,11 +9,12 @@ import xarray as xr
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.notes import with_understood_notes
 from fbdam_xr.allocation.policy.draft import policy_of
-from fbdam_xr.allocation.policy.schema import Policy
+from fbdam_xr.allocation.policy.schema import Policy, by_labels
 from fbdam_xr.allocation.problem import money
 from fbdam_xr.allocation.results import pooling
 from fbdam_xr.allocation.results.amendments import those_who_came
 from fbdam_xr.arguments import argument
+from fbdam_xr.files.netcdf import as_used
 from fbdam_xr.printing import counted
 
 
@@ -25,13 +26,13 @@ class Shown:
     part: pooling.Part
 
     def __post_init__(self) -> None:
-        self.run = with_understood_notes(self.run)
+        self.run = with_understood_notes(as_used(self.run))
         self.part = pooling.by_label(self.run, self.part)
         self.chosen = pooling.selected(self.run, self.part)
 
     @cached_property
     def policy(self) -> Policy:
-        return policy_of(self.run)
+        return by_labels(policy_of(self.run), self.run)
 
     @cached_property
     def pooled(self) -> xr.Dataset:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
+from fbdam_xr.allocation.results import age_groups
 from fbdam_xr.allocation.results.amendments import ABSENT
 from fbdam_xr.errors import InputError, did_you_mean, quote, some_of
 from fbdam_xr.files import stacks
@@ -87,12 +88,16 @@ def points(data: xr.Dataset) -> pd.DataFrame:
 
 def grouped(data: xr.Dataset, *attributes: str) -> pd.DataFrame:
     models.require_allocation(data, "by()")
+    if age_groups.DIM in attributes and age_groups.DIM not in data.variables:
+        data = age_groups.with_counts(data)  # a run of an earlier format
     numbers = {name: data[name] for name in _NUMBERS if name in data.data_vars}
     dims = {
         str(name): array.dims[-1]
         for name, array in (dict(data.coords) | numbers).items()
         if array.dims[-1:] in (("household",), ("item",))
     }
+    if age_groups.DIM in data.dims:
+        dims[age_groups.DIM] = "household"
     for attribute in attributes or [""]:
         if attribute not in dims:
             remedy = did_you_mean(attribute, dims, f"There are {some_of(list(dims), 12)}.")
@@ -105,6 +110,8 @@ def grouped(data: xr.Dataset, *attributes: str) -> pd.DataFrame:
         )
     data = _for_selection(data, f"{dim}s", f"by({', '.join(map(repr, attributes))})")
     figures = (_by_household if dim == "household" else _by_item)(_with_totals(data))
+    if age_groups.DIM in attributes and age_groups.DIM in data.dims:
+        figures = _by_age(figures, data[age_groups.COUNTS], data.members)
     keys = [*(stacks.varied(data) if stacks.is_stack(data) else ()), *dict.fromkeys(attributes)]
     table = xr.Dataset({name: array.variable for name, (array, _) in figures.items()})
     labels = {f"key {n}": data[key].variable.to_base_variable() for n, key in enumerate(keys)}
@@ -129,6 +136,17 @@ def _by_household(data: xr.Dataset) -> dict[str, tuple[xr.DataArray, str]]:
     if "members" in data:
         figures["coverage_per_person"] = (coverage * data.members, "sum")
     return figures
+
+
+def _by_age(
+    figures: dict[str, tuple[xr.DataArray, str]], counts: xr.DataArray, members: xr.DataArray
+) -> dict[str, tuple[xr.DataArray, str]]:
+    """A household counts in each group that it has somebody in. Its people share its sums."""
+    part = (counts / members).where(counts > 0)
+    return {
+        name: (array * part if how == "sum" else array.where(part > 0), how)
+        for name, (array, how) in figures.items()
+    }
 
 
 def _with_means(sums: pd.DataFrame) -> pd.DataFrame:

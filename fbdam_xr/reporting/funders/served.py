@@ -16,6 +16,7 @@ from fbdam_xr.allocation.inputs.labels import attributes_of
 from fbdam_xr.allocation.inputs.notes import with_understood_notes
 from fbdam_xr.allocation.inputs.people import column_of
 from fbdam_xr.allocation.policy.draft import policy_of
+from fbdam_xr.allocation.results.age_groups import WIDER_GROUPS
 from fbdam_xr.archive.handed_out import counted_runs
 from fbdam_xr.archive.runs import Runs, by_name
 from fbdam_xr.arguments import argument
@@ -28,7 +29,6 @@ from fbdam_xr.reporting.funders import client_columns, pages
 from fbdam_xr.reporting.funders.visits import (
     ALL,
     NOT_KNOWN,
-    WIDER_GROUPS,
     age_bands,
     visits_in,
     with_other_people,

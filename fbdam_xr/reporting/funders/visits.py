@@ -10,22 +10,21 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes, lot_sources, products
 from fbdam_xr.allocation.inputs.people import PEOPLE, column_of, people_in, people_of
+from fbdam_xr.allocation.results import age_groups
+from fbdam_xr.allocation.results.age_groups import NOT_KNOWN, Bands
 from fbdam_xr.archive.handed_out import days_of
 from fbdam_xr.arguments import argument
 from fbdam_xr.errors import InputError, quote
 from fbdam_xr.nutrition.groups import Group
 
-ALL, NOT_KNOWN = "all", "not known"
-USUAL_BANDS = (0, 5, 18, 65)
-# For somebody who is only counted as a child or an adult.
-WIDER_GROUPS = {"child, age not known": (0, 19), "adult, age not known": (16, 120)}
-
-Bands = dict[str, tuple[int, int]]
+ALL = "all"
 
 
 def age_bands(given: str | Iterable[int | str] | None) -> Bands:
     """From text like `0-17, 18-59, 60+`, or from the ages at which they begin."""
-    parts = given.split(",") if isinstance(given, str) else list(map(str, given or USUAL_BANDS))
+    parts = given.split(",") if isinstance(given, str) else list(map(str, given or ()))
+    if not parts:
+        return age_groups.USUAL_BANDS
     numbers = [[int(n) for n in re.findall(r"\d{1,3}", part)] for part in parts]
     if numbers[0] and re.search("(?i)under|<", parts[0]):
         numbers[0] = [0, numbers[0][0] - 1]
@@ -50,9 +49,7 @@ def visits_in(run: xr.Dataset, bands: Bands, *, by_source: bool) -> Iterator[pd.
     kilograms, members = np.nan_to_num(products.grams_of(run)) / 1000, people_of(run).values
     people = column_of(run, "household", PEOPLE)
     kind, texts = pd.factorize(people)
-    groups = pd.DataFrame([_by_age_group(text, bands) for text in texts]).fillna(0)
-    groups = groups.iloc[kind].reset_index(drop=True)
-    groups[NOT_KNOWN] = (members - groups.sum(axis=1)).clip(lower=0).round(9)
+    groups = age_groups.counted(run, bands).to_pandas().T.reset_index(drop=True)
     has_children = np.array([any(_is_child(p) for p, _ in people_in(text)) for text in texts])[kind]
     baskets = run.allocation.values.reshape(-1, run.sizes["item"], len(members))
     levels = run.coverage.mean("nutrient").values.reshape(-1, len(members))
@@ -81,19 +78,6 @@ def visits_in(run: xr.Dataset, bands: Bands, *, by_source: bool) -> Iterator[pd.
 
 def _is_child(person: Group) -> bool:
     return person.youngest < 18 * 12 and person.oldest < 20 * 12
-
-
-def _by_age_group(text: str, bands: Bands) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for person, count in people_in(text):
-        fits = (
-            name
-            for name, (first, last) in (bands | WIDER_GROUPS).items()
-            if first <= person.youngest // 12 and person.oldest // 12 <= last
-        )
-        if name := next(fits, None):
-            found[name] = found.get(name, 0.0) + count
-    return found
 
 
 def _parts_by_source(run: xr.Dataset) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.policy.draft import PolicyDraft
 from fbdam_xr.allocation.policy.schema import DIALS
-from fbdam_xr.archive.anonymity import policy_with
+from fbdam_xr.archive.anonymity import policy_with, without_column_dials
 from fbdam_xr.common import own_rules
 from fbdam_xr.files import stacks
 
@@ -15,7 +15,7 @@ from fbdam_xr.files import stacks
 def anonymous_run(run: xr.Dataset) -> xr.Dataset:
     """Numbered from the worst fed, as the tables' own order may be alphabetical."""
     has_own_rules = own_rules.RULE in run.dims  # their names and terms may name households
-    run = own_rules.without_rules(run)
+    run = without_column_dials(own_rules.without_rules(run))
     run = run.isel(household=np.argsort(run.household_coverage.values, kind="stable"))
     numbers = {old: f"No. {n}" for n, old in enumerate(run.household.values, 1)}
     if "site" in run.dims:  # plain shares need it, and only coordinates are shown

@@ -9,6 +9,7 @@ import xarray as xr
 
 from fbdam_xr import models
 from fbdam_xr.allocation.inputs import axes
+from fbdam_xr.allocation.problem.product_facts import for_agencies
 from fbdam_xr.allocation.reading.frames import label_frame
 from fbdam_xr.allocation.results.indicators import loads
 from fbdam_xr.api.runs import name_of, one_run, open_run, run_and_part
@@ -23,6 +24,7 @@ from fbdam_xr.reporting.content import sentences, tidy, views
 from fbdam_xr.reporting.content.shown import Shown
 from fbdam_xr.reporting.paper import papers
 from fbdam_xr.reporting.sheets import workbook
+from fbdam_xr.reporting.sheets.orders import order_sheets
 
 _BY_LABEL = {
     "item": ["stock", "cost", "purchase", "available", "leftover", "item_deviation"],
@@ -103,7 +105,8 @@ def _tables(run: xr.Dataset, target: Path, ending: str) -> None:
 def _folder(frames: dict[str, pd.DataFrame], target: Path) -> None:
     with atomic.new_folder(target) as folder:
         for name, frame in frames.items():
-            write_csv(frame, folder / f"{name}.csv")
+            (path := folder / f"{name}.csv").parent.mkdir(exist_ok=True)
+            write_csv(frame, path)
 
 
 def _indicators(run: xr.Dataset) -> pd.DataFrame:
@@ -182,6 +185,9 @@ def _frames(shown: Shown) -> dict[str, pd.DataFrame]:
         frames["by_household"]["parcel"] = pooled.household_parcel.values
     if axes.given(run):
         frames |= _stores(run)
+    if for_agencies(run, shown.policy):
+        _check_fit_to_hand_out(shown)
+        frames |= {f"orders/{name}": rows for name, rows in order_sheets(shown.visits()).items()}
     return frames | {"indicators": _indicators(shown.run)}
 
 

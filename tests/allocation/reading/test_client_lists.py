@@ -210,6 +210,14 @@ def test_an_unknown_allergy_is_an_error_that_a_tag_cures(load):
     assert ruled_out(load(roster, stock=stock)) == "Fruit"
 
 
+@pytest.mark.parametrize("named", ["sodium", "Sodium (mg)", ["sodium_mg"]])
+def test_upper_limits_can_name_sodium_alone(load, named):
+    inputs = load('household,ages\nA,"30, 5"\n', {"upper_limits": named})
+    assert inputs.limit_amount.to_series().to_dict() == {("sodium_mg", "A"): 2 * (2300 + 1500)}
+    with pytest.raises(fx.InputError, match=r'no upper limit for "sodum"\. Did you mean "sodium"'):
+        load("household,ages\nA,30\n", {"upper_limits": "iron, sodum"})
+
+
 def test_upper_limits_add_up_over_a_household(load):
     inputs = load('household,ages\nA,"30, 5"\n', {"upper_limits": "us-dri"})
     limits = inputs.limit_amount.sel(household="A").to_series()

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from fbdam_xr.allocation.inputs.people import describe
+from fbdam_xr.allocation.inputs.people import LARGEST_FAMILY, USUAL_FAMILY, describe
 from fbdam_xr.allocation.policy.schema import Roster
 from fbdam_xr.allocation.reading.clients import persons
 from fbdam_xr.allocation.reading.clients.counts import (
@@ -34,7 +34,6 @@ from fbdam_xr.printing import counted
 Members = dict[Group, float]
 _STATES = (PREGNANT, BREASTFEEDING)
 _SIZES = ("members", "count", "other_members")
-_USUAL_FAMILY, _LARGEST_FAMILY = 10, 30
 _CODE = re.compile(r"\S*\d\S*|\w\w?")  # an id that is no heading
 
 
@@ -323,7 +322,7 @@ class _Roster:
             ),
         )
         usual = np.quantile(size[first], 0.5, method="lower") if first.any() else 0
-        most = self.settings.largest or (_LARGEST_FAMILY if usual <= _USUAL_FAMILY else np.inf)
+        most = self.settings.largest or (LARGEST_FAMILY if usual <= USUAL_FAMILY else np.inf)
         columns = [*table.of("count of a group"), *(c for c in _SIZES if c in table)]
         for row in np.flatnonzero(size > most)[:MOST_OF_ONE_KIND]:
             column = max(
