@@ -13,14 +13,19 @@ import xarray as xr
 from pydantic import ValidationError
 
 from fbdam_xr.common.reading import policy_frame
-from fbdam_xr.errors import InputError, Problems
+from fbdam_xr.errors import InputError, Problems, did_you_mean, quote
 from fbdam_xr.files.sources import is_table_file
 from fbdam_xr.files.tables import Table
 from fbdam_xr.files.yaml_files import Document
 from fbdam_xr.printing import table
-from fbdam_xr.schema import KeyPath, Section, explain
+from fbdam_xr.schema import KeyPath, Section, at_key, explain
 
 DEFAULT = "default"
+
+
+def as_mapping(value: Any) -> Any:
+    """One number stands for every label."""
+    return value if isinstance(value, Mapping) else {} if value is None else {DEFAULT: value}
 
 
 class ModelPolicy(Section):
@@ -170,6 +175,18 @@ class Draft:
 
     def _check_labels(self, values: dict[str, Any], inputs: xr.Dataset, problems: Problems) -> None:
         """For a model whose policy names labels."""
+
+    def _refuse_unknown(
+        self, values: Any, keys: KeyPath, known: list[str], what: str, problems: Problems
+    ) -> None:
+        """The labels of the mapping at `keys` must be among the `known`."""
+        for key in keys:
+            values = values.get(key) if isinstance(values, Mapping) else None
+        for label in values if isinstance(values, Mapping) else ():
+            if label not in (*known, DEFAULT):
+                remedy = did_you_mean(str(label), known, "Remove it, or add it to the tables.")
+                message = f"there is no {what} {quote(label)}. {remedy}"
+                problems.found.append(at_key((*keys, str(label)), message, self.locate))
 
     def _find_files(self, folder: Path) -> None:
         for key in self.file_keys:

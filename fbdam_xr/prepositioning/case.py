@@ -35,12 +35,32 @@ def make_case(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
         case["available"] = np.floor(case.available)
     case["victims"], case["is_whole"] = given.victims, policy.units == "whole"
     case["worth"] = case.poverty * case.accessibility * case.criticality
+    case["least_share"] = ("area", policy.least_shares(case.area.values))
     case = case.transpose("scenario", "area", "site", "aid", "facility").drop_attrs()
     return own_rules.added_to(case, inputs)
 
 
 def rounded_up(amount: xr.DataArray) -> xr.DataArray:
     return xr.apply_ufunc(np.ceil, amount - 1e-9) + 0.0
+
+
+def least_part(case: xr.Dataset) -> xr.DataArray:
+    """Of each need. Whole units round it up."""
+    units = case.least_share * case.need
+    return (rounded_up(units) if case.is_whole else units) / case.need.where(case.need > 0, 1)
+
+
+def useful(case: xr.Dataset) -> xr.DataArray:
+    """The shipments that add to the value, or that a least share may call for."""
+    return (case.worth > 0) | ((case.least_share > 0) & case.freight.notnull())
+
+
+def check_routes(case: xr.Dataset, needy: xr.DataArray, effect: str) -> xr.DataArray:
+    """The routes from sites that can be built. Each `needy` area must have one."""
+    routes = case.freight.notnull() & case.opening_cost.notnull().any("facility")
+    if (cut_off := (needy & ~routes.any("site")).any(["scenario", "aid"])).any():
+        raise InputError(f"routes: none leads to {some_of(case.area.values[cut_off])}, so {effect}")
+    return routes
 
 
 def rule_variables(case: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -59,7 +79,7 @@ def rules_of(case: xr.Dataset) -> OwnRules | None:
 
 
 def advice(case: xr.Dataset) -> Iterator[str]:
-    needy = (case.need > 0).any(["scenario", "aid"])
+    needy = (case.need > 0).any(["scenario", "aid"]) & (case.least_share == 0)
     served = (case.accessibility * case.opening_cost.notnull().any("facility")).any("site")
     for wrong, why in ((case.poverty == 0, "poverty is 0"), (~served, "no site is in reach")):
         if len(areas := case.area.values[(needy & wrong).values]):

@@ -73,6 +73,14 @@ def add_response(m: linopy.Model, case: xr.Dataset, stock: Any, usable: xr.DataA
     return shares
 
 
+def add_least_share(m: linopy.Model, shares: Any, least: xr.DataArray, kept: Any = 1.0) -> None:
+    """Each need is met to `kept` times its `least` part."""
+    if least.any():
+        m.add_constraints(
+            shares.sum("site") - kept * least >= 0, name="least_share", mask=least > 0
+        )
+
+
 def shipping(case: xr.Dataset, shares: Any) -> Any:
     return (shares * (case.need * case.freight.fillna(0))).sum(["area", "site", "aid"])
 

@@ -110,7 +110,7 @@ def _without_waste(case: xr.Dataset, plan: dict[str, xr.DataArray]) -> dict[str,
 
 
 def _conflicts(solver: Solver, case: xr.Dataset, limits: tuple[float, float]) -> list[str]:
-    """Sending nothing is always a plan, so only own rules can rule every plan out."""
+    """Sending nothing is always a plan, so only least shares and own rules can rule all out."""
     from fbdam_xr.prepositioning import stages
 
     certain = Ambiguity().around(case.probability)
@@ -125,16 +125,37 @@ def _conflicts(solver: Solver, case: xr.Dataset, limits: tuple[float, float]) ->
     relaxations: dict[str, Callable[[xr.Dataset], xr.Dataset]] = {
         f"budget.{when}": methodcaller("assign", {when: math.inf}) for when in ("before", "after")
     }
+    if case.least_share.any():
+        unlimited = xr.full_like(case.available, math.inf)
+        relaxations["the aids available"] = methodcaller("assign", available=unlimited)
+        relaxations["least_share"] = methodcaller("assign", least_share=0 * case.least_share)
     case = case.assign(before=limits[0], after=limits[1])
     conflict = find_conflict(case, relaxations | own_rules.relaxations(case), status_of)
     rules = ", ".join(conflict.rules)
     said = f"With the sites, routes and capacities, these rules cannot hold together: {rules}."
-    return [said, *conflict.caveats]
+    kept = stages.most_share(solver, case, *limits) if "least_share" in conflict.rules else None
+    return [said, *conflict.caveats, *([] if kept is None else [_what_can_be_met(case, kept)])]
+
+
+def _what_can_be_met(case: xr.Dataset, kept: float) -> str:
+    """Rounded down, so that it has a plan."""
+    asked = np.unique(case.least_share.values[case.least_share.values > 0])
+    most = math.floor(1e4 * kept * (asked[0] if len(asked) == 1 else 1) + 1e-6) / 1e4
+    if not most:
+        return "Some area can get none of an aid. Loosen a rule above, or set its least_share to 0."
+    remedy = (
+        f"Lower least_share to {most:g}"
+        if len(asked) == 1
+        else f"Multiply each least_share by {most:g}"
+    )
+    return f"{remedy}, which can be met with the other rules as they are."
 
 
 def _check(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> list[str]:
     check_settings(policy.solver, with_cones=policy.ambiguity.needs_cones)
     cases.rules_of(case)  # which refuses an unknown label
+    remedy = "its least_share cannot be met. Add a route, or set that area's share to 0."
+    cases.check_routes(case, case.least_share * case.need > 0, remedy)
     if policy.units == "whole" and own_rules.names_variable(case, "assignment"):
         raise InputError(
             "policy: units: whole rounds the shipments, which may break own rules on assignment. "

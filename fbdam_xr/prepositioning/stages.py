@@ -8,9 +8,9 @@ from fbdam_xr.ambiguity.counterpart import worst_cost
 from fbdam_xr.ambiguity.sets import AmbiguitySet
 from fbdam_xr.common.own_rules_model import add_own_rules
 from fbdam_xr.common.solving import Solver
-from fbdam_xr.errors import InputError, some_of
+from fbdam_xr.errors import InputError
 from fbdam_xr.prepositioning import model, site_search
-from fbdam_xr.prepositioning.case import rules_of
+from fbdam_xr.prepositioning.case import check_routes, least_part, rules_of, useful
 from fbdam_xr.prepositioning.results import of_response
 from fbdam_xr.prepositioning.site_bounds import SiteBounds
 from fbdam_xr.solvers import highs
@@ -19,20 +19,14 @@ from fbdam_xr.solvers.scope import strict_arithmetic
 from fbdam_xr.solvers.settings import SolverSettings
 
 DUST, HELD_WITHIN, WHOLE = 1e-9, 1e-8, 1e-6
-SECONDS_FOR_ROUNDING = 10
+SECONDS_FOR_ROUNDING, SECONDS_FOR_MOST_SHARE = 10, 30
 SHIPMENTS_AT_ONCE = 5000  # where HiGHS's time, which grows faster, passes linopy's
 
 
 @strict_arithmetic()
 def least_budgets(solver: Solver, case: xr.Dataset) -> dict[str, float]:
     """The least sum of the two that meets every need, if any amount of each aid could be had."""
-    routes = case.freight.notnull() & case.opening_cost.notnull().any("facility")
-    if len(
-        cut_off := case.area.values[
-            ((case.need > 0) & ~routes.any("site")).any(["scenario", "aid"])
-        ]
-    ):
-        raise InputError(f"routes: none leads to {some_of(cut_off)}, so no budget meets all needs.")
+    routes = check_routes(case, case.need > 0, "no budget meets all needs.")
     m, case = linopy.Model(), case.assign(available=xr.full_like(case.available, np.inf))
     case = case.assign(is_whole=False)
     stock, before = model.add_first_stage(m, case)
@@ -63,7 +57,8 @@ def whole_model(
 ) -> linopy.Model:
     m = linopy.Model()
     stock, cost = model.add_first_stage(m, case)
-    shares = model.add_response(m, case, stock, case.worth > 0)
+    shares = model.add_response(m, case, stock, useful(case))
+    model.add_least_share(m, shares, least_part(case))
     model.add_budget(m, cost, before, "before")
     model.add_budget(m, model.shipping(case, shares), after, "after")
     if rules := rules_of(case):
@@ -73,6 +68,30 @@ def whole_model(
         -1 * worst_cost(m, -1 * value, ambiguity, "worst") + 0 * stock.sum(), sense="max"
     )
     return m
+
+
+@strict_arithmetic()
+def most_share(solver: Solver, case: xr.Dataset, before: float, after: float) -> float | None:
+    """The largest factor on all least shares that has a plan, if one is found."""
+    m = linopy.Model()
+    stock, cost = model.add_first_stage(m, case)
+    shares, kept = (
+        model.add_response(m, case, stock, useful(case)),
+        m.add_variables(0, 1, name="kept"),
+    )
+    least = case.least_share * (case.need > 0)
+    model.add_least_share(m, shares, least, kept)
+    if case.is_whole:
+        units = m.add_variables(0, case.need, name="whole_units", integer=True)
+        m.add_constraints(shares.sum("site") * case.need - units == 0, name="whole_units")
+    model.add_budget(m, cost, before, "before")
+    model.add_budget(m, model.shipping(case, shares), after, "after")
+    if rules := rules_of(case):
+        add_own_rules(m, rules, {"stock": model.stock_unit(case)})
+    m.add_objective(1000 * kept, sense="max")
+    with solver.control.within(SECONDS_FOR_MOST_SHARE):
+        found = solver.solve(m, "There is no plan. Finding the share that can be met")
+    return float(found.values["kept"]) if found.values else None
 
 
 def first_stage(
@@ -112,7 +131,7 @@ def best_responses(
     rules = rules_of(case)
     tied = first if rules and rules.uses("assignment") else None
     count = case.sizes["scenario"]
-    shipments = int(((case.need > 0) & (case.worth > 0) & (stock > 0)).sum())
+    shipments = int(((case.need > 0) & useful(case) & (stock > 0)).sum())
     batches = 1 if tied else min(count, 1 + shipments // SHIPMENTS_AT_ONCE)
     solver.control.stage = "Finding each scenario's best response"
     with solver.control.finishing():
@@ -136,7 +155,7 @@ def _best_in_batch(
     after: float,
     first: dict[str, xr.DataArray] | None,
 ) -> xr.DataArray:
-    usable = (case.worth > 0) & (stock > 0)
+    usable = useful(case) & (stock > 0)
     if not (usable & (case.need > 0)).any():
         return 0.0 * (case.need * usable)
     m = linopy.Model()
@@ -144,6 +163,12 @@ def _best_in_batch(
     freight = model.shipping(case, shares)
     model.add_budget(m, freight, after, "after")
     value = model.add_value(m, case, shares, objective)
+    if (least := least_part(case) * usable.any("site")).any():
+        # The stock has a solver's noise, and `evaluate` brings scenarios that it was not made for.
+        kept = m.add_variables(0, xr.ones_like(case.probability), name="kept")
+        model.add_least_share(m, shares, least, kept)
+        m.add_objective(kept.sum(), sense="max")
+        kept.update(lower=_solved(solver, m).values["kept"].clip(0, 1))
     if first is not None and (rules := rules_of(case)):
         opened = first_stage_of(case, first)[0]
         m.add_variables(opened, opened, name="opened")
@@ -152,16 +177,20 @@ def _best_in_batch(
             "value"
         ] / model.utility_unit(case)
         m.add_constraints(value >= reached - 10 * HELD_WITHIN * (1 + abs(reached)), name="reached")
-    m.add_objective(value.sum(), sense="max")
-    best = highs.solve(m, SolverSettings(), solver.control)
-    if not best.values:
-        raise ArithmeticError(f"the responses were not found: {best.trouble}")
+    m.add_objective(value.sum(), overwrite=True, sense="max")
+    best = _solved(solver, m)
     if dearest := float((case.need * case.freight.max("site")).sum()):
         m.add_constraints(value.sum() >= best.bound * (1 - HELD_WITHIN), name="held")
         m.add_objective(freight.sum() * (-1000 / dearest), overwrite=True, sense="max")
         cheapest = highs.solve(m, SolverSettings(), solver.control)
         best = cheapest if cheapest.status is Status.OPTIMAL else best
     return best.values["assignment"].where(lambda part: part > DUST, 0.0).clip(max=1)
+
+
+def _solved(solver: Solver, m: linopy.Model) -> Outcome:
+    if not (found := highs.solve(m, SolverSettings(), solver.control)).values:
+        raise ArithmeticError(f"the responses were not found: {found.trouble}")
+    return found
 
 
 def _in_whole_units(
@@ -181,11 +210,17 @@ def _in_whole_units(
         up = m.add_variables(binary=True, coords=is_split.coords, name="up", mask=is_split)
         whole = shares * case.need - up.to_linexpr().fillna(0) == units
         m.add_constraints(whole, name="whole", mask=sent > WHOLE)
+        reached = xr.apply_ufunc(np.floor, sent.sum("site") + WHOLE) / case.need.clip(min=1)
+        model.add_least_share(m, shares, least := least_part(case).clip(max=reached))
         model.add_budget(m, model.shipping(case, shares), after, "after")
         m.add_objective(model.add_value(m, case, shares, objective).sum(), sense="max")
         solver.control.stage = "Rounding the shipments"
         with solver.control.within(SECONDS_FOR_ROUNDING):
             found = highs.solve(m, SolverSettings(gap=solver.settings.gap / 10), solver.control)
+        if least.any() and not found.values:
+            # The cheapest rounding is a flow problem, so it is whole and within the budget.
+            m.add_objective(-1 * model.shipping(case, shares).sum(), overwrite=True, sense="max")
+            found = _solved(solver, m)
         units = units + found.values["up"].fillna(0).round() if found.values else units
     return units / case.need.where(case.need > 0, 1)
 

@@ -24,6 +24,7 @@ def breaches(
     return [
         *_first_stage(run),
         *_responses(run, need),
+        *_least_shares(run, policy["least_share"], need),
         *_budgets(run, policy, need),
         *(_whole_units(run, need) if policy["units"] == "whole" else ()),
         *untrue_odds(run, values, phi, radius, most_ratio),
@@ -62,6 +63,12 @@ def _responses(run: xr.Dataset, need: xr.DataArray) -> Iterator[Breach]:
     yield from at_most("need", shares.sum("site"), 1.0, 1.0)
     size = need.sum("area").max("scenario") + 1
     yield from at_most("shipped", (shares * need).sum("area"), run.stock, size)
+
+
+def _least_shares(run: xr.Dataset, given: dict[str, Any], need: xr.DataArray) -> Iterator[Breach]:
+    shares = [given.get(area, given.get("default")) for area in run.area.values]
+    least = run.area.copy(data=np.array(shares, float)).where(need > 0)
+    yield from at_most("least_share", least, run.assignment.sum("site"), 1.0)
 
 
 def _budgets(run: xr.Dataset, policy: dict[str, Any], need: xr.DataArray) -> Iterator[Breach]:

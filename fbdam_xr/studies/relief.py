@@ -8,6 +8,7 @@ import xarray as xr
 from fbdam_xr import models
 from fbdam_xr.ambiguity.sets import checked
 from fbdam_xr.api.runs import name_of, open_run
+from fbdam_xr.breaches import at_most
 from fbdam_xr.common import own_rules
 from fbdam_xr.common.datasets import Field, described, has_plan
 from fbdam_xr.common.solving import Solver
@@ -60,6 +61,8 @@ def evaluate(
             Solver(policy.solver), case, stock, policy.objective, after
         )
     found = of_response(case, assignment, policy.objective) | {"assignment": assignment}
+    for breach in at_most("least_share", case.least_share, found["coverage"], 1.0):
+        warn(f"The stock cannot keep every least share in these scenarios. {breach}.")
     result = described(PLAN | ARRAYS, found, case.coords)
     if probabilities is not None:
         if not isinstance(probabilities, xr.DataArray):

@@ -36,7 +36,7 @@ def tiny(seed, **more):
     return xr.Dataset(drawn | {"probability": ("scenario", [0.7, 0.3])}, labels)
 
 
-def by_enumeration(case, before, after, extreme_odds, gini):
+def by_enumeration(case, before, after, extreme_odds, gini, least=(0, 0, 0)):
     """The paper's LP for each choice of facilities. Each array holds rows over the variables."""
     d = {name: array.values for name, array in case.items()}
     pairs, weight = list(combinations(range(3), 2)), d["poverty"] / d["poverty"].sum()
@@ -60,6 +60,7 @@ def by_enumeration(case, before, after, extreme_odds, gini):
             ),
             (units.sum(1) - stock, 0),
             (x.sum(2), 1),
+            (-x.sum(2), -np.array(least)[:, None]),
             (np.einsum("an,r,sanrv->sv", d["shipping_cost"], d["volume"], units), after),
             (gaps - envy, 0),
             (-gaps - envy, 0),

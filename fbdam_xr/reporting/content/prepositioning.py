@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fbdam_xr import models
 from fbdam_xr.common.reading import long_table
 from fbdam_xr.prepositioning.results import people_by_area
 from fbdam_xr.printing import amount, counted, index_value, money, percent
@@ -137,12 +138,25 @@ def _areas(run: xr.Dataset) -> Section:
         header += ["People struck", "Reached", "With every aid"]
         run, columns = run.assign(people), dict.fromkeys(people, _people)
     columns |= {"area_coverage": percent, "poverty_used": index_value}
+    header += ["Needs covered", "Poverty"]
+    policy = models.policy_of(run)
+    if any(policy.least_share.values()):
+        run = run.assign(
+            least_share=("area", policy.least_shares(run.area.values)),
+            lowest=run.coverage.min(["scenario", "aid"]) + 1e-7,  # a solver's noise is no shortfall
+        )
+        header += ["Least share", "Lowest"]
+        columns |= {"least_share": percent, "lowest": percent}
+        lines.append(
+            "Each area is promised its least share of every aid that it needs, in every scenario. "
+            f"The lowest that any area gets is {percent(float(run.lowest.min()))}."
+        )
     rows = _rows(run.sortby("poverty_used", ascending=False), "area", columns)
     return Section(
         "People and needs",
         lines,
         {
-            "The poorest area first": Table([*header, "Needs covered", "Poverty"], rows),
+            "The poorest area first": Table(header, rows),
             "Units in an average disaster": Table(
                 ["Aid", "Needed", "Sent", "Met"],
                 _rows(by_aid, "aid", {"needed": amount, "sent": amount, "met": percent}),
