@@ -11,18 +11,18 @@ from fbdam_xr import models
 from fbdam_xr.allocation import pipeline as allocation
 from fbdam_xr.allocation.diagnosis import bottlenecks, what_if
 from fbdam_xr.allocation.inputs.notes import with_understood_notes
-from fbdam_xr.allocation.inputs.schema import inputs_hash
-from fbdam_xr.allocation.policy.draft import policy_of
 from fbdam_xr.allocation.policy.schema import Policy
 from fbdam_xr.allocation.problem.product_facts import with_facts
 from fbdam_xr.allocation.solving import capabilities
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.api.runs import open_run
 from fbdam_xr.api.saving import check_output, save_or_rescue
+from fbdam_xr.common.solving import Solver
 from fbdam_xr.common.sources import Location, PolicySource, Source
 from fbdam_xr.errors import InputError, warn
 from fbdam_xr.files import netcdf, stacks
 from fbdam_xr.solvers.control import Control
+from fbdam_xr.studies import supply_diagnosis
 from fbdam_xr.studies.findings import Diagnosis
 
 
@@ -43,7 +43,13 @@ def diagnose(
     if _holds_results(source):
         source = open_run(source)
     inputs, final = models.read(source, policy, overrides, profile)
-    models.require_allocation(inputs, "diagnose")
+    if inputs.attrs.get("model") == "supply_chain":
+        return _of_supply_chain(source, inputs, final, output)
+    if not models.is_allocation(inputs):
+        raise InputError(
+            "diagnose is for an allocation or a supply chain, and this is prepositioning. Use "
+            "solve, which names any rules in conflict."
+        )
     asked = capabilities.asked_for(inputs, final)
     if refused := capabilities.refusals([capabilities.Method.DIAGNOSIS, *asked]):
         raise InputError(*refused)
@@ -62,6 +68,19 @@ def diagnose(
     return found
 
 
+def _of_supply_chain(
+    source: Source, inputs: xr.Dataset, policy: Any, output: Location | None
+) -> Diagnosis:
+    run = source if _is_solved(source, inputs, policy) else models.of(inputs).solve(inputs, policy)
+    assert isinstance(run, xr.Dataset)
+    if output is not None:
+        save_or_rescue(run, Path(output))
+    solver = Solver(policy.solver)
+    solver.control.interrupted = run is not source and run.attrs["termination"] == "interrupted"
+    with solver.control.catching_ctrl_c():
+        return supply_diagnosis.explain(run, policy, solver)
+
+
 def _holds_results(source: Source) -> bool:
     if isinstance(source, Mapping):
         return isinstance(source, xr.Dataset) and stacks.is_stack(source)
@@ -71,9 +90,9 @@ def _holds_results(source: Source) -> bool:
 def _is_solved(source: Source, inputs: xr.Dataset, policy: Policy) -> bool:
     if not isinstance(source, xr.Dataset) or not netcdf.is_run(source):
         return False
-    if source.attrs.get("inputs_hash") != inputs_hash(inputs):
+    if source.attrs.get("inputs_hash") != models.of(inputs).inputs_hash(inputs):
         return False
-    return policy_of(open_run(source)) == policy
+    return models.policy_of(open_run(source)) == policy
 
 
 def _explain(run: xr.Dataset, inputs: xr.Dataset, policy: Policy, engine: Engine) -> Diagnosis:

@@ -19,9 +19,9 @@ from fbdam_xr.printing import Text, amount, paragraph, percent, significant, tab
 
 ITEMS_SHOWN = 10
 _BY_LABEL = ("shadow_price_stock", "shadow_price_periods_budget")
-_NOTHING_TO_EXPLAIN = {
+NOTHING_TO_EXPLAIN = {
     "stopped": "The solve stopped with no plan, and no proof that there is none. Raise "
-    "solver.time_limit, or set units=rounded if they are whole.",
+    "solver.time_limit, or for an allocation in whole units set units=rounded.",
     "rejected": "The solver's plan failed verification, so it is not explained. Try "
     "solver.engine=highs.",
 }
@@ -41,34 +41,46 @@ class Diagnosis:
     coverage_without_floors: float | None = None
 
     def __repr__(self) -> str:
-        return "\n\n".join(_blocks(self))
+        return "\n\n".join(self.blocks())
 
     def _repr_html_(self) -> str:
-        return Text.of(_blocks(self))._repr_html_()
+        return Text.of(self.blocks())._repr_html_()
+
+    def blocks(self) -> Iterator[str]:
+        return _blocks(self)
+
+    def details(self) -> dict[str, Any]:
+        """What this model adds to `as_object`."""
+        fixes = [
+            {"description": fix.description, "options": fix.options, "overrides": fix.overrides}
+            for fix in self.fixes
+        ]
+        prices: dict[str, Any] = {
+            str(name).removeprefix("shadow_price_"): (
+                price.to_series().to_dict() if name in _BY_LABEL else float(price.sum())
+            )
+            for name, price in self.run.data_vars.items()
+            if str(name).startswith("shadow_price_") and name != "shadow_price_donation"
+        }
+        return (
+            {"fixes": fixes}
+            | self._records("binding", "shortages", "donations")
+            | {"least_slack": self.least_slack}
+            | {"coverage_without_floors": self.coverage_without_floors}
+            | {"shadow_prices": prices, "fractional": policy_of(self.run).units != "continuous"}
+        )
+
+    def _records(self, *tables: str) -> dict[str, Any]:
+        return {name: getattr(self, name).reset_index().to_dict("records") for name in tables}
 
 
 def as_object(found: Diagnosis) -> dict[str, Any]:
-    run = found.run
-    fixes = [
-        {"description": fix.description, "options": fix.options, "overrides": fix.overrides}
-        for fix in found.fixes
-    ]
-    tables = {name: getattr(found, name) for name in ("binding", "shortages", "donations")}
-    prices: dict[str, Any] = {
-        str(name).removeprefix("shadow_price_"): (
-            price.to_series().to_dict() if name in _BY_LABEL else float(price.sum())
-        )
-        for name, price in run.data_vars.items()
-        if str(name).startswith("shadow_price_") and name != "shadow_price_donation"
-    }
+    attrs = found.run.attrs
     return (
-        {key: run.attrs[key] for key in ("status", "objective", "bound", "gap")}
-        | {"conflicts": found.conflicts, "fixes": fixes}
-        | {name: frame.reset_index().to_dict("records") for name, frame in tables.items()}
-        | {"least_slack": found.least_slack}
-        | {"coverage_without_floors": found.coverage_without_floors}
-        | {"shadow_prices": prices, "fractional": policy_of(run).units != "continuous"}
-        | {"warnings": json.loads(run.attrs["warnings"])}
+        {key: attrs[key] for key in ("status", "objective", "bound", "gap")}
+        | {"conflicts": found.conflicts}
+        | found.details()
+        | {"warnings": json.loads(attrs["warnings"])}
     )
 
 
@@ -82,8 +94,8 @@ def _blocks(found: Diagnosis) -> Iterator[str]:
             "No plan was found that keeps the promises in what households really receive. That is "
             "no proof that there is none."
         )
-    elif status in _NOTHING_TO_EXPLAIN:
-        yield paragraph(_NOTHING_TO_EXPLAIN[status])
+    elif status in NOTHING_TO_EXPLAIN:
+        yield paragraph(NOTHING_TO_EXPLAIN[status])
     else:
         yield from _holding_back(found)
     if found.conflicts:

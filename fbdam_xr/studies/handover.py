@@ -93,7 +93,9 @@ def _warn(inputs: xr.Dataset, days: float, foods: np.ndarray, content: dict) -> 
 
 def _warn_of_size(inputs: xr.Dataset, there: xr.Dataset, node: str) -> None:
     days = models.policy_of(there).lengths[int(there.period) - 1]
-    planned = float(1e6 * there.delivered.sum() / there.ration.sum() / days)
+    planned = float(
+        1e6 * there.delivered.sum() / there.get("node_ration", there.ration).sum() / days
+    )
     listed = float(inputs.members.sum()) if "members" in inputs else planned
     if not 1 / FAR_OFF <= listed / planned <= FAR_OFF:
         warn(

@@ -7,6 +7,7 @@ lag             whole periods on each edge, by the period of leaving
 carries         which commodities each edge takes in each period: those that have a transport cost
 leaves, enters  which node each edge starts and ends at
 tonnes_per_gram what a gram in the daily ration takes, by node and period
+eaters          the people whom a ration is for: by period, and by node too if each has its own
 usable          where a commodity can be in time, by node and period
 allowed_shortfall, and the ration's limits along `limit`
 loading         prices change by loading · ξ with ‖ξ‖ ≤ 1, so Ω is in it. `factor_period` says when
@@ -21,6 +22,9 @@ from fbdam_xr.common import own_rules
 from fbdam_xr.common.drafts import DEFAULT
 from fbdam_xr.supply_chain.inputs import BY_PERIOD, FIELDS
 from fbdam_xr.supply_chain.policy import Policy
+
+FULL = 1 - 1e-6  # a coverage that counts as all of a need
+GRAMS = 100.0  # the unit in which a solver sees the ration
 
 
 def make_case(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
@@ -48,11 +52,12 @@ def make_case(inputs: xr.Dataset, policy: Policy) -> xr.Dataset:
         "leaves": 1.0 * (inputs.edge_from.reset_coords(drop=True) == node),
         "enters": 1.0 * (inputs.edge_to.reset_coords(drop=True) == node),
         "tonnes_per_gram": figures["beneficiaries"] * days / 1e6,
+        "eaters": figures["beneficiaries"].sum("node"),
         "allowed_shortfall": _shortfalls(bare, policy),
     }
     case = xr.Dataset(figures | _ration_limits(inputs, policy)).drop_attrs()
     case = case.transpose("edge", "node", "limit", "commodity", "nutrient", "period")
-    case["usable"] = _usable(case)
+    case["usable"] = usable(case)
     return own_rules.added_to(case.assign(_uncertainty(inputs, case, policy)), inputs)
 
 
@@ -98,7 +103,7 @@ def _ration_limits(inputs: xr.Dataset, policy: Policy) -> dict[str, xr.DataArray
     }
 
 
-def _usable(case: xr.Dataset) -> xr.DataArray:
+def usable(case: xr.Dataset) -> xr.DataArray:
     there = (case.price.notnull() & (case.procurement_capacity > 0)).values
     there[:, :, 0] |= case.opening_stock.values > 0
     start, end = (case[name].values.argmax(axis=1) for name in ("leaves", "enters"))
@@ -155,9 +160,39 @@ def _uncertainty(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> dict[s
     }
 
 
-def person_days(case: xr.Dataset) -> xr.DataArray:
-    """By period."""
-    return case.beneficiaries.sum("node") * case.days
+def scaled(case: xr.Dataset) -> xr.Dataset:
+    """A unit is 100 g for everyone in one period, and money is what that usually costs."""
+    tonnes = float(100 * case.tonnes_per_gram.sum("node").max()) or 1.0
+    usual = float(case.price.fillna(0).sum() / max(int(case.price.count()), 1)) or 1.0
+    return case.assign_attrs(tonnes=tonnes, money=tonnes * usual, grams=GRAMS)
+
+
+def kind_of(policy: Policy) -> str:
+    """With a band of 0, a rule has nothing that it may change."""
+    kind = policy.method.removeprefix("pareto_")
+    return "robust" if kind == "adaptive" and policy.band == 0 else kind
+
+
+def may_differ(case: xr.Dataset, policy: Policy) -> bool:
+    """Whether delivery points may get rations of their own."""
+    return policy.ration.same != "always" and int(case.beneficiaries.any("period").sum()) > 1
+
+
+def edible(case: xr.Dataset) -> xr.DataArray:
+    """A ration can hold only what reaches all who eat it."""
+    there = case.usable | (case.beneficiaries == 0)
+    return there if "node" in case.eaters.dims else there.all("node")
+
+
+def by_node(case: xr.Dataset) -> xr.Dataset:
+    """With a ration for each delivery point. An own rule on `ration` is about one for all."""
+    case = case.assign(eaters=case.beneficiaries)
+    return case.assign(alike=case.eaters > 0) if own_rules.names_variable(case, "ration") else case
+
+
+def part_of_people(case: xr.Dataset) -> xr.DataArray:
+    """Each node's, in each period."""
+    return (case.beneficiaries / case.beneficiaries.sum("node")).fillna(0)
 
 
 def is_uncertain(case: xr.Dataset) -> bool:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import xarray as xr
 
 from fbdam_xr.common.drafts import without_effect
+from fbdam_xr.common.own_rules import names_variable
 from fbdam_xr.common.solving import check_settings
 from fbdam_xr.common.units import split_name, too_rich
 from fbdam_xr.errors import InputError, quote, some_of
-from fbdam_xr.supply_chain.case import is_uncertain, price_changes
+from fbdam_xr.supply_chain.case import by_node, edible, is_uncertain, may_differ, price_changes
 from fbdam_xr.supply_chain.policy import Policy
 
 MOST_SLOPES = 3_000_000
@@ -17,6 +18,8 @@ MOST_SLOPES = 3_000_000
 def check(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> list[str]:
     """Raises for what cannot be solved, and returns warnings."""
     check_settings(policy.solver, with_cones=policy.method != "nominal" and is_uncertain(case))
+    if may_differ(case, policy) and not names_variable(case, "ration"):
+        case = by_node(case)
     if problems := list(_unreachable(case)) or [
         *_unsupplied(case),
         *_of_policy(inputs, case, policy),
@@ -34,7 +37,10 @@ def _unreachable(case: xr.Dataset) -> Iterator[str]:
         yield "nodes: nobody needs any food. Enter beneficiaries, and their requirements."
     cut_off = _cut_off(case)
     if (case.allowed_shortfall == 1).all():  # then a period may pass without food
-        cut_off &= ~case.usable.any(["commodity", "period"])
+        reached = (case.usable & (case.beneficiaries > 0).any("period")).any(
+            ["commodity", "period"]
+        )
+        cut_off &= ~(reached.any() if "node" in case.eaters.dims else reached)
     for node in case.node.values[cut_off.any("period").values]:
         periods = case.period.values[cut_off.sel(node=node).values]
         yield (
@@ -45,10 +51,9 @@ def _unreachable(case: xr.Dataset) -> Iterator[str]:
 
 
 def _unsupplied(case: xr.Dataset) -> Iterator[str]:
-    """Everyone gets the same ration, so it can hold only what reaches them all."""
-    everywhere = (case.usable | (case.beneficiaries == 0)).all("node")
-    needed = (case.requirement > 0) & (case.allowed_shortfall < 1) & case.beneficiaries.any("node")
-    lacking = needed & ~(everywhere & (case.content > 0)).any("commodity")
+    needed = (case.requirement > 0) & (case.allowed_shortfall < 1) & (case.eaters > 0)
+    lacking = needed & ~(edible(case) & (case.content > 0)).any("commodity")
+    lacking = lacking.any("node") if "node" in lacking.dims else lacking
     for nutrient in case.nutrient.values[lacking.any("period").values]:
         rich = case.content.sel(nutrient=nutrient) > 0
         period = int(case.period[lacking.sel(nutrient=nutrient).values][0])
@@ -86,8 +91,15 @@ def _advice(inputs: xr.Dataset, case: xr.Dataset, policy: Policy) -> Iterator[st
     yield from too_rich(
         inputs.content.values, foods, nutrients, [split_name(n)[1] for n in nutrients]
     )
-    if len(periods := case.period.values[_cut_off(case).any("node").values]):
-        yield f"In period {some_of(periods)} food cannot reach everyone, so there is no ration."
+    if len(periods := case.period.values[(cut_off := _cut_off(case)).any("node").values]):
+        nodes = some_of(case.node.values[cut_off.any("period").values])
+        who = f"{nodes}, which gets" if "node" in case.eaters.dims else "everyone, so there is"
+        yield f"In period {some_of(periods)} food cannot reach {who} no ration."
+    if policy.budget is not None and may_differ(case, policy) and "node" not in case.eaters.dims:
+        yield (
+            "An own rule names the ration, so all get the same one, and a delivery point that is "
+            "hard to reach holds back the rest. Use ration.least and ration.most if you can."
+        )
     if policy.radius and policy.periods == 1:
         yield "omega has no effect with one period, as its prices are known."
     yield from _idle_keys(case, policy)

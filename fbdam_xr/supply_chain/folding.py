@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.solvers.control import Control
-from fbdam_xr.supply_chain.case import moving_cost, price_changes
+from fbdam_xr.supply_chain.case import by_node, kind_of, moving_cost, price_changes, scaled
 from fbdam_xr.supply_chain.policy import Policy
-from fbdam_xr.supply_chain.results import PLAN
-from fbdam_xr.supply_chain.solve import kind_of, scaled
+from fbdam_xr.supply_chain.results import PLAN, has_one_ration
 
 Amounts = dict[str, np.ndarray]
 ROOM = (0.0, 1e-8, 1e-7)  # in the model's units, where 1 is 100 g for everyone
@@ -21,6 +20,7 @@ class Folding:
     def __init__(
         self, case: xr.Dataset, plan: xr.Dataset, policy: Policy, band: float | None
     ) -> None:
+        case = case if has_one_ration(plan) else by_node(case)
         self.case, self.plan, self.band = scaled(case), plan, band
         self.nominal = case.price.fillna(0).values
         self.changes = (
@@ -91,11 +91,11 @@ class _Stage:
             built.m.add_objective(built.worst)
             self._program = program_of(built.m)
         position = np.append(built.m.variables.label_index.label_to_pos, -1)
-        labels = {
-            name: built.m[name].labels.transpose(*PLAN[name].dims.split()).values for name in PLAN
-        }
+        own = {name: built.m[name].labels for name in PLAN if name in built.m.variables}
+        own.setdefault("node_ration", own["ration"].where(case.beneficiaries > 0, -1))
+        labels = {name: own[name].transpose(*PLAN[name].dims.split()).values for name in PLAN}
         self._columns = {name: np.where(at >= 0, position[at], -1) for name, at in labels.items()}
-        self._units = dict.fromkeys(PLAN, case.attrs["tonnes"]) | {"ration": case.attrs["grams"]}
+        self._units = {name: case.attrs["grams" if "ration" in name else "tonnes"] for name in PLAN}
         self._past, self._per_money = (
             case.period.values < period,
             case.attrs["tonnes"] / case.attrs["money"],

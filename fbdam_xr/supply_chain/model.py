@@ -3,6 +3,9 @@
 Amounts are in `case.attrs["tonnes"]`, the ration in `["grams"]` and money in `["money"]`, so that
 all are near 1. An adaptive plan is a nominal part plus slopes along `factor`. Both keep the
 balance, and each inequality then holds over the whole ellipsoid as a cone.
+
+The ration has the dimensions of `case.eaters`. Where `case.alike` is true, nodes share theirs.
+A case with a variable like `transport_rise` lets that rule give by up to so much.
 """
 
 from collections.abc import Iterator
@@ -15,14 +18,13 @@ import xarray as xr
 
 from fbdam_xr.common.own_rules import OwnRules
 from fbdam_xr.common.own_rules_model import add_own_rules
-from fbdam_xr.fairness.agents import Agents
-from fbdam_xr.fairness.objectives import lowest_part
 from fbdam_xr.solvers.conic.cones import add_second_order_cone, add_semidefinite_cone
 from fbdam_xr.supply_chain.case import (
     arrives,
+    edible,
     is_uncertain,
     moving_cost,
-    person_days,
+    part_of_people,
     rule_variables,
 )
 
@@ -36,17 +38,24 @@ class Built:
     m: linopy.Model
     worst: Any
     expected: Any
-    coverage: Any
     lowest: Any
-    levels: Any  # the mean coverage in each period that has people to feed
+    level: Any  # the least of the `levels` that are being raised
+    levels: Any  # the mean coverage of each ration: in each period, or over them all
+    fed: xr.DataArray  # which of the levels have people
 
-    def gain(self, aim: str | int) -> Any:
-        """What to maximise. A number k stands for the mean level of the k worst-fed periods."""
-        if isinstance(aim, int):
-            part = aim / self.levels.sizes["period"]
-            periods = Agents.of(self.levels, "period", None)
-            return lowest_part(self.m, periods, xr.DataArray(part), f"worst_fed_{aim}") / part
+    def gain(self, aim: str) -> Any:
         return (-1 if aim in ("worst", "expected") else 1) * getattr(self, aim)
+
+    def aim_at(self, aim: str) -> None:
+        self.m.add_objective(self.gain(aim), overwrite=True, sense="max")
+
+    def hold_levels(self, least: xr.DataArray, raised: xr.DataArray | None = None) -> None:
+        """Each is at least its `least`, or else `level` if it is being `raised`."""
+        if "level" in self.m.constraints:
+            self.m.remove_constraints("level")
+        rising = 0.0 * self.fed if raised is None else 1.0 * raised
+        rule = self.levels - self.level * rising >= least * (1 - rising)
+        self.m.add_constraints(rule, name="level", mask=self.fed)
 
 
 class Layer:
@@ -56,15 +65,26 @@ class Layer:
         self, m: linopy.Model, case: xr.Dataset, responds: xr.DataArray | None = None
     ) -> None:
         self.case, self.exists = case, _existing(case)
-        for name, exists in self.exists.items():
+        suffix, is_own = "" if responds is None else "_rule", "node" in case.eaters.dims
+
+        def amount(name: str, exists: xr.DataArray) -> Any:
             mask = exists if responds is None else exists & responds
             lower = xr.full_like(mask, 0.0 if responds is None else -np.inf, float)
-            suffix = "" if responds is None else "_rule"
+            return m.add_variables(lower, name=name + suffix, mask=mask).to_linexpr().fillna(0)
+
+        for name, exists in self.exists.items():
             setattr(
-                self,
-                name,
-                m.add_variables(lower, name=name + suffix, mask=mask).to_linexpr().fillna(0),
+                self, name, amount(f"node_{name}" if is_own and name == "ration" else name, exists)
             )
+        if is_own and responds is None:
+            eaten = self.exists["ration"].any("node")
+            mean = (self.ration * part_of_people(case)).sum("node")
+            m.add_constraints(amount("ration", eaten) - mean == 0, name="ration", mask=eaten)
+        if "alike" in case:
+            eaten = (self.exists["ration"] & case.alike).any("node")
+            rule = self.ration - amount("shared_ration", eaten) == 0
+            mask = case.alike & eaten & (True if responds is None else responds)
+            m.add_constraints(rule, name=f"alike{suffix}", mask=mask)
 
     purchase: Any
     flow: Any
@@ -88,7 +108,7 @@ class Layer:
     def rooms(self) -> Iterator[tuple[str, Any, xr.DataArray]]:
         """Each rule as: an expression ≤ a limit, which is infinite where there is none."""
         case, tonnes = self.case, self.case.attrs["tonnes"]
-        fed = self.exists["ration"].any("commodity") | (case.beneficiaries.sum("node") > 0)
+        fed = case.eaters > 0
         bought = case.procurement_capacity.where(self.exists["purchase"], np.inf)
         capacities = {
             "procurement": (lambda: self.purchase, bought / tonnes),
@@ -139,36 +159,55 @@ class Layer:
         return self.purchase @ self.case.trades
 
 
-def build(case: xr.Dataset, method: str, band: float | None = None) -> Built:
+def build(
+    case: xr.Dataset,
+    method: str,
+    band: float | None = None,
+    budget: float | None = None,
+    *,
+    even: bool = True,
+) -> Built:
     """Without an objective. `method` is `nominal`, `robust` or `adaptive`."""
     m = linopy.Model(sparse=True)
     plan = Layer(m, case)
     opening = case.opening_stock * (case.period == 1) / case.attrs["tonnes"]
     m.add_constraints(plan.surplus() == -opening, name="balance", mask=_matters(case))
-    needed = (case.requirement > 0) & (case.beneficiaries.sum("node") > 0)
+    needed = (case.requirement > 0) & (case.eaters > 0)
     met = m.add_variables((1 - case.allowed_shortfall) * needed, 1.0 * needed, name="met")
     rules = [*plan.rooms(), ("nutrition", met - plan.nutrition(), xr.where(needed, 0.0, np.inf))]
     for name, expression, limit in rules:
-        m.add_constraints(
-            expression <= limit.where(np.isfinite(limit), 0), name=name, mask=np.isfinite(limit)
-        )
+        rule = _elastic(m, case, name, expression) <= limit.where(np.isfinite(limit), 0)
+        m.add_constraints(rule, name=name, mask=np.isfinite(limit))
     if own := OwnRules.of(case, rule_variables(case)):
         add_own_rules(
             m, own, dict.fromkeys(AMOUNTS, case.attrs["tonnes"]) | {"ration": case.attrs["grams"]}
         )
-    people = person_days(case) * needed
     lowest = m.add_variables(0, 1, name="lowest")
     m.add_constraints(met - lowest >= 0, name="lowest", mask=needed)
-    fed = case.period.values[needed.any("nutrient").values]
-    levels = (met * needed).sum("nutrient").sel(period=fed) / float((case.requirement > 0).sum())
-    built = Built(
-        m, cost := plan.cost(), cost, (met * (people / people.sum())).sum(), lowest, levels
-    )
+    levels = (met * needed).sum("nutrient") / float((case.requirement > 0).sum())
+    fed = case.eaters > 0
+    if not even:
+        people = case.eaters * case.days
+        levels = (levels * (people / people.sum("period")).fillna(0)).sum("period")
+        fed = fed.any("period")
+    level, cost = m.add_variables(0, 1, name="level"), plan.cost()
+    built = Built(m, cost, cost, lowest, level, levels, fed)
     if method == "robust" and is_uncertain(case):
         _add_worst_case(built, plan)
     elif method == "adaptive" and is_uncertain(case):
         _add_rule(built, plan, rules, band)
+    if budget is not None:
+        spent = _elastic(m, case, "budget", built.worst)
+        m.add_constraints(spent <= budget / case.attrs["money"], name="budget")
     return built
+
+
+def _elastic(m: linopy.Model, case: xr.Dataset, rule: str, expression: Any) -> Any:
+    """One rise holds for all periods."""
+    if (name := f"{rule}_rise") not in case:
+        return expression
+    everywhere = xr.DataArray(1.0, [expression.indexes[dim] for dim in expression.coord_dims])
+    return expression - m.add_variables(0, case[name], name=name) * everywhere
 
 
 def _add_worst_case(built: Built, plan: Layer) -> None:
@@ -265,7 +304,6 @@ def _loading(case: xr.Dataset) -> xr.DataArray:
 def _existing(case: xr.Dataset) -> dict[str, xr.DataArray]:
     """Only real offers, and only commodities that can be at an edge's start and arrive in time."""
     at_start = xr.dot(case.leaves, 1.0 * case.usable, dim="node") > 0
-    everywhere = (case.usable | (case.beneficiaries == 0)).all("node")
     return {
         "purchase": case.price.notnull() & (case.procurement_capacity > 0),
         "flow": at_start
@@ -273,7 +311,7 @@ def _existing(case: xr.Dataset) -> dict[str, xr.DataArray]:
         & (case.period + case.lag <= case.sizes["period"])
         & (case.transport_capacity > 0),
         "stock": case.usable & (case.storage_capacity > 0),
-        "ration": everywhere & (case.beneficiaries.sum("node") > 0),
+        "ration": edible(case) & (case.eaters > 0),
     }
 
 

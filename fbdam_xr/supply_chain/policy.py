@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
-from fbdam_xr.common.drafts import DEFAULT, Draft, ModelPolicy
+from fbdam_xr.common.drafts import Draft, ModelPolicy, as_mapping
 from fbdam_xr.common.reading import TableName
-from fbdam_xr.errors import Problems, did_you_mean, quote
+from fbdam_xr.errors import Problems
 from fbdam_xr.files.settings import ReadSettings
 from fbdam_xr.schema import (
     Amount,
@@ -18,7 +18,6 @@ from fbdam_xr.schema import (
     KeyPath,
     NestedValueError,
     Section,
-    at_key,
     to_amount,
 )
 from fbdam_xr.solvers.settings import SolverSettings
@@ -26,10 +25,6 @@ from fbdam_xr.solvers.settings import SolverSettings
 MOST_PERIODS = 120
 Method = Literal["nominal", "robust", "pareto_robust", "adaptive", "pareto_adaptive"]
 Part = Annotated[Fraction, Field(le=1)]
-
-
-def _mapping(value: Any) -> Any:
-    return value if isinstance(value, Mapping) else {} if value is None else {DEFAULT: value}
 
 
 def _lengths(value: Any) -> float | list[float]:
@@ -40,7 +35,7 @@ def _lengths(value: Any) -> float | list[float]:
     return days if is_listed else days[0]
 
 
-Grams = Annotated[dict[str, Amount | None], BeforeValidator(_mapping)]
+Grams = Annotated[dict[str, Amount | None], BeforeValidator(as_mapping)]
 
 
 class Ration(Section):
@@ -49,6 +44,11 @@ class Ration(Section):
     )
     most: Grams = Field(
         {}, description="Likewise. `default`, or one number, is for each commodity."
+    )
+    same: Annotated[Literal["if_possible", "always"], AnyKey] = Field(
+        "if_possible",
+        description="`if_possible` gives delivery points their own rations where one for all "
+        "cannot meet the needs. `always` keeps one for all, as the paper does.",
     )
 
 
@@ -76,7 +76,7 @@ class Policy(ModelPolicy):
         description="How far a purchase may later move from its commitment, as a part of it. "
         "Without it, an adaptive plan is free and any other is fixed.",
     )
-    shortfall: Annotated[dict[str, Part | None], BeforeValidator(_mapping)] = Field(
+    shortfall: Annotated[dict[str, Part | None], BeforeValidator(as_mapping)] = Field(
         {},
         description="The part of a need that may go unmet: one number, or by nutrient. "
         "If absent, none; with a `budget`, any.",
@@ -86,8 +86,8 @@ class Policy(ModelPolicy):
     )
     objective: Annotated[Literal["even", "mean"], AnyKey] = Field(
         "even",
-        description="With a `budget`. `even` spreads the shortfall over the periods. `mean` has "
-        "the best mean coverage, even if that starves a period.",
+        description="With a `budget`. `even` spreads the shortfall over the periods. `mean` judges "
+        "each delivery point by its mean coverage, even if that starves a period.",
     )
     ration: Ration = Ration()
     history: TableName | None = Field(
@@ -141,22 +141,18 @@ class PolicyDraft(Draft):
 
     @classmethod
     def from_json(cls, text: Any, source: str) -> Self:
-        """A whole policy that lacks `objective` is of format version 1, which knew only `mean`."""
+        """A whole policy that lacks a key is of a release that knew only one choice for it."""
         draft = super().from_json(text, source)
-        if draft.values.get("budget") is not None and {"ration", "solver"} <= draft.values.keys():
-            draft.values.setdefault("objective", "mean")
+        if draft.values.keys() >= {"ration", "solver", "omega", "confidence"}:
+            if isinstance(ration := draft.values["ration"], dict):
+                ration.setdefault("same", "always")
+            if draft.values.get("budget") is not None:
+                draft.values.setdefault("objective", "mean")
         return draft
 
     def _check_labels(self, values: dict[str, Any], inputs: xr.Dataset, problems: Problems) -> None:
         for keys, (dim,) in self.by_label.items():
             known = list(inputs[dim].values)
             known += list(filter(None, inputs.commodity_group.values)) if dim == "commodity" else []
-            given: Any = values
-            for key in keys:
-                given = given.get(key) if isinstance(given, Mapping) else None
-            for label in given if isinstance(given, Mapping) else ():
-                if label not in (*known, DEFAULT):
-                    what = "commodity or food group" if dim == "commodity" else dim
-                    remedy = did_you_mean(str(label), known, "Remove it, or add it to the tables.")
-                    message = f"there is no {what} {quote(label)}. {remedy}"
-                    problems.found.append(at_key((*keys, str(label)), message, self.locate))
+            what = "commodity or food group" if dim == "commodity" else dim
+            self._refuse_unknown(values, keys, known, what, problems)

@@ -8,14 +8,15 @@ from scipy.optimize import minimize_scalar
 
 from fbdam_xr.common.datasets import described
 from fbdam_xr.common.fields import Field
-from fbdam_xr.supply_chain.case import arrives, person_days, price_changes
+from fbdam_xr.supply_chain.case import arrives, price_changes
 
 _MONEY = "currency"
 PLAN = {
     "purchase": Field("node commodity period", "to buy; at a local market, by vouchers", "t"),
     "flow": Field("edge commodity period", "to send, by the period of leaving", "t"),
     "stock": Field("node commodity period", "carried to the next period", "t"),
-    "ration": Field("commodity period", "for one person and day", "g"),
+    "ration": Field("commodity period", "for one person and day, as a mean over all people", "g"),
+    "node_ration": Field("node commodity period", "for one person and day at that node", "g"),
 }
 RULE = {
     f"{name}_rule": Field(
@@ -31,7 +32,10 @@ RULE = {
 }
 ARRAYS = {
     "delivered": Field("node commodity period", "handed out", "t"),
-    "coverage": Field("nutrient period", "part of the need that the ration meets, at most 1"),
+    "coverage": Field("nutrient period", "node_coverage, as a mean over all people"),
+    "node_coverage": Field(
+        "node nutrient period", "part of the need that is met, at most 1; NaN without people"
+    ),
 }
 INDICATORS = {
     "nominal_cost": Field("", "cost at nominal prices", _MONEY),
@@ -49,10 +53,30 @@ INDICATORS = {
         for name in ("international", "regional", "local")
     },
     "mean_coverage": Field("", "coverage, by people and days"),
-    "min_coverage": Field("", "least coverage of any nutrient in any period"),
+    "min_coverage": Field("", "least coverage of any nutrient, at any node in any period"),
     "min_period_coverage": Field("", "mean coverage in the worst-fed period"),
+    "min_node_coverage": Field("", "mean coverage at the worst-fed delivery point"),
 }
 SINCE_VERSION_2 = ("cost_deviation", "min_period_coverage")
+SINCE_VERSION_3 = ("node_ration", "node_coverage", "min_node_coverage")
+SAME_WITHIN = 1e-3  # grams
+SHORT = 1 - 1e-4  # a coverage below this is not just a solver's noise
+
+
+def has_one_ration(plan: xr.Dataset) -> bool:
+    """Nodes with no people have no ration."""
+    apart = abs(plan.node_ration - plan.ration).where(plan.node_ration.any("commodity"), 0.0)
+    return bool(apart.max() < SAME_WITHIN)
+
+
+def levels(case: xr.Dataset, plan: xr.Dataset) -> xr.DataArray:
+    """Mean coverage by node and period. An adaptive ration's is the least at any prices."""
+    per_gram = case.content / case.requirement.where(case.requirement > 0) / 100
+    met = xr.dot(plan.node_ration, per_gram, dim="commodity")
+    if "node_ration_rule" in plan:
+        slopes = xr.dot(plan.node_ration_rule, per_gram, dim="commodity")
+        met = met - (slopes**2).sum("factor") ** 0.5
+    return met.clip(max=1).mean("nutrient").where(case.beneficiaries > 0)
 
 
 def arrivals(case: xr.Dataset, flow: xr.DataArray) -> xr.DataArray:
@@ -111,13 +135,15 @@ def worst_on_ball(slope: np.ndarray, curve: np.ndarray) -> float:
 
 def describe(inputs: xr.Dataset, case: xr.Dataset, plan: xr.Dataset) -> xr.Dataset:
     nominal, slope, curve = cost_in_factors(case, plan)
-    counted = person_days(case) * (case.requirement > 0)
-    received = xr.dot(plan.ration, case.content, dim="commodity") / 100
+    counted = case.tonnes_per_gram * (case.requirement > 0)
+    received = xr.dot(plan.node_ration, case.content, dim="commodity") / 100
     coverage = (received / case.requirement.where(counted > 0)).clip(max=1)
+    by_period = coverage.weighted(counted).mean("node")
     bought = plan.purchase.sum(["commodity", "period"], skipna=False).values
     found = {
-        "delivered": plan.ration * case.tonnes_per_gram,
-        "coverage": coverage,
+        "delivered": plan.node_ration * case.tonnes_per_gram,
+        "coverage": by_period,
+        "node_coverage": coverage,
         "nominal_cost": nominal,
         "worst_cost": nominal + worst_on_ball(slope, curve),
         "expected_cost": nominal + np.trace(curve) / (len(slope) + 2),
@@ -125,7 +151,8 @@ def describe(inputs: xr.Dataset, case: xr.Dataset, plan: xr.Dataset) -> xr.Datas
         "total_purchased": bought.sum(),
         "mean_coverage": coverage.weighted(counted).mean(),
         "min_coverage": coverage.min(),
-        "min_period_coverage": coverage.mean("nutrient").min(),
+        "min_period_coverage": by_period.mean("nutrient").min(),
+        "min_node_coverage": coverage.weighted(counted).mean(["nutrient", "period"]).min(),
         "cost_deviation": 0 * nominal,
     }
     if "loading" in case:

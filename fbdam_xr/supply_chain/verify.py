@@ -12,7 +12,11 @@ AMOUNTS = ("purchase", "flow", "stock", "ration")
 
 
 def breaches(run: xr.Dataset, policy: dict[str, Any], radius: float) -> list[Breach]:
-    names = [name for name in run.data_vars if str(name).removesuffix("_rule") in AMOUNTS]
+    names = [
+        name
+        for name in run.data_vars
+        if str(name).removesuffix("_rule") in (*AMOUNTS, "node_ration")
+    ]
     if run.sizes["period"] != policy["periods"] or not all(
         np.isfinite(run[n]).all() for n in names
     ):
@@ -30,8 +34,10 @@ class _Run:
             policy,
             radius,
         )
-        self.purchase, self.flow, self.stock, self.ration = map(self._terms, AMOUNTS)
+        self.purchase, self.flow, self.stock, self.mean_ration = map(self._terms, AMOUNTS)
         self.people = self.figure("beneficiaries")
+        # A run of format version 1 or 2 has only the one ration for all.
+        self.ration = self._terms("node_ration" if "node_ration" in run else "ration")
         self.days = xr.ones_like(self.run.period, float) * np.array(policy["days"])
         self.tonnes = float((self.people.sum("node") * self.days).max()) * 500 / 1e6
         self.sent, self.arrived = xr.zeros_like(self.stock), xr.zeros_like(self.stock)
@@ -103,13 +109,17 @@ class _Run:
         yield from at_most("arrival within the horizon", lost, 0.0, self.tonnes)
 
     def _least_met(self) -> xr.DataArray:
-        need = self.run.requirement.where(
-            (self.run.requirement > 0) & (self.people.sum("node") > 0)
-        )
+        need = self.run.requirement.where((self.run.requirement > 0) & (self.people > 0))
         return -_highest(-(self.ration * self.run.content).sum("commodity") / 100) / need
 
     def _ration(self) -> Iterator[Breach]:
-        allowed, fed = self.policy["shortfall"], self.people.sum("node") > 0
+        allowed, fed = self.policy["shortfall"], self.people > 0
+        apart = self.ration - self.mean_ration
+        off = abs((apart * self.people).sum("node")).max("term") / self.people.sum("node")
+        yield from at_most("ration as the mean of node_ration", off, 0.0, 500.0)
+        ruled = self.labelled.get("own_term_variable", xr.DataArray("")) == "ration"
+        if self.policy["ration"]["same"] == "always" or ruled.any():
+            yield from at_most("one ration for all", abs(apart).max("term").where(fed), 0.0, 500.0)
         parts = np.array(
             [allowed.get(n, allowed.get("default")) for n in self.run.nutrient.values], float
         )
@@ -127,14 +137,16 @@ class _Run:
                         if label in foods
                         else self.labelled.commodity_group.values == label
                     )
-                    total = _highest(sign * self.ration[members].sum("commodity")).where(fed)
+                    total = _highest(
+                        sign * self.ration.isel(commodity=members).sum("commodity")
+                    ).where(fed)
                     yield from at_most(f"ration.{key}.{label}", total, sign * grams, 500.0)
 
     def _commitments(self) -> Iterator[Breach]:
         if "price_loading" not in self.run:
             return
         shown = (self.run.price_loading != 0).any(["market", "commodity"]).cumsum("period") > 0
-        for name in AMOUNTS:
+        for name in (*AMOUNTS, "node_ration") if "node_ration_rule" in self.run else AMOUNTS:
             early = abs(self.run[f"{name}_rule"]).where(~shown, 0.0).max("factor")
             yield from at_most(f"{name} before its prices are known", early, 0.0, 0.0)
         if self.policy["band"] is not None:
@@ -179,9 +191,12 @@ class _Run:
         if budget is not None:
             yield from at_most("budget", xr.DataArray(cost), budget, 10 * max(budget, 1))
             met = self._least_met().clip(max=1)
-            value = float(met.weighted(self.people.sum("node") * self.days).mean())
             if self.policy["objective"] == "even":
                 value = float(met.mean("nutrient").min())
+            else:
+                pooled = ["node"] if self.policy["ration"]["same"] == "always" else []
+                means = met.weighted(self.people * self.days).mean(["nutrient", "period", *pooled])
+                value = float(means.min())
         sign = -1 if budget is None else 1
         yield from untrue_verdict(self.run.attrs, value, sign, self.policy["solver"]["gap"])
 

@@ -20,6 +20,7 @@ HEADLINES = {
     "worst_cost": ("Worst cost", money),
     "common_worst_cost": ("Worst at one Ω", money),
     "mean_coverage": ("Needs covered", percent),
+    "min_node_coverage": ("Worst-fed point", percent),
     "international_share": ("Bought abroad", percent),
 }
 CURVES = ("nominal_cost", "worst_cost", "common_worst_cost")
@@ -29,7 +30,10 @@ PERIODS_SHOWN = 6
 
 
 def tiles(run: xr.Dataset) -> list[tuple[str, str, str]]:
-    radius = models.policy_of(run).radius
+    radius, run = models.policy_of(run).radius, audit.with_nodes(run)
+    least = f"the least is {percent(float(run.min_coverage))}"
+    if run.min_node_coverage < run.mean_coverage * results.SHORT:
+        least = f"the worst-fed point has {percent(float(run.min_node_coverage))}"
     return [
         (
             "Nominal cost",
@@ -40,7 +44,7 @@ def tiles(run: xr.Dataset) -> list[tuple[str, str, str]]:
         (
             "Needs covered",
             percent(float(run.mean_coverage)),
-            f"the least is {percent(float(run.min_coverage))}",
+            least,
         ),
         (
             "Tonnes to buy",
@@ -52,7 +56,7 @@ def tiles(run: xr.Dataset) -> list[tuple[str, str, str]]:
 
 def sections(run: xr.Dataset) -> list[Section]:
     periods = [f"Period {period}" for period in run.period.values[:PERIODS_SHOWN]]
-    ration, short = _visible(run.ration, "commodity"), run.coverage.min("period") < 1 - 1e-4
+    run = audit.with_nodes(run)
     bought, sent = run.purchase.sum("period"), _visible(run.flow.sum("commodity"), "edge")
     by_supplier = [
         [
@@ -63,21 +67,12 @@ def sections(run: xr.Dataset) -> list[Section]:
         ]
         for node in _visible(bought, "node").node.values
     ]
-    gaps = Table(["Not fully met", *periods], _rows(run.coverage[short.values], percent))
     return [
         Section(
             "Cost", _cost_lines(run), {"At nominal prices": _cost_table(run)}, _cost_chart(run)
         ),
-        Section(
-            "Ration",
-            tables={
-                "Grams for one person and day": Table(
-                    ["Ration, g", *periods], _rows(ration, amount)
-                )
-            }
-            | ({"Needs not fully met": gaps} if gaps.rows else {}),
-            charts={"The daily ration, over all periods": plots(run)["ration"]},
-        ),
+        *_delivery_points(run, periods),
+        _ration(run, periods),
         Section(
             "Sourcing",
             tables={
@@ -93,9 +88,57 @@ def sections(run: xr.Dataset) -> list[Section]:
     ]
 
 
+def _served(run: xr.Dataset) -> xr.Dataset:
+    """The nodes that have people, the worst fed first."""
+    own = run.isel(node=run.node_coverage.notnull().any(["nutrient", "period"]).values)
+    return own.sortby(own.node_coverage.mean(["nutrient", "period"]).round(4))
+
+
+def _delivery_points(run: xr.Dataset, periods: list[str]) -> list[Section]:
+    levels = _served(run).node_coverage.mean("nutrient")
+    is_one, is_short = results.has_one_ration(run), bool((levels < results.SHORT).any())
+    if len(levels) == 1 or (is_one and not is_short):
+        return []
+    lines = ["All delivery points get the same ration."]
+    if not is_one:
+        lines = ["One ration for all cannot meet the needs, so the rations differ."]
+    if is_short and models.policy_of(run).budget is not None:
+        lines.append(
+            "`fbdam-xr diagnose` names the road, supplier or budget that holds the plan back."
+        )
+    table = Table(["Needs covered", *periods], _rows(levels, _coverage))
+    chart = {"Needs covered, the worst fed first": plots(run)["coverage"]}
+    return [Section("Delivery points", lines, {"By delivery point": table}, chart)]
+
+
+def _ration(run: xr.Dataset, periods: list[str]) -> Section:
+    is_one = results.has_one_ration(run)
+    grams, met, lead = run.ration, run.coverage, []
+    if not is_one:
+        served, lead = _served(run), ["Delivery point"]
+        grams, met = served.node_ration, served.node_coverage
+    grams = _visible(grams, "commodity")
+    eaten = _rows(grams.where(grams.max("period") > VISIBLE), amount)
+    gaps = _rows(met.where(met.min("period") < results.SHORT), _coverage)
+    tables = {
+        "Grams for one person and day": Table([*lead, "Ration, g", *periods], eaten, 1 + len(lead))
+    }
+    if gaps:
+        tables["Needs not fully met"] = Table(
+            [*lead, "Not fully met", *periods], gaps, 1 + len(lead)
+        )
+    title = "The daily ration, over all periods" if is_one else "The mean ration of all people"
+    return Section("Ration", tables=tables, charts={title: plots(run)["ration"]})
+
+
+def _coverage(part: float) -> str:
+    return percent(1.0 if part >= results.SHORT else part)
+
+
 def plots(run: xr.Dataset) -> dict[str, Callable[[Any], None]]:
     return {
         "ration": partial(_bars, _visible(run.ration, "commodity").mean("period"), "Grams"),
+        "coverage": partial(_coverage_bars, run),
         "sourcing": partial(_sourcing, run),
         "network": partial(_network, run),
     } | ({"risk": partial(_against_omega, run)} if _cost_chart(run) else {})
@@ -106,6 +149,9 @@ def frames(run: xr.Dataset) -> dict[str, pd.DataFrame]:
     found = {name: long_table({"tonnes": run[v]}, run[v] > 0) for name, v in named.items()}
     found["ration"] = long_table({"grams": run.ration}, run.ration > 0)
     found["coverage"] = long_table({"coverage": run.coverage})
+    own = audit.with_nodes(run)
+    found["node_ration"] = long_table({"grams": own.node_ration}, own.node_ration > 0)
+    found["node_coverage"] = long_table({"coverage": own.node_coverage}, own.node_coverage >= 0)
     ends = run.sel(edge=found["flows"].pop("edge_id").to_numpy())
     found["flows"] = pd.concat(
         [pd.DataFrame({"from": ends.edge_from, "to": ends.edge_to}), found["flows"]], axis=1
@@ -122,10 +168,12 @@ def _visible(array: xr.DataArray, dim: str) -> xr.DataArray:
 
 
 def _rows(by_period: xr.DataArray, shown: Any) -> list[list[str]]:
-    values = np.where(by_period.values < VISIBLE, 0, by_period.values)[:, :PERIODS_SHOWN]
+    """A row for each label, or pair of labels, that has any figure."""
+    figures = by_period.where(~(by_period < VISIBLE), 0).stack(row=by_period.dims[:-1]).T
+    figures = figures.dropna("row", how="all")[:, :PERIODS_SHOWN]
     return [
-        [label, *map(shown, row)]
-        for label, row in zip(by_period[by_period.dims[0]].values, values, strict=True)
+        [*labels, *map(shown, row)]
+        for labels, row in zip(figures.row.values, figures.values, strict=True)
     ]
 
 
@@ -135,7 +183,10 @@ def _cost_lines(run: xr.Dataset) -> list[str]:
         f"At nominal prices it costs {money(float(run.nominal_cost))}, and covers "
         f"{percent(float(run.mean_coverage))} of needs."
     ]
-    if policy.budget is not None and policy.periods > 1:
+    if run.min_node_coverage < run.mean_coverage * results.SHORT:
+        worst = _served(run).node.values[0]
+        lines.append(f"{worst} is the worst fed, with {percent(float(run.min_node_coverage))}.")
+    elif policy.budget is not None and policy.periods > 1:
         levels = run.coverage.mean("nutrient")
         lines.append(
             f"The worst-fed period has {percent(float(levels.min()))}, and the best-fed "
@@ -195,6 +246,13 @@ def _bars(values: xr.DataArray, label: str, ax: Any) -> None:
     charts.rows_of(ax, values[values.dims[0]].values)
     charts.style(ax, label, "x")
     charts.plain_numbers(ax.xaxis)
+
+
+def _coverage_bars(run: xr.Dataset, ax: Any) -> None:
+    levels = _served(audit.with_nodes(run)).node_coverage.mean(["nutrient", "period"])
+    _bars(levels, "Needs covered, as a mean over the periods", ax)
+    ax.set_xlim(0, 1)
+    ax.xaxis.set_major_formatter("{x:.0%}")
 
 
 def _sourcing(run: xr.Dataset, ax: Any) -> None:

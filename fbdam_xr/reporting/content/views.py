@@ -26,6 +26,8 @@ def text(data: xr.Dataset) -> str:
     if stacks.is_stack(data):
         return Text.of(_points(data, None).as_text())
     opening = [*_about(data), *(f"- {line}" for line in json.loads(data.attrs["conflicts"]))]
+    if data.attrs["status"] == "infeasible" and data.attrs["model"] == "supply_chain":
+        opening.append("`fbdam-xr diagnose` names the road, supplier or budget to raise.")
     sections = _view(data).sections(data) if has_plan(data) else []
     blocks = [block for section in sections for block in section.as_text()]
     about = "\n".join(map(paragraph, opening))
