@@ -14,6 +14,7 @@ from fbdam_xr.allocation.inputs.labels import names_of
 from fbdam_xr.allocation.results import trade_offs
 from fbdam_xr.errors import printable
 from fbdam_xr.files import stacks
+from fbdam_xr.reporting.content.shown import share_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,15 +33,15 @@ def households(run: xr.Dataset, ax: "Axes") -> None:
 
 
 def deviation(run: xr.Dataset, ax: "Axes") -> None:
-    """How many baskets are at each distance from their fair share."""
+    """How many baskets are at each distance from their share."""
     distance = distances(run, run.household_deviation)
     most = max(np.ceil(distance.max(initial=0) * 10 + 1e-3) / 10, 0.5)
-    _histogram(ax, distance, most, "Distance of a basket from its fair share")
+    _histogram(ax, distance, most, f"Distance of a basket from its {share_in(run)[0]}")
 
 
 def distances(run: xr.Dataset, distance: xr.DataArray) -> np.ndarray:
-    """Of each basket from its fair share, as a part of that share, if it has one."""
-    share = run.fair_share.sum("item")
+    """Of each basket from its share, as a part of that share, if it has one."""
+    share = share_in(run)[1].sum("item")
     return (distance / share.where(share > 0)).dropna("household").values
 
 
@@ -50,7 +51,7 @@ def items(run: xr.Dataset, ax: "Axes") -> None:
     order = np.argsort(-distance, kind="stable")[:12]
     ax.barh(range(len(order)), distance[order], 0.7, color=BLUE)
     rows_of(ax, np.array(names_of(run, "item"))[order])
-    style(ax, "Distance from fair shares, of its supply", grid="x")
+    style(ax, f"Distance from {share_in(run)[0]}s, of its supply", grid="x")
     ax.set_xlim(0, max(distance.max() * 1.05, 0.1))
 
 

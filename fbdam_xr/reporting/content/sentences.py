@@ -171,8 +171,7 @@ def nutrition(run: xr.Dataset) -> str:
     worst = run.household.values[np.argmin(run.household_coverage.values)]
     return (
         f"With each household counted once, the plan covers {percent(float(run.mean_coverage))} of "
-        "needs on average, where plain "
-        f"fair shares of the same food would cover {percent(float(run.fair_share_coverage))}. "
+        "needs on average. "
         f"The worst-fed household, {worst}, has {percent(float(run.min_household_coverage))}. "
         f"Across households, Gini is {float(run.gini):.3f} and Jain's index {float(run.jain):.3f}."
     )

@@ -8,14 +8,23 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes
 from fbdam_xr.allocation.inputs.notes import with_understood_notes
+from fbdam_xr.allocation.policy.dials import CAPS
 from fbdam_xr.allocation.policy.draft import policy_of
-from fbdam_xr.allocation.policy.schema import Policy, by_labels
-from fbdam_xr.allocation.problem import money
-from fbdam_xr.allocation.results import pooling
+from fbdam_xr.allocation.policy.schema import Policy, by_labels, dials_of
+from fbdam_xr.allocation.problem import money, nourishment
+from fbdam_xr.allocation.problem.turnout import as_if_all_came
+from fbdam_xr.allocation.results import plain_shares, pooling
 from fbdam_xr.allocation.results.amendments import those_who_came
 from fbdam_xr.arguments import argument
 from fbdam_xr.files.netcdf import as_used
 from fbdam_xr.printing import counted
+
+
+def share_in(view: xr.Dataset) -> tuple[str, xr.DataArray]:
+    """The name and the amounts of the share that baskets are compared with."""
+    if "plain_share" in view:
+        return "plain share", view.plain_share
+    return "fair share", view.fair_share
 
 
 @dataclass
@@ -37,6 +46,32 @@ class Shown:
     @cached_property
     def pooled(self) -> xr.Dataset:
         return pooling.pooled(those_who_came(self.run), self.policy, self.part)
+
+    @cached_property
+    def against_shares(self) -> xr.Dataset:
+        """The pooled view. For a pantry, its distances and `plain_coverage` are from plain shares.
+
+        Equity caps are measured from fair shares, so a policy with caps keeps those.
+        """
+        has_caps = any("_".join(keys) in CAPS for keys, _ in dials_of(self.policy))
+        if has_caps or not self.policy.baskets.is_set:
+            return self.pooled
+        run = those_who_came(self.chosen)
+        data, comes = as_if_all_came(run.reset_coords(drop=True)), axes.attending(run)
+        site = run.household_site.values if "site" in run.dims else None
+        share = plain_shares.shares(data, self.policy, site)[0]
+        distance = axes.total(data, abs(data.allocation - share))
+        covered = nourishment.coverage(data, share)
+        visits = axes.total(data, xr.ones_like(covered) * comes)
+        figures = xr.Dataset(
+            {
+                "plain_share": axes.total(data, share),
+                "plain_coverage": axes.total(data, covered.where(comes, 0.0)) / visits,
+                "household_deviation": distance.sum("item"),
+                "item_deviation": distance.sum("household"),
+            }
+        ).sel(household=self.pooled.household.values)
+        return self.pooled.assign({name: array.variable for name, array in figures.items()})
 
     @property
     def budget(self) -> float:

@@ -9,6 +9,7 @@ from fbdam_xr.allocation.inputs.labels import attributes_of, names_of
 from fbdam_xr.allocation.inputs.people import DIETS, PEOPLE
 from fbdam_xr.errors import InputError, did_you_mean, printable, quote
 from fbdam_xr.printing import amount, column_value, percent, table
+from fbdam_xr.reporting.content.shown import share_in
 
 
 def by_label(run: xr.Dataset, dim: str, texts: list[str]) -> list[str]:
@@ -53,10 +54,11 @@ def nutrient(run: xr.Dataset, position: int) -> list[str]:
 
 def item(run: xr.Dataset, position: int) -> list[str]:
     one = run.isel(item=position)
+    share_name, share = share_in(one)
     rows = zip(
         one.household.values,
         map(amount, one.allocation.values),
-        map(amount, one.fair_share.values),
+        map(amount, share.values),
         strict=True,
     )
     stock, bought, left = (amount(float(one[name])) for name in ("stock", "purchase", "leftover"))
@@ -67,7 +69,7 @@ def item(run: xr.Dataset, position: int) -> list[str]:
         )
     return [
         f"{title(run, 'item', position)}\nIn stock {stock}, to buy {bought}, left over {left}.",
-        table(["Household", "Receives", "Fair share"], rows),
+        table(["Household", "Receives", share_name.capitalize()], rows),
     ]
 
 

@@ -18,14 +18,14 @@ from fbdam_xr.reporting.content import charts, safety, sentences, tidy
 from fbdam_xr.reporting.content.headline import Headline, hints
 from fbdam_xr.reporting.content.html import picture
 from fbdam_xr.reporting.content.sections import Table
-from fbdam_xr.reporting.content.shown import Shown
+from fbdam_xr.reporting.content.shown import Shown, share_in
 from fbdam_xr.reporting.report.search_index import search_index
 
 ROWS_IN_A_LIST, MOST_GROUPS, MOST_GROUPINGS = 8, 12, 4
 
 
 def plan_values(shown: Shown) -> dict[str, Any]:
-    whole, run, policy = shown.run, shown.pooled, shown.policy
+    whole, run, policy = shown.run, shown.against_shares, shown.policy
     missed = sum(int(run[f"{level}_floors_missed"]) for level in ("household", "nutrient", "pair"))
     tall = max(3.0, 1.1 + 0.21 * min(run.sizes["nutrient"], charts.MOST_BARS))
     worst = int(np.argmin(run.household_coverage.values))
@@ -66,6 +66,7 @@ def plan_values(shown: Shown) -> dict[str, Any]:
             *filter(None, [sentences.split_packs(whole)]),
         ],
         "nutrition": sentences.nutrition(run),
+        "share": share_in(run)[0],
         "before_rounding": _distance_before_rounding(run),
         "least_fed": _least_fed(run),
         "groups": list(_groups(run)),
@@ -88,11 +89,10 @@ def plan_values(shown: Shown) -> dict[str, Any]:
 
 
 def _distance_before_rounding(run: xr.Dataset) -> float | None:
-    if "fractional_allocation" not in run or not run.fair_share.any():
+    share = share_in(run)[1]
+    if "fractional_allocation" not in run or not share.any():
         return None
-    return float(
-        charts.distances(run, abs(run.fractional_allocation - run.fair_share).sum("item")).mean()
-    )
+    return float(charts.distances(run, abs(run.fractional_allocation - share).sum("item")).mean())
 
 
 def _least_fed(run: xr.Dataset) -> Table:

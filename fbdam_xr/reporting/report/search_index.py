@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs.labels import names_of, units_of
+from fbdam_xr.reporting.content.shown import share_in
 from fbdam_xr.reporting.content.slices import details
 
 
@@ -15,9 +16,10 @@ def search_index(run: xr.Dataset) -> dict[str, Any]:
         np.where(array.values < 1 - 1e-6, np.minimum(array.values.round(3), 0.999), 1.0)
         for array in (run.coverage, run.household_coverage)
     )
+    share_name, share = share_in(run)
     tables = {
         "basket": np.where(run.upper.values == 0, -1, _short(run.allocation.values)),
-        "share": _short(run.fair_share.values),
+        "share": _short(share.values),
         "delivered": _short(run.delivered.values),
         "need": _short(run.requirement.values),
         "coverage": coverage,
@@ -28,6 +30,7 @@ def search_index(run: xr.Dataset) -> dict[str, Any]:
         "names": ["" if name == label else name for label, name in zip(labels, names, strict=True)],
         "about": [" · ".join(each) for each in details(run, "household")],
         "level": level.tolist(),
+        "shareName": share_name.capitalize(),
         "items": list(zip(names_of(run, "item"), units_of(run, "item"), strict=True)),
         "nutrients": list(zip(names_of(run, "nutrient"), units_of(run, "nutrient"), strict=True)),
     } | {name: _packed(values.T) for name, values in tables.items()}

@@ -1,4 +1,4 @@
-"""One household's basket, against its fair share and its needs."""
+"""One household's basket, against its share and its needs."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from fbdam_xr.allocation.problem.bounds import loosened_bounds
 from fbdam_xr.allocation.results.indicators import MISSED_BY, floor_shortfalls, loads
 from fbdam_xr.errors import printable, some_of
 from fbdam_xr.printing import amount, paragraph, percent, signed, table
-from fbdam_xr.reporting.content.shown import Shown
+from fbdam_xr.reporting.content.shown import Shown, share_in
 from fbdam_xr.reporting.content.slices import title
 
 NEAR = 1e-6
@@ -20,7 +20,7 @@ NEAR = 1e-6
 
 def explain(shown: Shown, chosen: dict[str, list[str]]) -> list[str]:
     """Chosen items and nutrients narrow the tables. The words are always about the whole basket."""
-    run, policy = shown.pooled, shown.policy
+    run, policy = shown.against_shares, shown.policy
     facts = dict(zip(("lower", "upper"), loosened_bounds(run, policy), strict=True))
     if "plain_coverage" not in run.data_vars:
         facts["plain_coverage"] = nourishment.coverage(run, run.fair_share.clip(max=run.upper))
@@ -51,17 +51,17 @@ def explain(shown: Shown, chosen: dict[str, list[str]]) -> list[str]:
 
 
 def _in_words(one: xr.Dataset, run: xr.Dataset) -> Iterator[str]:
-    covered = float(one.household_coverage)
+    covered, (name, amounts) = float(one.household_coverage), share_in(one)
     better = int((run.household_coverage > covered + NEAR).sum())
     yield (
-        f"{percent(covered)} of its needs are covered, on average, where its plain fair share "
+        f"{percent(covered)} of its needs are covered, on average, where its {name} "
         f"would cover {percent(float(one.plain_coverage.mean()))}. The mean of all households is "
         f"{percent(float(run.mean_coverage))}, with {better:,} of {run.sizes['household']:,} "
         "fed better."
     )
-    if (share := float(one.fair_share.sum())) > 0:
+    if (share := float(amounts.sum())) > 0:
         yield (
-            f"It receives {amount(float(one.allocation.sum()))} units against a fair share of "
+            f"It receives {amount(float(one.allocation.sum()))} units against a {name} of "
             f"{amount(share)}. Item by item, its basket differs from that share by "
             f"{percent(float(one.household_deviation) / share)}."
         )
@@ -87,7 +87,8 @@ def _in_words(one: xr.Dataset, run: xr.Dataset) -> Iterator[str]:
 
 
 def _items(one: xr.Dataset) -> str:
-    x, share, lower, upper = (one[n].values for n in ("allocation", "fair_share", "lower", "upper"))
+    name, amounts = share_in(one)
+    x, share, lower, upper = (a.values for a in (one.allocation, amounts, one.lower, one.upper))
     lower, upper = (bound * float(one.data_vars.get("visits", 1)) for bound in (lower, upper))
     reasons = {
         "excluded": upper == 0,
@@ -99,7 +100,7 @@ def _items(one: xr.Dataset) -> str:
     figures = map(amount, x), map(amount, share), map(signed, difference)
     rows = zip(names_of(one, "item"), units_of(one, "item"), *figures, notes, strict=True)
     relevant = (x > 0) | (one.available.values > 0) | (x.size == 1)
-    header = ["Item", "Unit", "Receives", "Fair share", "Difference", ""]
+    header = ["Item", "Unit", "Receives", name.capitalize(), "Difference", ""]
     return table(header, [row for row, shown in zip(rows, relevant, strict=True) if shown], 2)
 
 
@@ -120,4 +121,5 @@ def _needs(one: xr.Dataset) -> str:
     amounts = (map(amount, one[name].values) for name in ("delivered", "requirement"))
     parts = (map(percent, one[name].values) for name in ("coverage", "plain_coverage"))
     rows = zip(names_of(one, "nutrient"), units_of(one, "nutrient"), *amounts, *parts, strict=True)
-    return table(["Nutrient", "Unit", "Receives", "Needs", "Coverage", "By fair share"], rows, 2)
+    header = ["Nutrient", "Unit", "Receives", "Needs", "Coverage", f"By {share_in(one)[0]}"]
+    return table(header, rows, 2)

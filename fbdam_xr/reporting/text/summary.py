@@ -71,7 +71,7 @@ def show(
     blocks += filter(None, [paragraph(shown.scope())])
     if "household" in chosen:
         return Text.of(blocks + baskets.explain(shown, chosen))
-    narrowed = shown.pooled.sel(chosen)
+    narrowed = shown.against_shares.sel(chosen)
     for dim in chosen:
         for position in range(narrowed.sizes[dim]):
             blocks += getattr(slices, dim)(narrowed, position)

@@ -39,7 +39,7 @@
       element("h3", { textContent: title(h) }),
       element("p", { className: "note", textContent: about.filter(Boolean).join(" · ") }),
       element("div", { className: "pair" }, [
-        table(["Item", "Receives", "Fair share"], items),
+        table(["Item", "Receives", data.shareName], items),
         table(["Nutrient", "Receives", "Needs", "Covered"], needs),
       ]),
     );
