@@ -62,13 +62,8 @@ def capability_rows(kind: type) -> Iterator[str]:
     yield from ("| this | cannot take |", "|---|---|")
     for subject in dict.fromkeys(row.subject for row in TABLE if isinstance(row.subject, kind)):
         beyond = [feature for row in TABLE if row.subject is subject for feature in row.cannot_take]
-        names = [
-            "objectives other than `sum` and a plain `max_min` or `leximin`"
-            if f is Feature.OBJECTIVE
-            else _shown(f)
-            for f in beyond
-        ]
-        yield f"| {_shown(subject)} | {', '.join(names)} |"
+        between = "<br>" if subject is Method.BLOCK else ", "  # its list is long, and has commas
+        yield f"| {_shown(subject)} | {between.join(map(_shown, beyond))} |"
 
 
 def _shown(name: str) -> str:

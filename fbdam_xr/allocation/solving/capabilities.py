@@ -24,13 +24,22 @@ class Feature(StrEnum):
     CURVES = "absorption curves"
     FAIRNESS = "ε-fairness"
     OBJECTIVE = "this objective"  # any but `sum` and a simple `max_min` or `leximin`
-    OTHER_LEVELS = "this objective or fairness with these rules"  # see `_has_one_level_each`
-    HORIZON = "equity or adequacy over the horizon"
+    # The block engine's fairness is about one level for each household, in one period.
+    FAIR_OVER_PERIODS = "a fairness objective or ε-fairness with several periods"
+    FAIR_ACROSS_NUTRIENTS = "fairness across nutrients or pairs"
+    FULL_EQUALITY = "ε-fairness at ε = 1"
+    TWO_LEVELS = "ε-fairness together with a fairness objective and nutrient priorities"
+    EXACT_GINI = "the Gini objective for few households"
+    UNEVEN_MAX_MIN = (
+        "max_min or leximin with soft floors, unequal household floors, nutrient priorities or a "
+        "priority of 0"
+    )
+    HORIZON = "caps or floors over the horizon"
     AMBIGUITY = "uncertain probabilities"
     OWN_RULES = "own rules"
     BASKETS = "rules on baskets"
-    TWO_FLOORS = "baskets.least_coverage with adequacy.household or max_min"
-    FIXED_TOTALS = "rules on baskets with stores"
+    TWO_FLOORS = "baskets.least_coverage together with adequacy.household, max_min or leximin"
+    FIXED_TOTALS = "rules on baskets with periods, scenarios or sites"
     CAPS = "equity caps"
     PACKING_LIST = "parcels.contents"
     PARCELS = "parcels"
@@ -50,7 +59,7 @@ class Method(StrEnum):
     BLOCK = "the block engine"
     LINEAR_SOLVER = "HiGHS and the other linear solvers"
     DIAGNOSIS = "diagnose"
-    CLOSED_FORMS = "conflicts by label, and a first plan in whole units"
+    CLOSED_FORMS = "naming the labels in a conflict, or starting the MILP from a rounded plan"
     SPLIT_BY_SCENARIO = "solving each scenario alone"
 
 
@@ -65,10 +74,18 @@ class Exclusion:
 
 F = Feature
 AXES = (F.SCENARIOS, F.PERIODS, F.SITES)
+OTHER_FAIRNESS = (
+    F.FAIR_OVER_PERIODS,
+    F.FAIR_ACROSS_NUTRIENTS,
+    F.FULL_EQUALITY,
+    F.TWO_LEVELS,
+    F.EXACT_GINI,
+    F.UNEVEN_MAX_MIN,
+)
 TABLE = (
     Exclusion(
         Method.BLOCK,
-        (F.HORIZON, F.AMBIGUITY, F.OTHER_LEVELS, F.OWN_RULES, F.TWO_FLOORS),
+        (F.HORIZON, F.AMBIGUITY, F.OWN_RULES, F.TWO_FLOORS, *OTHER_FAIRNESS),
         "solver.engine: block cannot solve {found}. Use auto.",
     ),
     Exclusion(
@@ -76,7 +93,7 @@ TABLE = (
         (F.WHOLE_UNITS,),
         "solver.engine: block cannot solve units: whole. Use auto, or units: rounded.",
     ),
-    Exclusion(Method.BLOCK, (F.FIXED_TOTALS, F.INTEGERS)),
+    Exclusion(Method.BLOCK, (F.FIXED_TOTALS, F.INTEGERS, F.PROPORTIONAL)),
     Exclusion(
         Method.LINEAR_SOLVER,
         (F.CONES,),
@@ -154,7 +171,7 @@ def features(problem: Problem) -> set[Feature]:
         F.CURVES: problem.chords is not None,
         F.FAIRNESS: bool(problem.jain),
         F.OBJECTIVE: kind != "sum" and not welfare.is_simple_max_min(problem),
-        F.OTHER_LEVELS: not _has_one_level_each(problem),
+        **_other_fairness(problem),
         F.HORIZON: (problem.caps_over_horizon and bool(problem.caps))
         or (problem.floors_over_horizon and bool(problem.floors)),
         F.AMBIGUITY: problem.ambiguity is not None,
@@ -162,30 +179,29 @@ def features(problem: Problem) -> set[Feature]:
         F.TWO_FLOORS: LEAST_COVERAGE in problem.dials
         and (kind in welfare.BY_LEAST or "adequacy_household" in problem.dials),
         F.INTEGERS: problem.has_integers,
+        F.PROPORTIONAL: kind == "proportional",
         F.FIXED_TOTALS: problem.most_handed_out is not None,
         F.CONES: kind in welfare.CONIC or 0 < problem.jain < 1,
     }
     return {F(f"{dim}s") for dim in problem.given_axes} | set(filter(present.__getitem__, present))
 
 
-def _has_one_level_each(problem: Problem) -> bool:
-    """Whether all that is not a sum is about one level for each household, in one period."""
+def _other_fairness(problem: Problem) -> dict[Feature, bool]:
     aim, jain = problem.welfare, problem.jain
-    if aim.kind == "sum" and not jain:
-        return True
-    is_smooth = aim.kind in welfare.CONIC
-    # Of fewer households, the linopy model has the exact index.
-    is_lorenz = aim.kind == "gini" and 2 < 2 * aim.quantiles < problem.sizes["household"]
-    has_term = (is_smooth or is_lorenz) and aim.across == "household"
-    if jain and (
-        jain >= 1
-        or problem.jain_across != "household"
-        or (has_term and aim.nutrient_priority is not None)
-    ):
-        return False
-    return problem.sizes["period"] == 1 and (
-        has_term or aim.kind == "sum" or welfare.is_simple_max_min(problem)
-    )
+    has_objective, has_rule = aim.kind != "sum", bool(jain)
+    by_household = aim.across == "household"
+    return {
+        F.FAIR_OVER_PERIODS: (has_objective or has_rule) and problem.sizes["period"] > 1,
+        F.FAIR_ACROSS_NUTRIENTS: (has_objective and not by_household)
+        or (has_rule and problem.jain_across != "household"),
+        F.FULL_EQUALITY: jain >= 1,
+        F.TWO_LEVELS: has_rule and has_objective and aim.nutrient_priority is not None,
+        # Of so few households, the linopy model has the exact index.
+        F.EXACT_GINI: aim.kind == "gini" and not 2 < 2 * aim.quantiles < problem.sizes["household"],
+        F.UNEVEN_MAX_MIN: aim.kind in welfare.BY_LEAST
+        and by_household
+        and not welfare.is_simple_max_min(problem),
+    }
 
 
 def beyond(method: Method | Feature, present: Collection[Feature]) -> list[Feature]:

@@ -94,7 +94,7 @@ def test_leximin_settles_levels_in_turn_and_max_min_wastes_nothing(engine):
 
 
 def test_the_summary_says_when_the_engine_is_a_slower_one():
-    slower = "solved with clarabel, which is slower, as the block engine cannot take this objective"
+    slower = "clarabel, which is slower, as the block engine cannot take fairness across nutrients"
     by_pair = {"objective": {"kind": "nash", "across": "pair"}}
     assert slower in one_line(fx.show(fx.solve(one_food(), by_pair)))
     assert "slower" not in fx.show(fx.solve(one_food(), {"objective": "nash"}))
@@ -197,7 +197,7 @@ def test_a_word_and_its_keys_combine_in_any_order():
         ({"adequacy.minimum.n0": 40}, "For 40%, write 0.4"),
         ({"objective.nutrient_priority": 0}, "every priority"),
         ({"objective": "nash"}, "no plan gives anything to h0"),
-        ({"objective": "gini", "solver.engine": "block"}, "block cannot solve this objective"),
+        ({"objective": "gini", "solver.engine": "block"}, "block cannot solve the Gini objective"),
         ({"fairness.jain": 0.9, "solver.engine": "scip"}, "is given no cones"),
         ({"objective": "proportional", "units": "whole"}, "cannot take units: whole"),
     ],
