@@ -44,12 +44,12 @@ class BasketRules(Section):
     make_up: bool = Field(
         False,
         description="Those whom an allergy, a diet or a kitchen keeps from some food get more of "
-        "the rest, until they have as much of their energy as the others.",
+        "the rest, until the same part of their energy needs is met as of the others'.",
     )
     staples: bool = Field(
         False,
-        description="Where there is a pack of a main food group for each household, all who can "
-        "take one get one.",
+        description="If a main food group has enough packs to go round, every household that can "
+        "take one gets one.",
     )
     varied: bool = Field(
         False,
