@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from fbdam_xr.ambiguity.settings import Ambiguity
 from fbdam_xr.common import own_rules
 from fbdam_xr.common.conflicts import find_conflict
 from fbdam_xr.common.datasets import described
@@ -113,14 +112,9 @@ def _conflicts(solver: Solver, case: xr.Dataset, limits: tuple[float, float]) ->
     """Sending nothing is always a plan, so only least shares and own rules can rule all out."""
     from fbdam_xr.prepositioning import stages
 
-    certain = Ambiguity().around(case.probability)
-
     def status_of(trial: xr.Dataset) -> Status:
-        m = stages.whole_model(
-            trial, "effectiveness", certain, float(trial.before), float(trial.after)
-        )
-        m.add_objective(0 * m["stock"].sum(), overwrite=True, sense="max")
-        return solver.solve(m, "There is no plan. Finding the rules in conflict").status
+        stage = "There is no plan. Finding the rules in conflict"
+        return stages.feasibility(solver, trial, float(trial.before), float(trial.after), stage)
 
     relaxations: dict[str, Callable[[xr.Dataset], xr.Dataset]] = {
         f"budget.{when}": methodcaller("assign", {when: math.inf}) for when in ("before", "after")

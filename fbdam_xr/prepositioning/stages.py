@@ -6,6 +6,7 @@ import xarray as xr
 
 from fbdam_xr.ambiguity.counterpart import worst_cost
 from fbdam_xr.ambiguity.sets import AmbiguitySet
+from fbdam_xr.ambiguity.settings import Ambiguity
 from fbdam_xr.common.own_rules_model import add_own_rules
 from fbdam_xr.common.solving import Solver
 from fbdam_xr.errors import InputError
@@ -70,6 +71,14 @@ def whole_model(
     return m
 
 
+def feasibility(
+    solver: Solver, case: xr.Dataset, before: float, after: float, stage: str
+) -> Status:
+    m = whole_model(case, "effectiveness", Ambiguity().around(case.probability), before, after)
+    m.add_objective(0 * m["stock"].sum(), overwrite=True, sense="max")
+    return solver.solve(m, stage).status
+
+
 @strict_arithmetic()
 def most_share(solver: Solver, case: xr.Dataset, before: float, after: float) -> float | None:
     """The largest factor on all least shares that has a plan, if one is found."""
@@ -101,6 +110,11 @@ def first_stage(
     is_free = solver.settings.engine == "auto" and not solver.settings.options
     if not is_free or (sets := site_search.affordable_sets(case, before)) is None:
         return solver.solve(m, "Choosing sites and stock")
+    if case.least_share.any():  # to prove that there is no plan, the search would solve every set
+        with solver.control.within(SECONDS_FOR_MOST_SHARE):
+            status = feasibility(solver, case, before, after, "Checking the least shares")
+        if status is Status.INFEASIBLE:
+            return Outcome(status)
     spare = before - sets @ case.opening_cost.min("facility").fillna(0).values
     bounds = SiteBounds(case, sets, spare.clip(min=0), after, gini=objective == "gini")
     return site_search.search(solver, m, case, sets, bounds)

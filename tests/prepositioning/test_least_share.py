@@ -34,6 +34,15 @@ def test_the_best_plan_with_least_shares_matches_enumeration(
     assert best < free
 
 
+def test_an_impossible_share_is_found_without_searching_the_sets_of_sites(monkeypatch):
+    monkeypatch.setattr(site_search, "FEWEST_SITES", 1)
+    monkeypatch.delattr(site_search, "search")
+    case = tiny(0)
+    case = case.assign(opening_cost=case.opening_cost + 60)
+    run = fx.solve(case, TIGHT | {"budget": {"before": 130}, "least_share": 1})
+    assert run.status == "infeasible"
+
+
 def test_an_area_that_adds_no_value_still_gets_its_share():
     case = tiny(0)
     case["poverty"][0] = 0
