@@ -3,6 +3,7 @@
 import difflib
 import logging
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -74,6 +75,21 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+@contextmanager
+def needing(package: str, subject: str, extra: str, remedy: str = "Install") -> Iterator[None]:
+    """Around the import of a package that only an extra brings."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if error.name != package:
+            raise
+        # This Python's own pip, which knows fbdam-xr as it is installed.
+        command = f'{sys.executable} -m pip install "fbdam-xr[{extra}]"'
+        raise InputError(
+            f"{subject} needs {package}, which is not installed. {remedy} it with: {command}"
+        ) from error
 
 
 _collectors: ContextVar[tuple[list[Problem], ...]] = ContextVar("collectors", default=())

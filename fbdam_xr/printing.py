@@ -3,12 +3,12 @@
 import json
 import math
 import shutil
-import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
-from itertools import pairwise
+from itertools import pairwise, starmap, zip_longest
 from typing import Any
+from unicodedata import category, east_asian_width
 
 from fbdam_xr.errors import printable
 
@@ -127,12 +127,13 @@ class Text(str):
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Text:
     """The first `text_columns` are aligned left, and the figures after them right."""
-    from rich.console import Console
-    from rich.table import Column, Table
-    from rich.text import Text as Cell
+    rows = list(rows)
+    cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
+    widths = [max(map(_columns, column)) for column in zip_longest(*cells, fillvalue="")]
 
-    def plain(cell: str) -> Cell:
-        return Cell(printable(str(cell)))
+    def aligned(at: int, cell: str) -> str:
+        room = " " * (widths[at] - _columns(cell))
+        return f"  {cell}{room}" if at < text_columns else f"  {room}{cell}"
 
     def as_html(row: Sequence[str], tag: str) -> str:
         sides = ["left"] * text_columns + ["right"] * len(row)
@@ -142,17 +143,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: in
         )
         return f"<tr>{''.join(cells)}</tr>"
 
-    columns = (
-        Column(plain(name), justify="left" if at < text_columns else "right", no_wrap=True)
-        for at, name in enumerate(header)
-    )
-    grid = Table(*columns, box=None, padding=(0, 0, 0, 2))
-    for row in (rows := list(rows)):
-        grid.add_row(*map(plain, row))
-    console = Console(width=sys.maxsize, color_system=None)
-    lines = console.render_lines(grid, pad=False)
-    text = Text("\n".join("".join(piece.text for piece in line).rstrip() for line in lines))
+    text = Text("\n".join("".join(starmap(aligned, enumerate(row))).rstrip() for row in cells))
     head, body = as_html(header, "th"), "".join(as_html(row, "td") for row in rows)
     parts = f"<thead>{head}</thead><tbody>{body}</tbody>"
     text.html = f'<table class="dataframe" style="margin: 1em 0">{parts}</table>'
     return text
+
+
+def _columns(text: str) -> int:
+    """On a terminal, where a Chinese letter takes two columns and an accent none."""
+    return sum(1 + (east_asian_width(c) in "WF") for c in text if category(c) not in ("Mn", "Me"))

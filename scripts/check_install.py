@@ -36,7 +36,7 @@ def try_out(requirement: str, scratch: Path, *, quick: bool, compiles: bool = Tr
     scratch.mkdir()
     subprocess.run([sys.executable, "-m", "venv", scratch / "venv"], check=True)
     tools = scratch / "venv" / ("Scripts" if os.name == "nt" else "bin")
-    options = ["--no-deps", "--no-cache-dir"] if quick else ["-c", PINS]
+    options = ["--no-deps", "--no-cache-dir"] if quick else ["--prefer-binary", "-c", PINS]
     install = [tools / "pip", "install", "--quiet", *options, requirement]
     subprocess.run(install, env=os.environ | ({} if compiles else {"CC": "none"}), check=True)
     # PYTHONPATH does not follow .pth files, so it lends the dependencies but not the checkout.

@@ -23,6 +23,7 @@ TESTS = [
     "tests/solvers/test_solvers.py",
     "tests/studies/test_parallel.py",
     "tests/supply_chain/test_road.py",
+    "tests/test_install.py",
     "tests/web/test_guard.py",
     "tests/web/test_screens.py::test_a_donation_by_scanner_and_by_open_food_facts",
 ]
@@ -30,15 +31,17 @@ TESTS = [
 
 def lowest() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return [re.sub(">=([^,]*).*", r"==\1", each) for each in project["dependencies"]]
+    extras = project["optional-dependencies"]
+    needed = [*project["dependencies"], *extras["cluster"], *extras["ods"]]
+    return [re.sub(">=([^,;]*)[^;]*", r"==\1", each) for each in needed]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         python = Path(folder, PYTHON.relative_to(VENV))
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        install = [python, "-m", "pip", "install", "--quiet", "-e", ROOT, *lowest(), *TOOLS]
-        subprocess.run(install, check=True)
+        install = [python, "-m", "pip", "install", "--quiet", "--prefer-binary", "-e", ROOT]
+        subprocess.run([*install, *lowest(), *TOOLS], check=True)
         tests = [python, "-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal", *TESTS]
         # What the libraries import at start-up differs by version, and only costs time.
         sys.exit(subprocess.call([*tests, "-k", "not imports_no_general_solver"], cwd=ROOT))

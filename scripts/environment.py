@@ -30,8 +30,19 @@ def ready(*, dev: bool) -> Path:
     if not installed:
         _run([sys.executable, "-m", "venv", VENV], "On Debian or Ubuntu, install python3-venv.")
     target = f"{ROOT}[dev]" if dev else str(ROOT)
-    install = [PYTHON, "-m", "pip", "install", "--quiet", "-c", PINS, "-e", target]
-    _run(install, "Check the network, and run the command again.")
+    install = [
+        PYTHON,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--prefer-binary",
+        "-c",
+        PINS,
+        "-e",
+        target,
+    ]
+    _run(install, "Check the network, and that docs/install.md names this system and this Python.")
     stamp.write_text(f"{digest} dev" if dev else digest)
     return PYTHON
 

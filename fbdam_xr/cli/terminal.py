@@ -8,19 +8,17 @@ import sys
 import time
 import unicodedata
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, contextmanager, nullcontext
+from typing import Any
 
 import click
 
 from fbdam_xr.errors import SAFETY, Problem, Severity
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
 WARNINGS, QUIET = "fbdam_xr.warnings", "fbdam_xr.quiet"  # in the context's `meta`
 QUIET_SECONDS = 2.0
 SECONDS_BETWEEN_LINES = 5.0
+_BAR = "{desc} |{bar}| {n_fmt}/{total_fmt} {elapsed}, left: {remaining}"
 _SPELLED_OUT = {"≤": "<=", "≥": ">=", "−": "-", "–": "-", "—": "-", "→": "->", "×": "x", "…": "..."}
 _SPELLED_OUT |= {"∞": "inf", "µ": "u", "μ": "u", "’": "'", "·": "*", "ł": "l", "Ł": "L", "€": "EUR"}
 
@@ -97,26 +95,30 @@ class _Handler(logging.Handler):
         super().__init__()
         self._started = time.monotonic()
         self._next_line = QUIET_SECONDS
-        self._status = self._bar = None
+        self._line, self._is_bar = None, bar
         self._warned: set[str] = set()
         self._waiting: list[str] = []
         stack.callback(self.flush)
-        if live and bar:
-            self._bar = stack.enter_context(_progress_bar())
-            self._task = self._bar.add_task("Solving", total=None)
-        elif live:
-            from rich.console import Console
+        if live:
+            from tqdm import tqdm
 
-            self._status = stack.enter_context(Console(stderr=True).status("Working"))
+            line = tqdm(
+                desc="Solving" if bar else "Working",
+                bar_format=_BAR if bar else "{desc}",
+                leave=False,
+                dynamic_ncols=True,
+                smoothing=0,
+            )
+            self._line = stack.enter_context(line)
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.name != "fbdam_xr.progress":
             if record.levelno < logging.WARNING:
-                print(message, file=sys.stderr)  # rich keeps this above its live line
+                self._print(message)
             elif message not in self._warned and record.levelno == SAFETY:
                 line = f"SAFETY: {message}\n"
-                print(highlighted(line) if sys.stderr.isatty() else line, file=sys.stderr)
+                self._print(highlighted(line) if sys.stderr.isatty() else line)
             elif message not in self._warned:
                 self._waiting.append(f"Warning: {message}")
             self._warned.add(message)
@@ -124,34 +126,24 @@ class _Handler(logging.Handler):
         self.flush()
         elapsed = time.monotonic() - self._started
         done, total = (getattr(record, name, None) for name in ("done", "total"))
-        if self._bar is not None:
-            self._bar.update(self._task, completed=done, total=total)
-        elif self._status is not None:
-            self._status.update(f"{message} ({elapsed:.0f} s; Ctrl-C keeps the best plan so far)")
+        if self._line is not None:
+            if not self._is_bar:
+                self._line.desc = f"{message} ({elapsed:.0f} s; Ctrl-C keeps the best plan so far)"
+            elif total:
+                self._line.n, self._line.total = done, total
+            self._line.refresh()
         elif elapsed >= self._next_line or (total and done == total):
             self._next_line = elapsed + SECONDS_BETWEEN_LINES
             click.echo(f"{elapsed:5.0f} s  {message}", err=True)
 
     def flush(self) -> None:
         while self._waiting:
-            print(self._waiting.pop(0), file=sys.stderr)
+            self._print(self._waiting.pop(0))
 
-
-def _progress_bar() -> "Progress":
-    from rich import progress
-    from rich.console import Console
-
-    return progress.Progress(
-        "{task.description}",
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-        "left:",
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        speed_estimate_period=3600,
-    )
+    def _print(self, text: str) -> None:
+        """Above the live line. Click shows its colours on Windows too."""
+        with nullcontext() if self._line is None else self._line.external_write_mode(sys.stderr):
+            click.echo(text, err=True)
 
 
 @contextmanager

@@ -14,7 +14,6 @@ _FIELDS += ["allergens_tags", "traces_tags"]
 
 def look_up(barcode: str) -> dict[str, str]:
     import openfoodfacts  # it is slow to load
-    import requests
 
     if not re.fullmatch(r"[0-9]{8,14}", code := re.sub(r"[ -]", "", str(barcode))):
         raise InputError(
@@ -24,7 +23,7 @@ def look_up(barcode: str) -> dict[str, str]:
     products.base_url = SERVER
     try:
         found = products.get(code, fields=_FIELDS)
-    except (requests.RequestException, KeyError, TypeError) as error:
+    except (OSError, KeyError, TypeError) as error:  # each error of `requests` is an OSError
         raise InputError(
             "Open Food Facts did not answer. Check the internet, or type the label from the pack."
         ) from error

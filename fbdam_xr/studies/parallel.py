@@ -15,6 +15,9 @@ from typing import Any, TypeVar
 import loky
 import psutil
 
+from fbdam_xr.arguments import argument
+from fbdam_xr.errors import needing
+
 Key = TypeVar("Key")
 Task = Callable[[Any, Any], Any]
 
@@ -33,7 +36,8 @@ def each(
 ) -> Generator[tuple[Key, Any], None, None]:
     """`task(shared, argument)` for each key, as they finish. Closing this stops the workers."""
     if scheduler is not None and arguments:
-        from fbdam_xr.studies import cluster
+        with needing("distributed", f"{argument('scheduler')}: a cluster", "cluster"):
+            from fbdam_xr.studies import cluster
 
         return cluster.each(task, shared, arguments, scheduler)
     workers = min(workers or cores(), len(arguments))
@@ -50,9 +54,9 @@ def cores() -> int:
 def _in_turn(
     task: Task, shared: Any, arguments: Mapping[Key, Any]
 ) -> Generator[tuple[Key, Any], None, None]:
-    for key, argument in arguments.items():
+    for key, given in arguments.items():
         try:
-            result = task(shared, argument)
+            result = task(shared, given)
         except Exception as error:
             result = error
         yield key, result

@@ -49,7 +49,7 @@ def test_a_plain_solve_imports_no_general_solver():
 def test_help_imports_nothing_heavy(flag):
     imported = imported_by(flag)
     assert "click" in imported
-    assert not imported & {"numpy", "pandas", "xarray", "linopy", "highspy", "pydantic", "rich"}
+    assert not imported & {"numpy", "pandas", "xarray", "linopy", "highspy", "pydantic", "tqdm"}
 
 
 def test_show_slices(small_run):
