@@ -4,8 +4,9 @@ import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from fbdam_xr.errors import InputError
 
@@ -54,7 +55,7 @@ class Database:
     @contextmanager
     def connected(self) -> Iterator[Connection]:
         try:
-            address = f"{self.path.resolve().as_uri()}?mode=rw"
+            address = f"{_address(self.path.resolve())}?mode=rw"
             with closing(
                 sqlite3.connect(address, SECONDS_TO_WAIT, isolation_level=None, uri=True)
             ) as db:
@@ -82,6 +83,11 @@ class Database:
             db.execute("BEGIN IMMEDIATE")
             yield db
             db.commit()
+
+
+def _address(path: PurePath) -> str:
+    """`as_uri` would make a host of a Windows share's server, and SQLite refuses a host."""
+    return f"file:{quote(bytes(path))}"
 
 
 def _create(db: Connection) -> None:

@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+import mimetypes
 from contextlib import ExitStack
 from typing import Any
 
@@ -31,6 +32,9 @@ _WHAT_WENT_WRONG = {
 
 
 def create_app(pantry: Pantry, guard: Guard) -> Flask:
+    # Windows's registry may call these plain text, which a browser would then refuse to run.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app = Flask(__name__)
     app.config.update(
         SECRET_KEY=guard.secret,

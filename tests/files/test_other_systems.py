@@ -1,10 +1,12 @@
 """Files that are open or oddly named, and what Windows does, as far as Linux can show it."""
 
+import mimetypes
 import os
 import subprocess
 import sys
 from concurrent import futures
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from urllib.parse import unquote, urlsplit
 
 import netCDF4
 import pytest
@@ -12,7 +14,10 @@ import xarray as xr
 
 import fbdam_xr as fx
 from fbdam_xr.allocation.solving import memory
+from fbdam_xr.pantry import database
 from fbdam_xr.studies import parallel
+from fbdam_xr.web.app import create_app
+from fbdam_xr.web.guard import Guard
 from tests.support import cli, write_tables
 
 WHILE_OPEN = """
@@ -56,7 +61,7 @@ def test_a_long_name_in_chinese(small_run):
     [("solve", "-o", ".nc"), ("convert", ".xlsx"), ("convert", ""), ("export", ".lp")],
 )
 def test_a_name_that_is_too_long_is_bad_input(folder, command):
-    result = cli(command[0], folder, *command[1:-1], "糧" * 90 + command[-1])
+    result = cli(command[0], folder, *command[1:-1], "糧" * 260 + command[-1])
     assert result.exit_code == 2 and "Shorten it" in result.stderr
 
 
@@ -96,6 +101,23 @@ def test_a_console_in_cp1252_gets_words_and_no_escapes(tmp_path):
     assert "Zólc epsilon" in text and "Omega" in text and "\\u" not in text
 
 
+def test_a_record_on_a_windows_share_has_no_host_in_its_address():
+    path = PureWindowsPath(r"\\office\share\Zoë #1\pantry.sqlite")
+    address = urlsplit(database._address(path))
+    assert (address.netloc, unquote(address.path)) == ("", str(path))
+
+
+def test_the_app_in_an_odd_folder_whatever_the_registry_says_of_its_files(monkeypatch):
+    mimetypes.init()
+    for ending in (".js", ".css"):
+        monkeypatch.setitem(mimetypes.types_map, ending, "text/plain")
+    guard = Guard(pantry := fx.Pantry("Zoë's #1 100%41"), lan=False)
+    client = create_app(pantry, guard).test_client()
+    client.get(f"/?token={guard.token}")
+    assert client.get("/static/app.js").mimetype == "text/javascript"
+    assert client.get("/static/app.css").mimetype == "text/css"
+
+
 def test_a_sweep_never_waits_without_a_limit(monkeypatch):
     """On Windows, Ctrl-C does not break such a wait."""
     limits = []
@@ -129,6 +151,6 @@ def test_the_memory_limit_of_a_container(tmp_path, monkeypatch, entry, file):
 
 def test_the_memory_limit_where_there_is_no_sysconf_or_control_group(tmp_path, monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: type("Memory", (), {"total": 10**6}))
-    monkeypatch.delattr(os, "sysconf")
+    monkeypatch.delattr(os, "sysconf", raising=False)
     with pytest.raises(fx.InputError, match="the limit on this machine"):
         memory.check_memory("block", 2000)
