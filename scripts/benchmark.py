@@ -107,9 +107,9 @@ def _highs_seconds(folder: Path, algorithm: str, limit: float) -> tuple[int, flo
 
 
 def highs_times(
-    households: int, algorithms: Iterable[str] = ALGORITHMS
+    households: int, algorithms: Iterable[str] = ALGORITHMS, limit: float = 60
 ) -> tuple[int, dict[str, float | None]]:
-    found = {name: apart(_highs_seconds, case(households), name, 60) for name in algorithms}
+    found = {name: apart(_highs_seconds, case(households), name, limit) for name in algorithms}
     coefficients = max(count for count, _ in found.values())
     return coefficients, {name: seconds for name, (_, seconds) in found.items()}
 

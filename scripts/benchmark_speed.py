@@ -7,6 +7,7 @@ netCDF4. Each is measured before and after the commands, and the lesser counts. 
 synthetic.
 """
 
+import compileall
 import shutil
 import statistics
 import subprocess
@@ -19,6 +20,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import synthetic_pantry
 import xarray as xr
 from benchmark import ALGORITHMS, case, command, highs_times, run_parts, scratch, setting, table
 
@@ -26,7 +28,7 @@ import fbdam_xr as fx
 from fbdam_xr import models
 
 INPUTS = Path(__file__).resolve().parents[1] / "inputs"
-PATIENCE = 3  # times T, for a general solver
+PATIENCE = 2  # times T, for a general solver
 Random = np.random.Generator
 
 
@@ -84,6 +86,20 @@ def extended(extend: Callable[[xr.Dataset, Random, int], xr.Dataset], count: int
     return folder
 
 
+def with_sites_and_periods(inputs: xr.Dataset, rng: Random, sites: int) -> xr.Dataset:
+    return with_periods(with_sites(inputs, rng, sites), rng, 8)
+
+
+def typed_shelf(households: int, products: int) -> Path:
+    """A pantry's two sheets, with products that must be matched by their names."""
+    rng, folder = np.random.default_rng(0), Path(scratch.name, "typed")
+    folder.mkdir()
+    synthetic_pantry.clients(households, rng).to_csv(folder / "clients.csv", index=False)
+    shelf = synthetic_pantry.wide_shelf(products, 2.7 * households, rng)
+    shelf.to_csv(folder / "stock.csv", index=False)
+    return folder
+
+
 def example(name: str) -> Path:
     """A copy, as the run is written beside it."""
     copy = Path(scratch.name, name)
@@ -100,7 +116,18 @@ class Target:
 
 
 def _targets() -> Iterator[Target]:
-    yield Target("100,000 households", case(100_000), "0.5 T")
+    pantry, eligible = "--policy=pantry", "equity.among=eligible"
+    yield Target(
+        "150 households, 700 products, `pantry`", case(150, "--items=700"), "0.25 T", pantry
+    )
+    yield Target("the same shape as typed sheets, with no budget", typed_shelf(150, 700), "0.25 T")
+    yield Target("500 households, 300 items", case(500, "--items=300"), "0.15 T", eligible)
+    yield Target("2,000 households, 1,000 items", case(2000, "--items=1000"), "1.5 T", eligible)
+    yield Target("100,000 households", case(100_000), "0.4 T")
+    # Its solve is the one above, so the general solvers are not tried again.
+    yield Target("the same, in whole packs", case(100_000), "1 T", "units=rounded", ())
+    yield Target("300 households, 20 sites", extended(with_sites, 20), "0.3 T")
+    yield Target("300 households, 4 sites, 8 periods", extended(with_sites_and_periods, 4), "1 T")
     yield Target("300 households, 4 periods", extended(with_periods, 4), "0.35 T")
     yield Target("300 households, 10 scenarios", extended(with_scenarios, 10), "1 T")
     yield Target("300 households, 5 sites", extended(with_sites, 5), "0.2 T")
@@ -112,19 +139,17 @@ def _targets() -> Iterator[Target]:
     }.items():
         yield Target(f"1,000 households, {name}", case(1000), "0.2 T", keys, ("clarabel",))
     yield Target("1,000 households, Gini", case(1000), "0.5 T", "objective=gini")
-    eligible = "equity.among=eligible"
-    yield Target("500 households, 300 items", case(500, "--items=300"), "0.2 T", eligible)
-    yield Target("2,000 households, 1,000 items", case(2000, "--items=1000"), "3 T", eligible)
     for name in ("starter.xlsx", "pantry", "month"):
         yield Target(f"`inputs/{name}`", example(name), "3.5 F")
+    yield Target("1,000 households", case(1000), general=())
     yield Target("1,000 households, `pantry`", case(1000), "", "--policy=pantry", ())
     yield Target("the same, `parcels=6`", case(1000), "", "--policy=pantry parcels=6", ())
 
 
 def _median(source: Path, keys: str) -> tuple[float, float, SimpleNamespace]:
-    """Of three runs, unless one takes over half a minute."""
+    """Of three runs, unless one takes over 20 seconds."""
     tries = [command(source, *setting(keys))]
-    tries += [command(source, *setting(keys)) for _ in range(2 * (tries[0][0] < 30))]
+    tries += [command(source, *setting(keys)) for _ in range(2 * (tries[0][0] < 20))]
     return sorted(tries, key=lambda each: each[0])[len(tries) // 2]
 
 
@@ -144,15 +169,18 @@ def _units(algorithms: Iterable[str]) -> tuple[dict[str, float], str]:
     """T and F, and the algorithm that gave T."""
     imports = [sys.executable, "-c", "import xarray, netCDF4"]
     turns = timeit.repeat(lambda: subprocess.run(imports, check=True), number=1, repeat=9)
-    times = highs_times(1000, algorithms)[1]
-    seconds, fastest = min((seconds, name) for name, seconds in times.items() if seconds)
+    seconds, fastest = 120.0, ""
+    for name in algorithms:  # each has only as long as the best so far took
+        if own := highs_times(1000, [name], seconds)[1][name]:
+            seconds, fastest = own, name
     print(f"T is {seconds:.1f} s, and F is {statistics.median(turns):.2f} s.\n", flush=True)
     return {"F": statistics.median(turns), "T": seconds}, fastest
 
 
 def targets() -> None:
+    compileall.compile_dir(Path(fx.__file__).parent, quiet=1)  # as an install does
     # A shared machine changes speed, and a slow spell must not make a target easy.
-    before, fastest = _units(ALGORITHMS)
+    before, fastest = _units(reversed(ALGORITHMS))
     plain = [command(case(1000)) for _ in range(5)]
     measured = [(target, *_median(target.source, target.keys)) for target in _targets()]
     after, _ = _units([fastest])

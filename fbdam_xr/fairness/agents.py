@@ -33,8 +33,9 @@ def checked_weights(weights: xr.DataArray | None, like: xr.DataArray, dims: Any)
         given = given.sel({dim: like.indexes[dim] for dim in given.indexes if dim in like.indexes})
     except KeyError:
         raise InputError("weights: lack some labels of the values. Give one for each.") from None
-    full = like.copy(data=given.variable.set_dims(like.sizes).values.astype(float)).drop_attrs()
-    if not ((full >= 0) & np.isfinite(full)).all() or not (full.sum(dims) > 0).all():
+    full = like.copy(data=given.variable.set_dims(like.sizes).values.astype(float))
+    full.attrs, own = {}, full.variable
+    if not ((own.values >= 0) & np.isfinite(own.values)).all() or not (own.sum(dims) > 0).all():
         raise InputError("weights: must be finite, 0 or more, and not all 0. Correct them.")
     return full
 

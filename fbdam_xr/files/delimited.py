@@ -126,14 +126,16 @@ def read_chosen(
 
 def _open(path: Path, settings: ReadSettings) -> tuple[str, str, int]:
     """The text, its delimiter, and the number of its first row."""
-    from clevercsv import Detector  # it is slow to load
-
     text = read_text(path, MOST_TABLE_BYTES, settings.encoding)
     if not text or text.isspace():
         raise InputError(f"{path.name}: is empty. Add a header and rows.")
     if declared := _DECLARED.match(text):
         return text[declared.end() :], declared[1], 2
     sample = "".join(islice(io.StringIO(text[:_HEAD_CHARACTERS]), _LINES_TO_DETECT))
+    if not any(other in sample for other in ";\t|"):
+        return text, ",", 1
+    from clevercsv import Detector  # it takes longer to load than most tables to read
+
     sample = _LONG_CELL.sub(r"\1", sample)  # the detector's time grows with a cell's square
     dialect = Detector().detect(sample, delimiters=list(",;\t|"))
     return text, (dialect and dialect.delimiter) or ",", 1

@@ -523,30 +523,6 @@ FUNCTION(rows) {
     return end_with_none(&call);
 }
 
-LOOPS void totals_loop(const Batch *of, const double *v, double *out) { totals_of(of, v, out); }
-
-FUNCTION(totals) {
-    BEGIN(call);
-    const Batch batch = next_batch(&call), *of = &batch;
-    const double *v = next_array(&call, of->variables * of->H);
-    double *out = next_array(&call, of->c + 2);
-    WITHOUT_THE_LOCK(call, totals_loop(of, v, out));
-    return end_with_none(&call);
-}
-
-LOOPS void shared_residual_loop(const Batch *of, const double *y, double *out) {
-    on_shared(of, y, y + of->spanning * of->H, out);
-}
-
-FUNCTION(shared_residual) {
-    BEGIN(call);
-    const Batch batch = next_batch(&call), *of = &batch;
-    const double *y = next_array(&call, of->rows * of->H);
-    double *out = next_array(&call, of->items + 2);
-    WITHOUT_THE_LOCK(call, shared_residual_loop(of, y, out));
-    return end_with_none(&call);
-}
-
 LOOPS void residual_loop(const Batch *of, const double *y, const double *prices, double *out,
                          double *scratch) {
     SIZES;
@@ -686,8 +662,8 @@ FUNCTION(finish) {
 }
 
 static PyMethodDef functions[] = {
-    LISTED(rows),   LISTED(totals),  LISTED(shared_residual), LISTED(residual),
-    LISTED(factor), LISTED(respond), LISTED(finish),          {NULL, NULL, 0, NULL},
+    LISTED(rows),   LISTED(residual),      LISTED(factor), LISTED(respond),
+    LISTED(finish), {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_loops", NULL, 0, functions};
 

@@ -54,12 +54,6 @@ class CompiledHouseholds(FactoredHouseholds):
     def rows(self, v: np.ndarray, shared: np.ndarray) -> np.ndarray:
         return self._filled(self.limits.shape, _loops.rows, v, shared)
 
-    def totals(self, v: np.ndarray) -> np.ndarray:
-        return self._filled((self.layout.totals,), _loops.totals, v)
-
-    def shared_residual(self, multipliers: np.ndarray, _: np.ndarray) -> np.ndarray:
-        return self._filled((self.layout.items + 2,), _loops.shared_residual, multipliers)
-
     def residual(
         self, multipliers: np.ndarray, prices: np.ndarray, on_utility: np.ndarray | float
     ) -> np.ndarray:

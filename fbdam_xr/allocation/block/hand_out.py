@@ -24,6 +24,7 @@ from fbdam_xr.solvers.bordered.builder import Terms
 from fbdam_xr.solvers.bordered.problem import Group, Parts
 
 FEWEST_IN_A_BATCH = 48  # households, which the inner loops are over
+USUAL_ITEMS, LEAST_WEIGHT, MOST_WEIGHT = 40, 0.03, 8.0  # tuned on scripts/benchmark_speed.py
 
 
 class HandOut:
@@ -237,7 +238,17 @@ class HandOut:
             np.concatenate([totals, *(each[:1] for each in entries)]),
             np.concatenate([shared, *(each[1:] for each in entries)]),
             np.concatenate([totals, shared, *entries]),
+            self._row_weight(len(parts[0].limits)),
         )
+
+    def _row_weight(self, rows: int) -> np.ndarray:
+        """With many items, the rows on cells would drown the few that carry the objective."""
+        at, many = self.layout, max(self.layout.items / USUAL_ITEMS, 1.0)
+        weight = np.full(rows, min(many, MOST_WEIGHT))
+        weight[: at.full.start] = 1.0
+        if not self.problem.caps:  # then nothing depends on the deviations
+            weight[: at.pair_cap.stop] = max(many**-2, LEAST_WEIGHT)
+        return weight
 
     def _add_rows(self) -> None:
         def add(name: str, terms: Terms, limit: object, applies: object = True) -> None:

@@ -43,6 +43,7 @@ class Program:
             objective / self.worth,
             least_size=goal.weights.get("utility", self.worth) / self.worth,
             polish=1e-11 / goal.weights.get("utility", 1.0),
+            enough=goal.enough,
         )
 
     @property

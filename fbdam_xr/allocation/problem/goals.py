@@ -18,6 +18,7 @@ class Goal:
     holds: Mapping[str, float] = field(default_factory=dict)
     breaks_tie: bool = False
     at_vertex: bool = True  # otherwise any optimal point will do, which saves the crossover
+    enough: float = 0.0  # a gap at which the block engine may stop, with crumbs in its plan
 
     def involves(self, measure: str) -> bool:
         return measure in self.weights or measure in self.holds

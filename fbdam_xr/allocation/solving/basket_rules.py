@@ -11,7 +11,7 @@ from fbdam_xr.allocation.problem.basket_rules import (
     with_supply,
 )
 from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem, flat
-from fbdam_xr.allocation.problem.goals import main_goal
+from fbdam_xr.allocation.problem.goals import Goal, main_goal
 from fbdam_xr.allocation.problem.plan import Plan, site_totals
 from fbdam_xr.allocation.problem.product_facts import rounded_down, rounded_up
 from fbdam_xr.allocation.results.prices import shadow_prices
@@ -20,13 +20,14 @@ from fbdam_xr.allocation.solving.branching import best_plan
 from fbdam_xr.allocation.solving.engines import Engine
 
 PARTS_OF_THE_ROWS = (1.0, 0.85, 0.6, 0.0)
+CELLS_TO_SOLVE_ROUGHLY = 20_000
 
 
 def purchases_for(engine: Engine, problem: Problem) -> stages.Result:
     """For one hand-out, in fractions. The tie-breaks matter here only if they could save money."""
     relaxed = stages.without_hopeless_purchases(problem.with_fractional_purchases())
     engine.control.stage = "Choosing the purchases"
-    best = best_plan(engine, relaxed, main_goal(relaxed))
+    best = best_plan(engine, relaxed, _goal(engine, relaxed, roughly=not problem.binds_coverage))
     if best.plan is None:
         return stages.Result(None, best.bound, best.finished, best.trouble)
     may_save = best.plan.purchase.any() and not stages.budget_binds(relaxed, best.outcomes[-1])
@@ -45,20 +46,28 @@ def with_baskets_filled(
     """
     assert first.plan is not None
     engine.control.stage = "Filling the baskets"
+    # Packing hands out whatever is left, which is all that a tie-break would add.
+    is_a_draft = in_packs and not (problem.caps or problem.own_rules or problem.stores)
     with engine.control.finishing():  # or a late stop would lose the supply that was found
         for fixed, is_lowered in _attempts(engine, problem, first.plan):
-            if (best := best_plan(engine, fixed, main_goal(fixed))).plan is None:
+            best = best_plan(engine, fixed, _goal(engine, fixed, roughly=is_a_draft))
+            if best.plan is None:
                 continue
             if not (problem.can_buy or problem.stores or is_lowered):  # the supply was no choice
                 first = replace(first, bound=min(first.bound, best.bound))
-            # Packing hands out whatever is left, which is all that a tie-break would add.
-            if in_packs and not (problem.caps or problem.own_rules or problem.stores):
+            if is_a_draft:
                 return replace(first, plan=best.plan, floors_lowered=is_lowered), fixed
             found = stages.break_ties(engine, fixed, best)
             return replace(
                 first, plan=found.plan, notes=found.notes, floors_lowered=is_lowered
             ), fixed
     return stages.Result(None, first.bound, finished=False, trouble=stages.NONE_FOUND), problem
+
+
+def _goal(engine: Engine, problem: Problem, *, roughly: bool) -> Goal:
+    """The last digits take a third of the time, which in a large case is worth saving."""
+    is_worth_it = roughly and problem.cells > CELLS_TO_SOLVE_ROUGHLY
+    return replace(main_goal(problem), enough=engine.settings.gap / 100 if is_worth_it else 0.0)
 
 
 def _attempts(engine: Engine, problem: Problem, plan: Plan) -> Iterator[tuple[Problem, bool]]:

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 # Beyond this many amounts HiGHS needs minutes, which a tie-break is not worth.
 CELLS_FOR_A_SECOND_TRY, SECONDS_FOR_A_SECOND_TRY = 50_000, 60
+# The block engine's time grows with the cube of the items, and HiGHS's with the amounts. They were
+# measured level at 1,000 items and 7 households.
+SQUARED_ITEMS_FOR_A_HOUSEHOLD = 150_000
 
 
 class Engine:
@@ -80,9 +83,8 @@ class Engine:
         if self.settings.options:
             self.notes.append("HiGHS was used, as solver.options are for it alone.")
             return False
-        # The block engine's dense border grows with the items, whatever the households.
-        items = problem.sizes["item"]
-        return items <= 150 or 7 * problem.sizes["household"] >= items
+        sizes = problem.sizes
+        return sizes["item"] ** 2 <= SQUARED_ITEMS_FOR_A_HOUSEHOLD * sizes["household"]
 
     def _solve_with_linopy(self, problem: Problem, goal: Goal, start: Plan | None) -> Outcome:
         check_memory("linopy", problem.cells)

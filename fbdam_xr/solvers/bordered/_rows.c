@@ -1,4 +1,4 @@
-/* The arithmetic of `rows.py`, with one pass over memory for each function. */
+/* The costlier arithmetic of `rows.py`, with one pass over memory for each function. */
 
 #include "buffers.h"
 
@@ -20,7 +20,7 @@ static Rows next_rows(Call *call) {
 }
 
 #define CELLS (of.rows * of.parts)
-#define BY_ROW for (Size first = 0; first < CELLS; first += of.parts)
+#define BY_ROW for (Size row = 0, first = 0; row < of.rows; row++, first += of.parts)
 #define AT (first + h)
 
 LOOPS void scaling_loop(Rows of, double regularisation, double *out) {
@@ -35,22 +35,6 @@ FUNCTION(scaling) {
     Rows of = next_rows(&call);
     double regularisation = next_number(&call), *out = next_array(&call, CELLS);
     WITHOUT_THE_LOCK(call, scaling_loop(of, regularisation, out));
-    return end_with_none(&call);
-}
-
-LOOPS void excess_loop(Rows of, const double *aim, const double *room, const double *scaling,
-                       double *out) {
-    if (aim) EACH(CELLS) out[h] = (aim[h] * of.slack[h] - room[h]) * scaling[h];
-    else EACH(CELLS) out[h] = -room[h] * scaling[h];
-}
-
-FUNCTION(scaled_excess) {
-    BEGIN(call);
-    Rows of = next_rows(&call);
-    const double *aim = next_array_or_none(&call, CELLS);
-    const double *room = next_array(&call, CELLS), *scaling = next_array(&call, CELLS);
-    double *out = next_array(&call, CELLS);
-    WITHOUT_THE_LOCK(call, excess_loop(of, aim, room, scaling, out));
     return end_with_none(&call);
 }
 
@@ -106,26 +90,36 @@ FUNCTION(complementarity) {
     return end(&call) ? PyFloat_FromDouble(sum) : NULL;
 }
 
-LOOPS void corrected_loop(Rows of, const double *centre, const double *change, double trust,
-                          double *out) {
-    BY_ROW EACH(of.parts)
-        out[AT] = centre[h] / (of.slack[AT] * of.dual[AT]) + trust * (1 + change[AT]) * change[AT];
+typedef struct {
+    const double *by_row, *by_part;
+} Centre;
+
+static Centre next_centre(Call *call, Rows of) {
+    const double *by_row = next_array(call, of.rows);
+    return (Centre){by_row, next_array(call, of.parts)};
+}
+
+#define MIDDLE (centre.by_row[row] * centre.by_part[h] / (of.slack[AT] * of.dual[AT]))
+
+LOOPS void corrected_loop(Rows of, Centre centre, const double *change, double trust, double *out) {
+    BY_ROW EACH(of.parts) out[AT] = MIDDLE + trust * (1 + change[AT]) * change[AT];
 }
 
 FUNCTION(corrected_aim) {
     BEGIN(call);
     Rows of = next_rows(&call);
-    const double *centre = next_array(&call, of.parts), *change = next_array(&call, CELLS);
+    Centre centre = next_centre(&call, of);
+    const double *change = next_array(&call, CELLS);
     double trust = next_number(&call), *out = next_array(&call, CELLS);
     WITHOUT_THE_LOCK(call, corrected_loop(of, centre, change, trust, out));
     return end_with_none(&call);
 }
 
-LOOPS void recentred_loop(Rows of, const double *centre, const double *aim, const double *change,
+LOOPS void recentred_loop(Rows of, Centre centre, const double *aim, const double *change,
                           const double *figures, double *out) {
     double primal = figures[0], dual = figures[1], below = figures[2], above = figures[3];
     BY_ROW EACH(of.parts) {
-        double middle = centre[h] / (of.slack[AT] * of.dual[AT]);
+        double middle = MIDDLE;
         double least = below * middle, most = above * middle;
         double ratio = (1 + primal * (aim[AT] - 1 - change[AT])) * (1 + dual * change[AT]);
         double within = ratio > least ? ratio : least;
@@ -137,8 +131,8 @@ LOOPS void recentred_loop(Rows of, const double *centre, const double *aim, cons
 FUNCTION(recentred_aim) {
     BEGIN(call);
     Rows of = next_rows(&call);
-    const double *centre = next_array(&call, of.parts), *aim = next_array(&call, CELLS);
-    const double *change = next_array(&call, CELLS);
+    Centre centre = next_centre(&call, of);
+    const double *aim = next_array(&call, CELLS), *change = next_array(&call, CELLS);
     double figures[4];
     for (int k = 0; k < 4; k++) figures[k] = next_number(&call);
     double *out = next_array(&call, CELLS);
@@ -146,27 +140,9 @@ FUNCTION(recentred_aim) {
     return end_with_none(&call);
 }
 
-LOOPS void moved_loop(Rows of, const double *aim, const double *change, double primal,
-                      double dual, double *slacks, double *duals) {
-    EACH(CELLS) {
-        slacks[h] = of.slack[h] * (1 + primal * (aim[h] - 1 - change[h]));
-        duals[h] = of.dual[h] * (1 + dual * change[h]);
-    }
-}
-
-FUNCTION(moved) {
-    BEGIN(call);
-    Rows of = next_rows(&call);
-    const double *aim = next_array(&call, CELLS), *change = next_array(&call, CELLS);
-    double primal = next_number(&call), dual = next_number(&call);
-    double *slacks = next_array(&call, CELLS), *duals = next_array(&call, CELLS);
-    WITHOUT_THE_LOCK(call, moved_loop(of, aim, change, primal, dual, slacks, duals));
-    return end_with_none(&call);
-}
-
 static PyMethodDef functions[] = {
-    LISTED(scaling),       LISTED(scaled_excess), LISTED(make_relative), LISTED(complementarity),
-    LISTED(corrected_aim), LISTED(recentred_aim), LISTED(moved),         {NULL, NULL, 0, NULL},
+    LISTED(scaling),       LISTED(make_relative), LISTED(complementarity),
+    LISTED(corrected_aim), LISTED(recentred_aim), {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_rows", NULL, 0, functions};
 

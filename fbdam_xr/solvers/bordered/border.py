@@ -65,8 +65,15 @@ class BorderSystem:
         if not self._is_dense or self._size > SOLVED_ANEW_UP_TO:
             import_module("scipy.linalg")  # now, so that the limit on threads reaches its BLAS too
 
-    def factor(self, complements: list[Schur], slack: np.ndarray, dual: np.ndarray) -> None:
-        """`slack` and `dual` are those of the inequalities."""
+    def factor(
+        self, complements: list[Schur], slack: np.ndarray, dual: np.ndarray, *, is_early: bool
+    ) -> None:
+        """`slack` and `dual` are those of the inequalities.
+
+        The system is quasi-definite, so its diagonal will do for pivots (Vanderbei, 1995) while it
+        `is_early`, with a third of the fill. Near the optimum they must be chosen by size.
+        """
+        self._is_early = is_early
         blocks = []
         for (_, own), needed, schur in zip(self._blocks, self._needed, complements, strict=True):
             kept, complement = schur.total(needed)
@@ -165,7 +172,8 @@ class BorderSystem:
         scale = self._scale = 1 / np.sqrt(np.maximum.reduceat(abs(values), system.indptr[:-1]))
         system.data = values * scale[rows] * scale[columns]
         try:
-            solve = self._band.factor(system) if self._band else self._sparse_lu(system)
+            band = None if self._is_early else self._band
+            solve = band.factor(system) if band else self._sparse_lu(system)
         except (RuntimeError, np.linalg.LinAlgError):
             return lambda right: np.nan * right  # singular, which the method takes for a stall
 
@@ -178,6 +186,8 @@ class BorderSystem:
     def _sparse_lu(self, system: Any) -> Solve:
         from scipy.sparse.linalg import splu
 
+        if self._is_early:
+            return splu(system, **ORDERINGS[0] | {"diag_pivot_thresh": 1e-8}).solve
         factors = [splu(system, **ordering) for ordering in self._orderings]
         best = int(np.argmin([each.nnz for each in factors]))
         lu = factors[best]

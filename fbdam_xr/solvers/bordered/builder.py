@@ -64,7 +64,12 @@ class Border:
         return found
 
     def as_lp(
-        self, groups: Sequence[Group], objective: np.ndarray, least_size: float, polish: float
+        self,
+        groups: Sequence[Group],
+        objective: np.ndarray,
+        least_size: float,
+        polish: float,
+        enough: float,
     ) -> BorderedLP:
         """A total is never negative, and one that the objective charges for is at most 1."""
         order, first, parts = self.names(equal=False) + self.names(equal=True), 0, []
@@ -96,6 +101,7 @@ class Border:
             least - 1e-6 * (1 + abs(least)),
             least_size,
             polish,
+            enough,
         )
 
     def _append(self, *columns: Any) -> np.ndarray:

@@ -62,8 +62,17 @@ def maximise(problem: BorderedLP, control: Control, start: Point | None = None) 
         solution = method.run(control, start)
         if method.is_rough and not (solution.infeasible or control.stop_reason):
             method.is_rough = False  # it stalled early, perhaps on its rounding errors
-            solution = method.run(control, start)
+            return _better_of(solution, method.run(control, start))
         return solution
+
+
+def _better_of(first: Solution, second: Solution) -> Solution:
+    """The better point and the better bound, as a time limit may have cut the second try short."""
+    if not second.value > first.value:
+        second.point, second.value, second.last = first.point, first.value, first.last
+    if first.bound < second.bound:
+        second.bound, second.duals, second.gain = first.bound, first.duals, first.gain
+    return second
 
 
 class _Method:
@@ -78,10 +87,10 @@ class _Method:
         self.mass = [parts.mass for parts in batches] + [np.ones(1)]
         # Each row's weight in the barrier: between one for each part and one for each unit of mass.
         count = sum(map(len, self.mass[:-1])) / sum(map(np.sum, self.mass[:-1]))
-        self.weight = [(parts.mass * count) ** -0.5 for parts in batches]
-        self.weight.append(np.full(1, count**-0.75))
-        rows = [len(parts.limits) for parts in batches] + [problem.inequalities]
-        self.size = sum(rows[k] * (self.mass[k] @ self.weight[k]) for k in self.groups)
+        self.weight = [(g.row_weight, (parts.mass * count) ** -0.5) for parts, g in problem.batches]
+        self.weight.append((np.ones(problem.inequalities), np.full(1, count**-0.75)))
+        each_weight = zip(self.weight, self.mass, strict=True)
+        self.size = sum(by_row.sum() * (by_part @ mass) for (by_row, by_part), mass in each_weight)
 
     def run(self, control: Control, start: Point | None) -> Solution:
         point, best = start or self._first_point(), Solution()
@@ -94,17 +103,19 @@ class _Method:
             if not math.isfinite(gap + newton.violation):
                 break
             self._record(best, newton, gap, size, is_last=bool(control.stop_reason))
-            self.is_rough &= gap > ROUGH_UNTIL
+            self.is_rough &= gap > max(ROUGH_UNTIL, 10 * self.problem.enough)
             error = gap + newton.violation
             proved = best.bound - best.value <= PROVED * size
             if error < (0.1 if proved else 0.7) * least_error:
                 least_error, progressed = error, best.iterations
             stalled = best.iterations - progressed > (2 if proved else 5 if gap < PROVED else 30)
             done = best.infeasible or (proved and gap < self.problem.polish)
+            done |= best.bound - best.value < self.problem.enough * size
             if done or stalled or control.stop_reason:
                 break
             control.report(f"iteration {best.iterations}, gap {min(gap, 1):.0e}")
-            newton.factor(self.system, self.threads, np.float32 if self.is_rough else np.float64)
+            precision = np.float32 if self.is_rough else np.float64
+            newton.factor(self.system, self.threads, precision, is_early=gap > ROUGH_UNTIL)
             point = self._step(point, *self._direction(newton, complementarity))
             del newton  # or its factors would stay in memory beside the next
         return best
@@ -112,7 +123,7 @@ class _Method:
     def _record(
         self, best: Solution, newton: Newton, gap: float, size: float, *, is_last: bool
     ) -> None:
-        is_due = gap < NEARLY or best.iterations % 3 == 2 or is_last
+        is_due = gap < max(NEARLY, 2 * self.problem.enough) or best.iterations % 3 == 2 or is_last
         if is_due and (bound := newton.bound()) < best.bound:
             best.bound, best.duals, best.gain = bound, newton.point, newton.gain
             best.infeasible = bound < self.problem.least_value
@@ -133,7 +144,7 @@ class _Method:
             state[group.totals] += parts.totals(v[-1])
         room.append((problem.limits - problem.rows @ state)[: problem.inequalities, None])
         slack = [np.maximum(abs(r), 0.03) for r in room]
-        dual = [w / s for s, w in zip(slack, self.weight, strict=True)]
+        dual = [np.outer(*w) / s for s, w in zip(slack, self.weight, strict=True)]
         return Point([*v, shared], list(map(rows_of, slack, dual)), np.zeros(problem.equalities))
 
     def _complementarity(self, point: Point, affine: Direction | None = None) -> float:
@@ -150,7 +161,7 @@ class _Method:
         rows, best = newton.point.rows, newton.direction([None] * len(self.groups))
         centring = min(self._complementarity(newton.point, best) / complementarity, 1.0) ** 5
         target = max(centring, 1e-3) * complementarity / self.size
-        centre = [target * weight for weight in self.weight]
+        centre = [(by_row, target * by_part) for by_row, by_part in self.weight]
         # After a short predictor step, its second-order term would mislead.
         trust = min(10 * min(best.steps()), 1.0)
 

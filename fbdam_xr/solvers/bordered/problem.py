@@ -71,12 +71,16 @@ class Parts(Protocol):
 
 @dataclass
 class Group:
-    """Batches that see the same entries of the border. `border` is the order of an `effect`."""
+    """Batches that see the same entries of the border. `border` is the order of an `effect`.
+
+    `row_weight` is each of a part's rows' weight in the barrier.
+    """
 
     parts: Sequence[Parts]
     totals: np.ndarray
     shared: np.ndarray
     border: np.ndarray
+    row_weight: np.ndarray
 
 
 @dataclass
@@ -89,6 +93,7 @@ class BorderedLP:
     `least_value` is at most the objective of any feasible point, so a bound below it proves that
     there is none. Gaps are relative to the objective, or to `least_size` if that is more. The
     method goes on to a gap of `polish`, so that amounts that should be 0 can be told from the rest.
+    Where that does not matter, it stops as soon as it has proved a gap of `enough`.
     """
 
     groups: Sequence[Group]
@@ -103,6 +108,7 @@ class BorderedLP:
     least_value: float
     least_size: float
     polish: float
+    enough: float = 0.0
 
     @cached_property
     def batches(self) -> list[tuple[Parts, Group]]:

@@ -20,6 +20,7 @@ DUAL_REGULARISATION = 3e-9
 NEAR_THE_CENTRE = (0.4, 3.0)  # multiples of it
 
 Steps = tuple[float, float]
+Centre = tuple[np.ndarray, np.ndarray]  # the slack · dual to head for: a factor by row, and by part
 
 
 @dataclass
@@ -52,31 +53,28 @@ class Rows:
             products *= _product_ratio(0.0, change, steps)
         return float(products.sum(axis=0) @ mass)
 
-    def corrected_aim(self, centre: np.ndarray, change: np.ndarray, trust: float) -> np.ndarray:
+    def corrected_aim(self, centre: Centre, change: np.ndarray, trust: float) -> np.ndarray:
         """Mehrotra's: the centre, less the second-order term of the `change` with no aim."""
-        return centre / (self.slack * self.dual) + trust * (1 + change) * change
+        return np.outer(*centre) / (self.slack * self.dual) + trust * (1 + change) * change
 
     def recentred_aim(
-        self, centre: np.ndarray, aim: np.ndarray, change: np.ndarray, steps: Steps
+        self, centre: Centre, aim: np.ndarray, change: np.ndarray, steps: Steps
     ) -> np.ndarray:
         """Gondzio's: bring the products that these steps would take astray back near the centre."""
-        least, most = (each * centre / (self.slack * self.dual) for each in NEAR_THE_CENTRE)
+        middle = np.outer(*centre) / (self.slack * self.dual)
+        least, most = (each * middle for each in NEAR_THE_CENTRE)
         ratio = _product_ratio(aim, change, steps)
         return aim + np.maximum(np.minimum(np.maximum(ratio, least), most) - ratio, -most)
 
     def moved(self, aim: np.ndarray, change: np.ndarray, steps: Steps) -> "Rows":
         primal, dual = steps
-        return Rows(self.slack * (1 + primal * (aim - 1 - change)), self.dual * (1 + dual * change))
+        slack = self.slack * (1 - primal + primal * (aim - change))
+        return type(self)(slack, self.dual * (1 + dual * change))
 
 
 class CompiledRows(Rows):
     def scaling(self) -> np.ndarray:
         return self._filled(_rows.scaling, DUAL_REGULARISATION)
-
-    def scaled_excess(
-        self, aim: np.ndarray | None, room: np.ndarray, scaling: np.ndarray
-    ) -> np.ndarray:
-        return self._filled(_rows.scaled_excess, aim, room, scaling)
 
     def make_relative(self, aim: np.ndarray | None, change: np.ndarray) -> Steps:
         return _rows.make_relative(*self._own, aim, change)
@@ -86,17 +84,13 @@ class CompiledRows(Rows):
     ) -> float:
         return _rows.complementarity(*self._own, mass, change, *steps)
 
-    def corrected_aim(self, centre: np.ndarray, change: np.ndarray, trust: float) -> np.ndarray:
-        return self._filled(_rows.corrected_aim, centre, change, trust)
+    def corrected_aim(self, centre: Centre, change: np.ndarray, trust: float) -> np.ndarray:
+        return self._filled(_rows.corrected_aim, *centre, change, trust)
 
     def recentred_aim(
-        self, centre: np.ndarray, aim: np.ndarray, change: np.ndarray, steps: Steps
+        self, centre: Centre, aim: np.ndarray, change: np.ndarray, steps: Steps
     ) -> np.ndarray:
-        return self._filled(_rows.recentred_aim, centre, aim, change, *steps, *NEAR_THE_CENTRE)
-
-    def moved(self, aim: np.ndarray, change: np.ndarray, steps: Steps) -> Rows:
-        slack = np.empty_like(self.slack)
-        return CompiledRows(slack, self._filled(_rows.moved, aim, change, *steps, slack))
+        return self._filled(_rows.recentred_aim, *centre, aim, change, *steps, *NEAR_THE_CENTRE)
 
     @property
     def _own(self) -> tuple[int, np.ndarray, np.ndarray]:

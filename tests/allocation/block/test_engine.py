@@ -1,5 +1,6 @@
 """The block engine against the linopy model on HiGHS, which is the definition."""
 
+import dataclasses
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 import fbdam_xr as fx
 from fbdam_xr import models
 from fbdam_xr.allocation.block import compiled, hand_out
+from fbdam_xr.allocation.block.program import Program
 from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.problem.goals import main_goal
 from fbdam_xr.allocation.solving.engines import Engine
@@ -110,8 +112,8 @@ def test_auto_falls_back_to_highs_and_says_so(monkeypatch, folder):
 
 
 def test_auto_leaves_many_items_for_few_households_to_highs():
-    run = fx.solve(dataset(np.ones(200), np.ones((200, 1)), [[150, 100]], [1, 2]))
-    assert (run.engine, run.objective) == ("highs", pytest.approx(1 + 100 / 150))
+    run = fx.solve(dataset(np.ones(600), np.ones((600, 1)), [[450, 300]], [1, 2]))
+    assert (run.engine, run.objective) == ("highs", pytest.approx(1 + 300 / 450))
 
 
 WITH_SCIPY_LOADED_LATE = """
@@ -138,3 +140,31 @@ def test_scipy_is_held_to_one_thread_too():
     script = "import sys; sys.modules['dask'] = None" + WITH_SCIPY_LOADED_LATE
     two_threads = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     subprocess.run([sys.executable, "-c", script, ROOT / "inputs"], env=two_threads, check=True)
+
+
+def test_a_second_try_that_is_cut_short_keeps_the_first_plan(monkeypatch):
+    problem = make_problem(*models.read(random_inputs(1, bounds=False)), merge=True)
+    lp, control, run = Program(problem, main_goal(problem)).lp, Control(), method._Method.run
+    tries = []
+
+    def stalling(self, *arguments):
+        """The first try ends in single precision, and the second at its first point."""
+        monkeypatch.setattr(method, "MOST_ITERATIONS", 1 if tries else 6)
+        tries.append(dataclasses.replace(run(self, *arguments)))
+        return dataclasses.replace(tries[-1])
+
+    monkeypatch.setattr(method, "ROUGH_UNTIL", 0.0)
+    monkeypatch.setattr(method._Method, "run", stalling)
+    found, (first, second) = method.maximise(lp, control), tries
+    assert second.value < first.value == found.value and found.point is first.point
+    assert second.bound > first.bound == found.bound
+
+
+@pytest.mark.thorough(usually=1)
+@pytest.mark.parametrize("policy", [{"budget": 5}, {"equity": {"item": 0.5}}])
+def test_many_items_reach_the_optimum_of_highs(policy):
+    inputs = random_inputs(3, items=200, nutrients=3, households=5, bounds=False)
+    block, highs = (
+        fx.solve(inputs, policy, overrides={"solver.engine": e}) for e in ("auto", "highs")
+    )
+    assert (block.engine, block.objective) == ("block", pytest.approx(highs.objective, rel=1e-6))

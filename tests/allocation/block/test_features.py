@@ -136,7 +136,7 @@ def over_many_periods(inputs, count):
 @pytest.mark.parametrize("budget", [3, 0, 60])
 def test_a_long_chain_of_periods_is_factored_as_a_band(monkeypatch, budget):
     monkeypatch.setattr(builder, "DENSE_UP_TO", 0)
-    monkeypatch.setattr(border.BorderSystem, "_sparse_lu", None)
+    monkeypatch.setattr(border, "ORDERINGS", [border.ORDERINGS[0], None])  # so no general LU
     monkeypatch.setattr(border.BorderSystem, "_dense", None)
     inputs = over_many_periods(random_inputs(1, bounds=False), 30)
     policy = {"budget": budget, "equity": {"basis": "share", "pair": 0.5}}
