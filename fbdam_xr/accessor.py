@@ -80,7 +80,8 @@ class Accessor:
         - An allocation: `households`, `nutrients`, `coverage`, `deviation` or `items`.
         - Many allocations: `frontier`.
         - A history: `trend` or `under-served`.
-        - A supply chain: `ration`, `sourcing`, `network`, or `risk` if prices are uncertain.
+        - A supply chain: `ration`, `coverage`, `sourcing`, `network`, or with uncertain prices
+          `risk`.
         - Prepositioning: `areas` or `odds`.
         - A sweep of either of those: the name of a varied key.
         """

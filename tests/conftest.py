@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from collections import Counter
@@ -7,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 import fbdam_xr as fx
-from tests.support import PANTRY, write_tables
+from tests.support import SIX_DIALS, write_tables
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -15,6 +16,7 @@ settings.register_profile(
 settings.load_profile("quick")
 # It also draws from the literals of whichever of our modules are loaded, which no seed repeats.
 providers.is_local_module_file = lambda _: False
+gc.set_threshold(100_000)  # at the usual 700, xarray's many small objects cost a tenth of the time
 
 
 def pytest_addoption(parser):
@@ -69,8 +71,8 @@ def small_sweep(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def pantry_run():
-    return fx.solve(PANTRY)
+def six_dials_run():
+    return fx.solve(SIX_DIALS)
 
 
 @pytest.fixture(scope="session")

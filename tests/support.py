@@ -27,7 +27,7 @@ def _with_policy(example, policy):
 
 
 # The examples under the specification's dials.
-PANTRY, MONTH = _with_policy("pantry", "six-dials.yaml"), _with_policy("month", "horizon.yaml")
+SIX_DIALS, MONTH = _with_policy("pantry", "six-dials.yaml"), _with_policy("month", "horizon.yaml")
 SHARED = ROOT.parent / "shared"
 REFERENCE = SHARED / "data" / "reference"
 needs_shared = pytest.mark.skipif(

@@ -8,7 +8,7 @@ import pytest
 
 import fbdam_xr as fx
 from fbdam_xr.allocation.results.indicators import ARRAYS, INDICATORS, ROUNDING
-from tests.support import PANTRY, ROOT, cli, script, served
+from tests.support import ROOT, SIX_DIALS, cli, script, served
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
@@ -29,7 +29,7 @@ def test_examples_run(page, tmp_path):
             exec(code, names)
         elif language == "yaml":
             (tmp_path / "example.yaml").write_text(code, encoding="utf-8")
-            fx.check(PANTRY, "example.yaml")
+            fx.check(SIX_DIALS, "example.yaml")
         else:
             for arguments in COMMAND.findall(code):
                 if arguments.startswith("serve "):

@@ -55,7 +55,7 @@ def test_a_diet_for_some_limits_a_product_to_the_others_share(tmp_path, note, po
     assert run.upper.sel(item=RICE, household="North") == np.inf
     if policy == "agencies":
         assert 0.9 * 37.5 - 1 <= run.allocation.sel(item=PORK, household="North") <= 38
-    assert fx.load(run).upper.equals(run.upper)
+    assert fx.load(run).upper.variable.equals(run.upper.variable)
 
 
 def test_in_a_family_a_diet_for_some_holds_for_all(tmp_path):

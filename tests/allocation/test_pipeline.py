@@ -10,7 +10,7 @@ import xarray as xr
 
 import fbdam_xr as fx
 from tests.allocation.ledger import assert_food_is_conserved, with_dims
-from tests.support import PANTRY, ROOT, cli, one_line, write_tables
+from tests.support import ROOT, SIX_DIALS, cli, one_line, write_tables
 
 SAMPLE = ROOT / "tests" / "samples" / "extensions-v1.nc"
 TABLES = {
@@ -197,7 +197,7 @@ def test_check_finds_sites_that_are_cut_off(run):
 
 def test_nothing_is_bought_for_a_site_with_no_way_out():
     """Buying there would raise the fair shares, and the search for no waste took minutes."""
-    data, keys = fx.load(PANTRY), {"units": "continuous", "measure": "utility"}
+    data, keys = fx.load(SIX_DIALS), {"units": "continuous", "measure": "utility"}
     run = fx.solve(with_dims(data, site=2), overrides=keys)
     unfunded = fx.solve(data, overrides=keys | {"budget": 0})
     assert (run.status, float(run.purchase.sum())) == ("optimal", 0)

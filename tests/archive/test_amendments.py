@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fbdam_xr as fx
-from tests.support import PANTRY, ROOT, cli, one_line, write_sheets
+from tests.support import ROOT, SIX_DIALS, cli, one_line, write_sheets
 
 STARTER = ROOT / "inputs" / "starter.xlsx"
 RULED_OUT = {
@@ -102,7 +102,7 @@ def test_a_walk_in_takes_the_parcel_of_one_who_is_absent():
 @pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("units", ["rounded", "continuous"])
 def test_a_run_of_the_full_tables_can_be_amended(units):
-    fx.solve(PANTRY, overrides={"units": units, "reserve": 0.05}, output="run.nc")
+    fx.solve(SIX_DIALS, overrides={"units": units, "reserve": 0.05}, output="run.nc")
     original = Path("run.nc").read_bytes()
     roster = table('household,ages,notes\nW,"35, 6",vegetarian\n')
     assert (

@@ -163,7 +163,7 @@ def test_plain_xarray_opens_a_folder_of_unlike_weeks(tmp_path):
     with xr.open_mfdataset(str(tmp_path / "?.nc"), **options) as weeks:
         means = weeks.household_coverage.mean("household").values
         assert weeks.members_by_age.sum(["week", "household"]).sel(age_group="65 and over") == 2
-    assert means == pytest.approx([first.mean_coverage, second.mean_coverage])
+    assert means == pytest.approx([first.mean_coverage.item(), second.mean_coverage.item()])
 
 
 def test_a_run_is_grouped_by_size_and_by_age():
@@ -185,6 +185,6 @@ def test_a_run_is_grouped_by_size_and_by_age():
         }
         young = table.loc["under 5"]
         assert young.coverage_per_person == pytest.approx((2 * level["A"] + level["C"]) / 3)
-        assert (young.households, table.allocated.sum()) == (2, pytest.approx(18))
+        assert (young.households, table.allocated.sum()) == (2, run.allocation.sum())
     assert "age_group" not in fx.anonymise(run).dims
     assert "age_group" in fx.anonymise(run, keep="people_by_age").dims

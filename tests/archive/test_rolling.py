@@ -5,7 +5,7 @@ import pytest
 
 import fbdam_xr as fx
 from tests.allocation.ledger import with_dims
-from tests.support import PANTRY, cli, dataset, write_tables
+from tests.support import SIX_DIALS, cli, dataset, write_tables
 
 
 def rolled(inputs, first, weeks, policy=None):
@@ -16,11 +16,11 @@ def rolled(inputs, first, weeks, policy=None):
 
 
 @pytest.mark.thorough(usually=0)
-def test_eight_rolling_weeks_treat_the_worst_off_better(pantry_run):
+def test_eight_rolling_weeks_treat_the_worst_off_better(six_dials_run):
     def worst(runs):
         return max(sum(1 - run.household_coverage for run in runs))
 
-    assert worst(rolled(PANTRY, pantry_run, 8)) < 0.95 * worst([pantry_run] * 8)
+    assert worst(rolled(SIX_DIALS, six_dials_run, 8)) < 0.95 * worst([six_dials_run] * 8)
 
 
 @pytest.mark.parametrize("policy", [{"equity": {"item": 0}}, {"objective": "proportional"}])

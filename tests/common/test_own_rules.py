@@ -10,7 +10,7 @@ import xarray as xr
 
 import fbdam_xr as fx
 from tests.allocation.ledger import random_case
-from tests.support import PANTRY, ROOT, cli, dataset, one_line, random_inputs, random_policy
+from tests.support import ROOT, SIX_DIALS, cli, dataset, one_line, random_inputs, random_policy
 
 NETWORK, RELIEF, MONTH = (ROOT / "inputs" / name for name in ("network", "relief", "month"))
 MISTYPED = xr.DataArray([1, 0], {"household": ["H1", "H71"]})
@@ -98,7 +98,7 @@ def test_rounding_keeps_a_rule_that_some_rounding_can():
     def pairs(m):
         return m["allocation"].sel(item=["milk", "eggs", "oats"]).sum("item") <= 9
 
-    run = fx.solve(PANTRY, {"units": "rounded", "equity": {"item": 0.6}}, rules=rule(pairs))
+    run = fx.solve(SIX_DIALS, {"units": "rounded", "equity": {"item": 0.6}}, rules=rule(pairs))
     assert run.status == "optimal"
     assert run.allocation.sel(item=["milk", "eggs", "oats"]).sum("item").max() <= 9 + 1e-6
     assert "own rule" not in run.warnings
@@ -262,7 +262,7 @@ def test_prepositioning_names_a_rule_that_the_budget_cannot_keep():
 
 
 def test_the_documented_names_are_those_of_the_models():
-    limited = fx.load(PANTRY).assign(
+    limited = fx.load(SIX_DIALS).assign(
         limit_content=lambda d: xr.ones_like(d.stock).expand_dims(limit=["kg"], axis=1),
         limit_amount=lambda d: 999 * d.members.expand_dims(limit=["kg"]),
     )

@@ -52,8 +52,8 @@ def test_a_folder_opens_along_run_although_households_differ(weeks, caplog):
     assert cli("report", "all.nc").exit_code == 0
 
 
-def test_columns_that_never_change_stay_plain(small_run, pantry_run):
-    runs = fx.open_runs({"small": small_run, "pantry": pantry_run})
+def test_columns_that_never_change_stay_plain(small_run, six_dials_run):
+    runs = fx.open_runs({"small": small_run, "pantry": six_dials_run})
     assert runs.district.dims == ("household",)
     assert runs.district.sel(household=["H1", "H001"]).values.tolist() == ["", "North"]
     assert runs.fractional_allocation.sel(run="small").isnull().all()
@@ -87,8 +87,8 @@ def test_compare_takes_a_run_without_a_plan(small_sweep):
     assert "One of them has no plan." in text
 
 
-def test_frames_and_groups_agree_with_plain_xarray(pantry_run, small_sweep):
-    run = pantry_run
+def test_frames_and_groups_agree_with_plain_xarray(six_dials_run, small_sweep):
+    run = six_dials_run
     districts = run.fbdam.by("district")
     means = run.household_coverage.groupby("district").mean().to_series()
     assert districts.mean_coverage.to_dict() == pytest.approx(means.to_dict())
@@ -109,13 +109,15 @@ def test_frames_and_groups_agree_with_plain_xarray(pantry_run, small_sweep):
         run.fbdam.by("distrct")
 
 
-def test_plots_draw_the_runs_figures(pantry_run, small_sweep):
-    drawn = {kind: pantry_run.fbdam.plot(kind) for kind in PLOTS if kind != "frontier"}
+def test_plots_draw_the_runs_figures(six_dials_run, small_sweep):
+    drawn = {kind: six_dials_run.fbdam.plot(kind) for kind in PLOTS if kind != "frontier"}
     for kind in ("households", "deviation"):
         assert sum(bar.get_height() for bar in drawn[kind].patches) == 60
     bars = [bar.get_width() for bar in drawn["nutrients"].patches]
-    assert bars == sorted(pantry_run.nutrient_coverage.values)
-    assert drawn["coverage"].images[0].get_array().sum() == pytest.approx(pantry_run.total_coverage)
+    assert bars == sorted(six_dials_run.nutrient_coverage.values)
+    assert drawn["coverage"].images[0].get_array().sum() == pytest.approx(
+        six_dials_run.total_coverage
+    )
     efficient = small_sweep.fbdam.plot().lines[1].get_ydata()
     assert efficient.tolist() == small_sweep.mean_coverage.values[small_sweep.pareto].tolist()
     matplotlib.pyplot.close("all")
@@ -176,20 +178,20 @@ def test_a_pack_weight_stands_in_for_a_unit():
     )
 
 
-def test_a_selection_is_honoured(pantry_run):
+def test_a_selection_is_honoured(six_dials_run):
     def by_district(values):
         return values.groupby("district").mean().to_series().to_dict()
 
     for nutrients in ("calcium_mg", ["calcium_mg", "iron_mg"]):
-        part = pantry_run.sel(nutrient=nutrients)
-        right = pantry_run.coverage.sel(nutrient=np.atleast_1d(nutrients)).mean("nutrient")
+        part = six_dials_run.sel(nutrient=nutrients)
+        right = six_dials_run.coverage.sel(nutrient=np.atleast_1d(nutrients)).mean("nutrient")
         assert part.fbdam.by("district").mean_coverage.to_dict() == pytest.approx(
             by_district(right)
         )
         assert part.fbdam.frame("households").household_coverage.values == pytest.approx(
             right.values
         )
-    some = pantry_run.isel(household=[0, 1])
+    some = six_dials_run.isel(household=[0, 1])
     right = some.coverage.mean("household").values
     assert some.fbdam.frame("nutrients").nutrient_coverage.values == pytest.approx(right)
     assert some.fbdam.by("food_group").allocated.sum() == pytest.approx(some.allocation.sum())

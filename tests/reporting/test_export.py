@@ -35,8 +35,8 @@ def test_the_exported_model_has_the_runs_optimum(small_run, name, tmp_path):
     assert "bought" in (tmp_path / name).read_text()
 
 
-def test_the_workbook_holds_the_plan(pantry_run):
-    fx.export(pantry_run, "plan.xlsx")
+def test_the_workbook_holds_the_plan(six_dials_run):
+    fx.export(six_dials_run, "plan.xlsx")
     sheets = pd.read_excel("plan.xlsx", sheet_name=None, engine="calamine")
     assert list(sheets) == [
         "Summary",
@@ -48,15 +48,15 @@ def test_the_workbook_holds_the_plan(pantry_run):
     ]
     assert (
         sheets["Baskets"].iloc[:, -40:].to_numpy().tolist()
-        == pantry_run.allocation.T.values.tolist()
+        == six_dials_run.allocation.T.values.tolist()
     )
     assert sheets["Baskets"].columns[-40] == "Rice (kg)"
-    assert sheets["Coverage"].Mean.tolist() == pantry_run.household_coverage.values.tolist()
+    assert sheets["Coverage"].Mean.tolist() == six_dials_run.household_coverage.values.tolist()
     *costs, total = sheets["Purchases"].Cost
-    assert sum(costs) == pytest.approx(total) == pantry_run.total_spent
+    assert sum(costs) == pytest.approx(total) == six_dials_run.total_spent
     figures = dict(sheets["Summary"].to_numpy().tolist())
-    assert figures["Needs covered, for each person"] == pantry_run.coverage_per_person
-    assert figures["Needs covered, on average by household"] == pantry_run.mean_coverage
+    assert figures["Needs covered, for each person"] == six_dials_run.coverage_per_person
+    assert figures["Needs covered, on average by household"] == six_dials_run.mean_coverage
 
 
 def test_text_in_the_workbook_is_never_a_formula(caplog):

@@ -80,7 +80,10 @@ def test_a_notebook_gets_tables_in_which_text_stays_text(run, shown):
 
 @pytest.mark.parametrize(
     ("example", "kinds"),
-    [("network", ["ration", "sourcing", "network", "risk"]), ("relief", ["areas", "odds"])],
+    [
+        ("network", ["ration", "coverage", "sourcing", "network", "risk"]),
+        ("relief", ["areas", "odds"]),
+    ],
 )
 def test_the_charts_of_the_other_models(example, kinds):
     run = fx.solve(ROOT / "inputs" / example)

@@ -51,29 +51,29 @@ def cells(scope):
     )
 
 
-def test_the_report_leads_with_the_plan_and_finds_a_household(visit, pantry_run):
-    fx.save(pantry_run, "run.nc")
+def test_the_report_leads_with_the_plan_and_finds_a_household(visit, six_dials_run):
+    fx.save(six_dials_run, "run.nc")
     assert cli("report", "run.nc").exit_code == 0
     page = visit("run.html")
     tiles = page.locator(".tile b").all_inner_texts()
-    level = pantry_run.coverage.mean("nutrient")
-    assert tiles[0] == f"{float(level.weighted(pantry_run.members).mean()):.1%}"
+    level = six_dials_run.coverage.mean("nutrient")
+    assert tiles[0] == f"{float(level.weighted(six_dials_run.members).mean()):.1%}"
     assert tiles[2] == f"{float(level.min()):.1%}"
     assert page.locator(".notice").count() == 0
     rows = cells(page.get_by_role("region", name="To buy"))
     bought = {row[0]: float(row[1].split()[0]) for row in rows}
-    purchases = pantry_run.purchase.swap_dims(item="item_name").to_series()
+    purchases = six_dials_run.purchase.swap_dims(item="item_name").to_series()
     assert bought == pytest.approx(purchases[purchases > 0].to_dict(), abs=0.005)
     assert page.locator("img").evaluate_all("all => all.map(i => i.naturalWidth > 0)") == [True] * 5
 
     page.fill("#query", "riverside")
     assert page.inner_text("#count").startswith(
-        f"{int((pantry_run.district == 'Riverside').sum())} of 60"
+        f"{int((six_dials_run.district == 'Riverside').sum())} of 60"
     )
     page.locator("#matches button").first.click()
     assert "district: Riverside" in page.inner_text("#basket")
     page.fill("#query", "h018")
-    one = pantry_run.sel(household="H018")
+    one = six_dials_run.sel(household="H018")
     items, needs = (cells(table) for table in page.locator("#basket table").all())
     assert [float(row[1].replace("excluded", "0")) for row in items] == pytest.approx(
         one.allocation.values, abs=0.005
@@ -110,12 +110,12 @@ def test_a_sweeps_report_has_the_frontier_and_fits_a_phone(visit, small_sweep):
     assert page.evaluate("document.documentElement.scrollWidth") == 340
 
 
-def test_slips_print_several_to_a_page(visit, pantry_run, hostile_run):
-    fx.export(pantry_run, "slips.html")
+def test_slips_print_several_to_a_page(visit, six_dials_run, hostile_run):
+    fx.export(six_dials_run, "slips.html")
     page = visit("slips.html")
     assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 15
     assert page.locator("section").count() == 60
-    slip, one = page.locator("section").nth(17), pantry_run.sel(household="H018")
+    slip, one = page.locator("section").nth(17), six_dials_run.sel(household="H018")
     listed = zip(
         *(slip.locator(f"li {tag}").all_text_contents() for tag in ("span", "b", "i")), strict=True
     )
@@ -160,10 +160,10 @@ def test_an_anonymous_report_names_nobody(kind):
     assert not re.findall("Okonkwo|Nowak|Elm Road", all_text("report.html"))
 
 
-def test_ten_thousand_households_stay_under_10_mb(pantry_run):
+def test_ten_thousand_households_stay_under_10_mb(six_dials_run):
     """The worst case: no two have the same needs or basket, and every amount is a fraction."""
     rng = np.random.default_rng(0)
-    many = pantry_run.isel(household=rng.integers(60, size=10_000))
+    many = six_dials_run.isel(household=rng.integers(60, size=10_000))
     many = many.assign_coords(household=[f"H{n:05}" for n in range(10_000)]).assign_attrs(
         sizes="{}"
     )

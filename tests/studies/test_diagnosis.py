@@ -127,12 +127,12 @@ def test_the_least_slack_is_the_reference_value():
     assert "understates what people receive" in one_line(str(found))
 
 
-def test_a_rounded_run_says_that_its_prices_are_fractional(pantry_run):
-    fx.save(pantry_run, "run.nc")
+def test_a_rounded_run_says_that_its_prices_are_fractional(six_dials_run):
+    fx.save(six_dials_run, "run.nc")
     assert "come from the fractional plan" in one_line(cli("diagnose", "run.nc").stdout)
     found = json.loads(cli("diagnose", "run.nc", "--json").stdout, parse_constant=pytest.fail)
     assert found["fractional"]
-    assert found["shadow_prices"]["budget"] == pantry_run.shadow_price_budget
+    assert found["shadow_prices"]["budget"] == six_dials_run.shadow_price_budget
     assert found["shortages"][0]["nutrient"] == "vitamin_d_ug"
 
 

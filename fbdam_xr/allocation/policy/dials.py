@@ -104,8 +104,8 @@ def problems_of(
         elif label == DEFAULT or label in known:
             pass
         elif len(dims) == 1 and dot and (values := _column(inputs, dim, column)) is not None:
-            if text.casefold() not in map(str.casefold, values := sorted(set(values) - {""})):
-                remedy = did_you_mean(text, values, f"Choose from {some_of(values, 12)}.")
+            if text.casefold() not in map(str.casefold, choices := sorted(set(values) - {""})):
+                remedy = did_you_mean(text, choices, f"Choose from {some_of(choices, 12)}.")
                 yield (label,), f"no {dim} has the {column} {quote(text)}. {remedy}"
             if len(used := used | {column.casefold()}) > 1:
                 yield (label,), f"a {dim} could have two values. Use one column in a dial."
@@ -146,7 +146,7 @@ def _column(inputs: xr.Dataset, dim: str, column: str) -> np.ndarray | None:
 
 def _flattened(dial: Mapping[Any, Any], dims: tuple[str, ...]) -> dict[Any, Any]:
     """`district: {Oak: 2}` as `district.Oak: 2`, which is how `--set` names it."""
-    found = {}
+    found: dict[Any, Any] = {}
     for key, own in dial.items():
         is_column = len(dims) == 1 and isinstance(own, Mapping) and key != DEFAULT
         found |= {f"{key}.{text}": v for text, v in own.items()} if is_column else {key: own}

@@ -102,7 +102,8 @@ def still_owed(data: xr.Dataset, coverage: xr.DataArray, policy: Policy) -> xr.D
     """What it was owed, plus how far it is below the mean of each hand-out that it comes to."""
     level = coverage.mean("nutrient")
     came = level.isel(household=~absent(data)) if "amendment" in data.data_vars else level
-    if policy.turnout:  # nobody's food was set aside, so to stay away is to miss nothing
-        level = level.where(xr.DataArray(~absent(data), dims="household"))
+    # With a turnout nobody's food was set aside, so to stay away is to miss nothing.
+    is_there = xr.DataArray(~absent(data), dims="household")
+    level = level.where(is_there, np.nan if policy.turnout else 0.0)
     behind = axes.summed((came.mean("household") - level).fillna(0), "period")
     return behind + (data.owed if "owed" in data.data_vars else 0)

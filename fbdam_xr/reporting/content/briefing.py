@@ -10,7 +10,7 @@ import xarray as xr
 from fbdam_xr.allocation.inputs.people import people_of
 from fbdam_xr.allocation.results.safety import dangers
 from fbdam_xr.reporting.content import safety, words
-from fbdam_xr.reporting.content.headline import LARGEST_SIZE, Headline
+from fbdam_xr.reporting.content.headline import FAMILY_SIZES, Headline
 from fbdam_xr.reporting.content.shown import Shown
 
 
@@ -60,10 +60,10 @@ class Briefing:
         levels = pd.DataFrame({"level": plan.household_coverage.values, "people": people})
         self.bars = [
             Bar(
-                words.people(size) + (" or more" if size == LARGEST_SIZE else ""),
+                words.people(size) + (" or more" if size == FAMILY_SIZES[-1] else ""),
                 len(own),
                 float(np.average(own.level, weights=own.people)),
                 float(own.level.min()),
             )
-            for size, own in levels.groupby(people.clip(max=LARGEST_SIZE))
+            for size, own in levels.groupby(people.clip(max=FAMILY_SIZES[-1]))
         ]

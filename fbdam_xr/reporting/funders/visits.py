@@ -49,7 +49,8 @@ def visits_in(run: xr.Dataset, bands: Bands, *, by_source: bool) -> Iterator[pd.
     kilograms, members = np.nan_to_num(products.grams_of(run)) / 1000, people_of(run).values
     people = column_of(run, "household", PEOPLE)
     kind, texts = pd.factorize(people)
-    groups = age_groups.counted(run, bands).to_pandas().T.reset_index(drop=True)
+    counts = age_groups.counted(run, bands)
+    groups = pd.DataFrame(counts.values.T, columns=counts[age_groups.DIM].values)
     has_children = np.array([any(_is_child(p) for p, _ in people_in(text)) for text in texts])[kind]
     baskets = run.allocation.values.reshape(-1, run.sizes["item"], len(members))
     levels = run.coverage.mean("nutrient").values.reshape(-1, len(members))

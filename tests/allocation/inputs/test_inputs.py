@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import fbdam_xr as fx
-from tests.support import PANTRY, TABLES, cli, dataset, write_tables
+from tests.support import SIX_DIALS, TABLES, cli, dataset, write_tables
 
 
 def problems(source, *args, **kwargs):
@@ -104,9 +104,9 @@ def test_labels_and_further_columns_stay_text_through_every_format(tmp_path):
 
 
 def test_the_example_survives_convert(tmp_path):
-    fx.convert(PANTRY, "pantry.nc")
+    fx.convert(SIX_DIALS, "pantry.nc")
     fx.convert("pantry.nc", "pantry")
-    xr.testing.assert_identical(fx.load("pantry"), fx.load(PANTRY))
+    xr.testing.assert_identical(fx.load("pantry"), fx.load(SIX_DIALS))
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fbdam_xr as fx
-from tests.support import PANTRY, ROOT, cli, dataset, one_line, random_inputs, random_policy
+from tests.support import ROOT, SIX_DIALS, cli, dataset, one_line, random_inputs, random_policy
 
 NEEDS = np.array([10.0, 20, 20, 40])
 
@@ -173,7 +173,7 @@ def test_a_proportional_plan_passes_on_what_cannot_be_taken():
     passed_on = fx.solve(inputs, strict, overrides={"equity.targets": "water_filled"})
     for array in (passed_on.fair_share, passed_on.allocation):
         assert array.values[0] == pytest.approx([40, 34, 26], abs=1e-5)
-    packs = fx.solve(PANTRY, overrides={"objective": "proportional"})
+    packs = fx.solve(SIX_DIALS, overrides={"objective": "proportional"})
     assert (packs.status, float(packs.total_undistributed)) == ("optimal", 0)
 
 

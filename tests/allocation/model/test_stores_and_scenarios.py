@@ -15,7 +15,7 @@ from tests.allocation.ledger import (
     with_dims,
 )
 from tests.support import (
-    PANTRY,
+    SIX_DIALS,
     dataset,
     make_case,
     needs_shared,
@@ -51,7 +51,7 @@ ONE_OF_EACH = {
 @pytest.mark.parametrize("seed", [1, *range(2, 10), "pantry"])
 def test_one_of_each_gives_the_plain_objective(feature, seed):
     if seed == "pantry":
-        inputs, policy, keys = fx.load(PANTRY), None, {"units": "continuous", "solver.gap": 1e-7}
+        inputs, policy, keys = fx.load(SIX_DIALS), None, {"units": "continuous", "solver.gap": 1e-7}
     else:
         inputs, policy = with_limits(random_inputs(seed)), random_policy(seed)
         keys = {"units": "whole" if seed % 4 == 0 else "continuous"}

@@ -12,7 +12,7 @@ from fbdam_xr.allocation.solving import whole
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.solvers.control import Control
 from tests.allocation.textbook import Textbook
-from tests.support import PANTRY, dataset, one_line, random_inputs, random_policy
+from tests.support import SIX_DIALS, dataset, one_line, random_inputs, random_policy
 
 seeds = st.integers(0, 10**6)
 
@@ -23,7 +23,7 @@ def floor_or_ceiling(rounded, exact):
 
 @pytest.fixture(scope="module")
 def pantry():
-    return fx.solve(PANTRY)
+    return fx.solve(SIX_DIALS)
 
 
 @settings(max_examples=60)
@@ -76,8 +76,8 @@ def test_the_example_is_in_packs_and_rounding_costs_it_little(pantry):
 
 
 def test_the_seed_decides_the_rounding(pantry):
-    xr.testing.assert_equal(fx.solve(PANTRY).allocation, pantry.allocation)
-    assert not fx.solve(PANTRY, overrides={"seed": 1}).allocation.equals(pantry.allocation)
+    xr.testing.assert_equal(fx.solve(SIX_DIALS).allocation, pantry.allocation)
+    assert not fx.solve(SIX_DIALS, overrides={"seed": 1}).allocation.equals(pantry.allocation)
 
 
 def test_rounding_gives_each_pack_where_it_feeds():
@@ -136,4 +136,4 @@ def test_whole_units_start_from_a_rounded_plan():
 
 def test_sweeping_crumbs_from_one_basket_breaks_no_other():
     overrides = {"equity.item": 0.3, "budget": 0, "solver.engine": "block"}
-    assert fx.solve(PANTRY, overrides=overrides).status == "optimal"
+    assert fx.solve(SIX_DIALS, overrides=overrides).status == "optimal"

@@ -8,7 +8,7 @@ import pytest
 import fbdam_xr as fx
 from tests.allocation.ledger import with_dims
 from tests.allocation.model.test_objectives import TINY, every_plan, jain_of
-from tests.support import PANTRY, REFERENCE, dataset, needs_shared, one_line, random_inputs
+from tests.support import REFERENCE, SIX_DIALS, dataset, needs_shared, one_line, random_inputs
 
 ON_COVERAGE, ON_UTILITY = {"measure": "coverage"}, {"measure": "utility"}
 
@@ -32,13 +32,15 @@ def test_each_ds_a_scenario_keeps_its_floors_or_names_them(scenario):
     assert floors_hold(run) != bool(lowered(run) or run.slack > 0)
 
 
-def test_the_example_gets_whole_packs_whose_floors_hold(pantry_run):
-    assert floors_hold(pantry_run) and "Every floor holds" in fx.show(pantry_run)
+def test_the_example_gets_whole_packs_whose_floors_hold(six_dials_run):
+    assert floors_hold(six_dials_run) and "Every floor holds" in fx.show(six_dials_run)
 
 
-def test_a_minimum_holds_in_whole_packs(pantry_run):
-    run = fx.solve(PANTRY, overrides={"adequacy.minimum.vitamin_d_ug": "22%"})
-    least = [float(each.coverage.sel(nutrient="vitamin_d_ug").min()) for each in (pantry_run, run)]
+def test_a_minimum_holds_in_whole_packs(six_dials_run):
+    run = fx.solve(SIX_DIALS, overrides={"adequacy.minimum.vitamin_d_ug": "22%"})
+    least = [
+        float(each.coverage.sel(nutrient="vitamin_d_ug").min()) for each in (six_dials_run, run)
+    ]
     assert least[0] < 0.22 <= least[1] + 1e-6
 
 
@@ -126,7 +128,7 @@ def test_floors_hold_along_other_axes(dims):
 @pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("further", ["curves", "period"])
 def test_the_pantry_keeps_its_floors_in_packs_with_an_extension(further):
-    data = fx.load(PANTRY)
+    data = fx.load(SIX_DIALS)
     if further == "curves":
         ceiling = np.where(data.nutrient == "iron_mg", 2.0, np.nan)
         data = data.assign(absorption_ceiling=("nutrient", ceiling))

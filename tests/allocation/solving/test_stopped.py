@@ -5,7 +5,7 @@ import pytest
 import fbdam_xr as fx
 from fbdam_xr.solvers.control import Control
 from tests.allocation.block.test_features import AXES, drawn
-from tests.support import PANTRY, ROOT, random_inputs, random_policy, with_limits
+from tests.support import ROOT, SIX_DIALS, random_inputs, random_policy, with_limits
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def stopped_early(stop_after, iterations, *case, **keys):
 
 @pytest.mark.parametrize(("iterations", "part"), [(0, 0.8), (8, 0.85)])
 def test_the_six_dials_keep_a_plan(stop_after, iterations, part):
-    run, best = stopped_early(stop_after, iterations, PANTRY)
+    run, best = stopped_early(stop_after, iterations, SIX_DIALS)
     assert (run.status, run.termination) == ("feasible", "interrupted")
     assert run.mean_coverage > part * best.mean_coverage
 
