@@ -96,7 +96,7 @@ def test_limits_on_weight_and_chilled_space_pass_the_rest_to_the_others(tmp_path
     x = run.allocation.to_pandas()
     pounds = x.mul([48, 40, run.pack_g.sel(item=MILK).item() / 453.59237], axis=0)
     assert 300 < pounds.loc[[PORK, MILK], "North"].sum() <= 400
-    assert 1800 < pounds["South"].sum() <= 2000
+    assert 1800 < pounds["South"].sum() <= 2000 and (x["South"] > 0).all()
     assert x.loc[RICE, "North"] >= 100 and run.total_undistributed == 0
 
 

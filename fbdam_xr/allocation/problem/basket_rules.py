@@ -109,17 +109,16 @@ class PlainShares:
     def bounds(self, evenly: Evenness) -> tuple[np.ndarray, np.ndarray]:
         """Of an even item nobody has a second while another has none, and the rest is by size."""
         lower, upper = self.problem.lower.values, self.caps()
-        is_free: Any = True  # a limit comes before a least share, and before evenness
-        if limits := self.problem.limits:
-            is_free = ~((limits.content.values > 0) @ (limits.amount.values < np.inf))
         if part := self.rules.rules.least_of_share:
-            due = rounded_down((part - ROOM) * self.plain(), self.step) * (is_free & ~self.even)
-            lower = np.maximum(lower, np.minimum(due, upper))
+            lower = self._with_least_shares(part, lower, upper)
         if evenly == "not":
             return lower, upper
         least = np.minimum(lower, upper)
         one, is_even = np.clip(self.step, least, upper), self.even & (self.step > 0)
         goes_round = self._together(one) <= self.at_hand + 1e-9
+        is_free: Any = True  # a limit comes before evenness
+        if limits := self.problem.limits:
+            is_free = ~((limits.content.values > 0) @ (limits.amount.values < np.inf))
         least = np.where(is_even & goes_round & is_free, one, least)
         most = np.where(is_even & ~goes_round, one, upper)
         if evenly == "one each":
@@ -160,6 +159,15 @@ class PlainShares:
                 rivals = ~(~choices.T @ choices) @ np.bincount(kind, count[who])
                 due[scenario, period, staple, who] = (packs @ choices >= rivals)[kind]
         return due
+
+    def _with_least_shares(self, part: float, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Where they would break a limit, none holds for the items that it counts."""
+        due = rounded_down((part - ROOM) * self.plain(), self.step) * ~self.even
+        least = np.maximum(lower, np.minimum(due, upper))
+        if (limits := self.problem.limits) is None:
+            return least
+        is_over = limits.content.values.T @ least > limits.amount.values
+        return np.where((limits.content.values > 0) @ is_over, lower, least)
 
     def _nearest(self, least: np.ndarray, most: np.ndarray, items: np.ndarray) -> np.ndarray:
         """In proportion, within those bounds."""

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes, products
 from fbdam_xr.allocation.inputs.audiences import Audiences, audiences_of
-from fbdam_xr.allocation.inputs.health import CHILLED
+from fbdam_xr.allocation.inputs.health import CARRY, CHILLED
 from fbdam_xr.allocation.inputs.schema import claims
 from fbdam_xr.allocation.inputs.suitability import open_to, unsuitable
 from fbdam_xr.nutrition import portions
@@ -16,6 +16,7 @@ HAND_OUTS_KEPT = 4  # of what is first for a diet, so many portions are kept for
 MOST_IN_SUBSTITUTES = 0.5  # of a fair share of energy
 STEPS_IF_LOOSE = 32
 MOST_MAKE_UP, ROUNDS = 4.0, 30
+_LIMITS = ("limit_content", "limit_amount")
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ class Claims:
                     order.remove(at)
         return taken
 
-    def make_up(self, is_even: np.ndarray, affordable: np.ndarray) -> np.ndarray:
+    def make_up(
+        self, is_even: np.ndarray, affordable: np.ndarray, for_agencies: bool
+    ) -> np.ndarray:
         """By household: the factor on its claims that feeds it as well as those who can eat all."""
         inputs, kcal = self._inputs, self._shelf.kcal
         need, factor = (
@@ -104,6 +107,9 @@ class Claims:
         is_restricted = (unsuitable(inputs) | (self._open_to < 1))[kcal > 0].any(axis=0)
         if CHILLED in inputs.indexes.get("limit", ()):
             is_restricted |= np.isfinite(inputs.limit_amount.sel(limit=CHILLED).values)
+        if CARRY in inputs.indexes.get("limit", ()) and for_agencies:  # a full van takes no more
+            load, most = (inputs[name].sel(limit=CARRY).values for name in _LIMITS)
+            is_restricted &= load @ self._shares(self.claim, affordable) < 0.99 * most
         if need is None or not is_restricted.any():
             return factor
         needs = need.max(axes.among(need, *axes.HAND_OUT)).values

@@ -77,7 +77,8 @@ def _facts(inputs: xr.Dataset, policy: Policy) -> dict[str, xr.Variable]:
     energy = products.figures_of(inputs, "energy_kcal")
     kcal = np.zeros(len(foods)) if energy is None else energy.values
     step, per_case = _steps(inputs, policy, foods), products.packs_in_case(inputs)
-    is_opened = (per_case > 1) & (policy.units == "rounded" and not for_agencies(inputs, policy))
+    is_food_bank = for_agencies(inputs, policy)
+    is_opened = (per_case > 1) & (policy.units == "rounded" and not is_food_bank)
     bought_in, step = np.where(is_opened, 1.0, step), np.where(is_opened, 1 / per_case, step)
     if policy.units == "rounded":
         multiple = products.multiples_of(inputs)
@@ -97,11 +98,12 @@ def _facts(inputs: xr.Dataset, policy: Policy) -> dict[str, xr.Variable]:
         / inputs.sizes.get("period", 1)
     )
     affordable = np.divide(spread, cost, out=np.zeros(len(cost)), where=cost > 0)
-    nothing = np.ones(inputs.sizes["household"])
-    if for_agencies(inputs, policy):
-        claims.fit_limits(nothing, affordable)
-    make_up = claims.make_up(is_apart & rules.even, affordable) if rules.make_up else nothing
-    if for_agencies(inputs, policy):  # again, as making up may not fit
+    make_up = np.ones(inputs.sizes["household"])
+    if is_food_bank:
+        claims.fit_limits(make_up, affordable)
+    if rules.make_up:
+        make_up = claims.make_up(is_apart & rules.even, affordable, is_food_bank)
+    if is_food_bank:  # again, as making up may not fit
         claims.fit_limits(make_up, affordable)
     found = {
         "claim": claims.claim,

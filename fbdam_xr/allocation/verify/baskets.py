@@ -62,7 +62,9 @@ def breaches(
     if rules.get("least_of_share") and not policy.get("parcels", {}).get("contents"):
         due = in_steps(run, (rules["least_of_share"] - 1e-6) * plain).where(run.shared_evenly == 0)
         if "limit_amount" in run:
-            due = due.where(~((run.limit_content > 0) & (run.limit_amount < np.inf)).any("limit"))
+            basket = due.fillna(0).clip(min=-in_steps(run, -run.lower))
+            is_over = xr.dot(run.limit_content, basket, dim="item") > run.limit_amount * (1 - 1e-9)
+            due = due.where(~((run.limit_content > 0) & is_over).any("limit"))
         due = due.clip(max=in_steps(run, planned)) if "own_rule" in run.dims else due
         yield from at_most("baskets.least_of_share", due, x, size)
     yield from at_most(

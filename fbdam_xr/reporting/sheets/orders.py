@@ -21,7 +21,7 @@ def order_sheets(visits: xr.Dataset) -> dict[str, pd.DataFrame]:
     when = [visits[f"visit {d}"].values for d in axes.HAND_OUT if f"visit {d}" in visits.coords]
     for at, labels in enumerate(zip(visits.household.values, *when, strict=True)):
         amounts = visits.allocation.values[:, at]
-        order = shelf.assign(qty=amounts.round(9))[amounts > 0]
+        order = shelf.assign(qty=pd.Series(amounts.round(9)).convert_dtypes())[amounts > 0]
         name = re.sub(r"[^\w-]+", "_", " ".join(labels))[:100]
         seen[name.casefold()] += 1  # some disks do not tell capitals apart
         name += f" ({seen[name.casefold()]})" if seen[name.casefold()] > 1 else ""
