@@ -24,7 +24,7 @@ print("by", highs._algorithms(1)[0], end=" ")
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cpu", default="Denverton", help="one of `qemu-x86_64 -cpu help`")
+    parser.add_argument("--cpu", default="Denverton", help="SandyBridge has AVX, but no AVX2")
     python = ["qemu-x86_64", "-cpu", parser.parse_args().cpu, sys.executable]
     if not shutil.which(python[0]):
         sys.exit("qemu-x86_64 is not on the PATH. On Debian: apt-get install qemu-user")

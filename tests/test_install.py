@@ -16,25 +16,26 @@ from packaging.utils import canonicalize_name
 
 import fbdam_xr.studies
 from fbdam_xr.printing import table
-from fbdam_xr.solvers import LACKS_AVX
+from fbdam_xr.solvers import LACKS_AVX2
 from tests.support import ROOT, cli
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 ON_A_PROCESSOR = """
 import sys
 from numpy._core._multiarray_umath import __cpu_features__ as features
-features.update({name: name in sys.argv for name in ("SSE2", "AVX")})
+features.update({name: name in sys.argv for name in ("SSE2", "AVX", "AVX2")})
 from fbdam_xr.solvers import highs
 print(highs._algorithms(10**9)[0])
 """
 
 
-@pytest.mark.skipif(LACKS_AVX, reason="HiPO cannot run here")
+@pytest.mark.skipif(LACKS_AVX2, reason="HiPO cannot run here")
 @pytest.mark.parametrize(
-    ("features", "algorithm"), [(["SSE2"], "ipx"), (["SSE2", "AVX"], "hipo"), ([], "hipo")]
+    ("features", "algorithm"),
+    [("SSE2", "ipx"), ("SSE2 AVX", "ipx"), ("SSE2 AVX AVX2", "hipo"), ("", "hipo")],
 )
 def test_hipo_is_loaded_only_where_it_can_run(features, algorithm):
-    command = [sys.executable, "-c", ON_A_PROCESSOR, *features]
+    command = [sys.executable, "-c", ON_A_PROCESSOR, *features.split()]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout.strip() == algorithm and "Install it" not in done.stderr
 

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.errors import InputError, did_you_mean, quote, warn
-from fbdam_xr.solvers import LACKS_AVX, labelled
+from fbdam_xr.solvers import LACKS_AVX2, labelled
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.duality import least_over_box
 from fbdam_xr.solvers.options import weakening
@@ -219,7 +219,7 @@ def _algorithms(coefficients: int) -> list[str]:
 
 @cache
 def _has_hipo() -> bool:
-    if not (is_there := _set_option(new_solver(), "solver", "hipo")) and not LACKS_AVX:
+    if not (is_there := _set_option(new_solver(), "solver", "hipo")) and not LACKS_AVX2:
         warn(
             "HiGHS lacks HiPO, its fastest method for a model of this size, so the solve may take "
             'several times as long. Install it with: pip install "highspy[extras]"'
