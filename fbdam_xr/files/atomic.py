@@ -68,7 +68,8 @@ def check_name(path: Path) -> None:
     try:
         path.stat()
     except OSError as error:
-        if error.errno in (errno.ENAMETOOLONG, errno.EINVAL):
+        # Windows says only that a name which is too long is not there.
+        if error.errno in (errno.ENAMETOOLONG, errno.EINVAL) or len(path.name) > 255:
             raise InputError(
                 f"{quote(path.name)}: this system does not allow that name. Shorten it, and leave "
                 "out any unusual marks."

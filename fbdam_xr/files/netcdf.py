@@ -96,7 +96,11 @@ def from_bytes(
 
 
 def _whole(file: netCDF4.Dataset) -> xr.Dataset:
-    store = xr.backends.NetCDF4DataStore(xr.backends.DummyFileManager(file), lock=False)
+    """xarray's reader asks for each array's filters, which on Windows is slow and leaks memory."""
+    file.set_auto_maskandscale(False)
+    file.set_auto_chartostring(False)
+    arrays = {n: xr.Variable(v.dimensions, v[...], v.__dict__) for n, v in file.variables.items()}
+    store = xr.backends.InMemoryDataStore(arrays, file.__dict__)
     data = xr.open_dataset(store, decode_times=False, decode_timedelta=False).load()
     data.set_close(None)
     return data

@@ -31,6 +31,7 @@ assert fx.open_run("run.nc").total_spent == 0 < held.total_spent
 """
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows does not replace a file that is open")
 def test_a_run_that_is_open_in_xarray_is_read_and_replaced(small_run):
     fx.save(small_run, "run.nc")
     assert subprocess.run([sys.executable, "-c", WHILE_OPEN], check=False).returncode == 0
@@ -82,6 +83,12 @@ def test_netcdf4_never_sees_a_path_that_is_not_ascii(small_run, monkeypatch):
     for _ in range(2):
         fx.save(small_run, path := Path("Zoë's runs", "week.nc"))
     xr.testing.assert_equal(fx.open_run(path), small_run)
+
+
+def test_reading_a_run_does_not_ask_for_its_filters(small_run, monkeypatch):
+    fx.save(small_run, "run.nc")
+    monkeypatch.delattr(xr.backends.NetCDF4DataStore, "open_store_variable")  # which does
+    xr.testing.assert_equal(fx.open_run("run.nc"), small_run)
 
 
 def test_a_console_in_cp1252_gets_words_and_no_escapes(tmp_path):
