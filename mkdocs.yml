@@ -79,6 +79,7 @@ nav:
       - blocks.md
       - performance.md
   - Reference:
+      - install.md
       - commands.md
       - policy.md
       - inputs.md
