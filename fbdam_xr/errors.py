@@ -78,7 +78,7 @@ class InputError(ValueError):
 
 
 @contextmanager
-def needing(package: str, subject: str, extra: str, remedy: str = "Install") -> Iterator[None]:
+def needing(package: str, subject: str, extra: str) -> Iterator[None]:
     """Around the import of a package that only an extra brings."""
     try:
         yield
@@ -88,7 +88,7 @@ def needing(package: str, subject: str, extra: str, remedy: str = "Install") -> 
         # This Python's own pip, which knows fbdam-xr as it is installed.
         command = f'{sys.executable} -m pip install "fbdam-xr[{extra}]"'
         raise InputError(
-            f"{subject} needs {package}, which is not installed. {remedy} it with: {command}"
+            f"{subject} needs {package}, which is not installed. Install it with: {command}"
         ) from error
 
 

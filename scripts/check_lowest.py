@@ -32,7 +32,7 @@ TESTS = [
 def lowest() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    needed = [*project["dependencies"], *extras["cluster"], *extras["ods"]]
+    needed = [*project["dependencies"], *extras["cluster"]]
     return [re.sub(">=([^,;]*)[^;]*", r"==\1", each) for each in needed]
 
 

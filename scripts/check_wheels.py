@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--python", nargs="+", default=PYTHONS)
     options, failed = parser.parse_args(), False
     resolve = [sys.executable, "-m", "uv", "pip", "compile", "--quiet", "--only-binary", ":all:"]
-    resolve += [ROOT / "pyproject.toml", "-c", PINS, "--extra", "cluster", "--extra", "ods"]
+    resolve += [ROOT / "pyproject.toml", "-c", PINS, "--extra", "cluster"]
     for platform, python in product(options.platform, options.python):
         target, _, macos = platform.partition("@")
         done = subprocess.run(

@@ -8,7 +8,6 @@ import sys
 import tomllib
 from contextlib import suppress
 from importlib.metadata import packages_distributions
-from zipfile import ZipFile
 
 import pytest
 from packaging.requirements import Requirement
@@ -60,19 +59,10 @@ def test_what_is_declared_is_what_is_imported():
     owners, extras = packages_distributions(), PROJECT["optional-dependencies"]
     modules -= {*sys.stdlib_module_names, "fbdam_xr"}
     imported = {canonicalize_name(owners.get(module, [module])[0]) for module in modules}
-    declared = [*PROJECT["dependencies"], *extras["cluster"], *extras["ods"]]
+    declared = [*PROJECT["dependencies"], *extras["cluster"]]
     declared = {canonicalize_name(Requirement(each).name) for each in declared}
     assert imported - declared <= {"markupsafe", "werkzeug"}  # Flask's own parts
     assert declared - imported == {"polars"}  # for linopy
-
-
-def test_an_ods_file_without_its_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "odfdo", None)
-    with ZipFile("pantry.ods", "w") as book:
-        book.writestr("content.xml", "")
-    result = cli("check", "pantry.ods")
-    assert result.exit_code == 2
-    assert re.search(r"pantry\.ods: .* Save it as \.xlsx.*fbdam-xr\[ods\]", result.stderr)
 
 
 def test_a_scheduler_without_its_extra(folder, monkeypatch):

@@ -11,7 +11,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from fbdam_xr.errors import InputError, needing, printable
+from fbdam_xr.errors import InputError, printable
 from fbdam_xr.files.grid import UNSTORED, Column, Grid, Merged, cell_of
 from fbdam_xr.files.settings import MOST_SHEET_CELLS, MOST_TABLE_BYTES, ReadSettings, check_limit
 
@@ -70,7 +70,7 @@ def _zipped(data: bytes, name: str) -> "_Xlsx | _Ods":
     check_limit(name, unpacked, MOST_TABLE_BYTES, "bytes unpacked", "Use CSV files.")
     if archive.testzip() is not None:  # which also finds a size that is understated
         raise ValueError("a checksum is wrong")
-    return _Ods(data, name) if "content.xml" in archive.namelist() else _Xlsx(data, archive)
+    return _Ods(data) if "content.xml" in archive.namelist() else _Xlsx(data, archive)
 
 
 def _check_size(place: str, cells: int) -> None:
@@ -160,9 +160,8 @@ class _Xls:
 
 
 class _Ods:
-    def __init__(self, data: bytes, name: str) -> None:
-        with needing("odfdo", f"{name}: an .ods file", "ods", "Save it as .xlsx, or install"):
-            from odfdo import Document
+    def __init__(self, data: bytes) -> None:
+        from odfdo import Document
 
         self._tables = {str(table.name): table for table in Document(io.BytesIO(data)).body.tables}
         self.names = list(self._tables)

@@ -124,8 +124,8 @@ fx.solve(sys.argv[1] + "/pantry")
 assert "scipy.linalg" not in sys.modules
 factor, threads = BorderSystem.factor, set()
 
-def watched(*arguments):
-    factor(*arguments)
+def watched(*arguments, **options):
+    factor(*arguments, **options)
     threads.update(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
 
 BorderSystem.factor = watched
