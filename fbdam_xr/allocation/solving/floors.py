@@ -143,10 +143,18 @@ def _at_its_own_mean(
         tries, key=lambda each: (bool((each[1] < -DUST).any()), float(abs(each[1]).max()))
     )
     no_higher = [r.bound for at, _, r, _ in tries if (at < mean - above + MEAN_WITHIN).all()]
-    bound = max(min(no_higher, default=math.inf), result.bound)
+    bound = max(min(no_higher or [_bound_at(engine, problem, fixed, mean - above)]), result.bound)
     if relaxed is not problem and problem.whole_purchase.any():
         result, fixed = _with_whole_purchases(engine, problem, fixed, solve, result)
     return replace(result, bound=bound), fixed
+
+
+def _bound_at(engine: Engine, problem: Problem, fixed: Problem, mean: xr.DataArray) -> float:
+    """On any plan with the floors of that `mean`, or with those of `fixed` where they are lower."""
+    floors = {n: fixed.dials[n].clip(max=dial * mean) for n, dial in problem.floors.items()}
+    relaxed = replace(fixed.with_dials(**floors), whole=problem.whole & False)
+    best = best_plan(engine.quickest(), relaxed.with_fractional_purchases(), main_goal(relaxed))
+    return best.bound if best.plan else math.inf
 
 
 def _with_whole_purchases(

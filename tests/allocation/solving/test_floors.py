@@ -1,11 +1,13 @@
 """Rules about what households really receive."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 
 import fbdam_xr as fx
+from fbdam_xr.allocation.solving import floors
 from tests.allocation.ledger import with_dims
 from tests.allocation.model.test_objectives import TINY, every_plan, jain_of
 from tests.support import REFERENCE, SIX_DIALS, dataset, needs_shared, one_line, random_inputs
@@ -137,3 +139,21 @@ def test_the_pantry_keeps_its_floors_in_packs_with_an_extension(further):
         data["stock"] = data.stock.expand_dims(period=data.period)
     run = fx.solve(data, overrides={"absorption.pieces": 2, "adequacy.pair": 0.25})
     assert (floors_hold_in_each_hand_out(run, 0.25), fx.verify(run)) == (True, [])
+
+
+def test_a_mean_that_is_not_reached_still_has_a_bound(monkeypatch):
+    """The one round asks for floors at too high a mean, so its own bound is no proof."""
+    inputs = dataset([8], [[1]], [[2, 20]], [1, 1])
+    policy = {"adequacy": {"household": 0.9}, "measure": "coverage"}
+    settled = fx.solve(inputs, policy)
+    monkeypatch.setattr(floors, "MOST_MEANS", 1)
+    monkeypatch.setattr(floors, "_holds", lambda *_: False)
+    monkeypatch.setattr(floors, "_mean_of", partial(first_too_high, floors._mean_of, []))
+    run = fx.solve(inputs, policy)
+    unbounded = fx.solve(inputs, {}).objective
+    assert run.objective < settled.objective - 1e-3 < run.bound < unbounded
+
+
+def first_too_high(mean_of, calls, *arguments):
+    calls.append(None)
+    return mean_of(*arguments) + (0.01 if len(calls) == 1 else 0)
