@@ -267,6 +267,7 @@ def test_the_documented_names_are_those_of_the_models():
         limit_amount=lambda d: 999 * d.members.expand_dims(limit=["kg"]),
     )
     models = [fx.build_model(source) for source in (limited, MONTH, NETWORK, RELIEF)]
+    models.append(fx.build_model(NETWORK, overrides={"budget": 250_000}))
     names = {name for m in models for name in (*m.variables, *m.constraints)}
     page = (ROOT / "docs" / "own-rules.md").read_text(encoding="utf-8")
     table = page.partition("| model | further variables")[2].partition("\n\n")[0]
