@@ -88,13 +88,11 @@ def add_own_rules(
         _add_rows(m, name, limited.rows.iloc[at], terms[terms.rule.isin(at)].sort_values("rule"))
 
 
-def own_objective(
-    m: linopy.Model, rules: OwnRules, units: Mapping[str, xr.DataArray | float] | None = None
-) -> linopy.LinearExpression | float:
-    """What the user adds to the objective."""
-    if (free := rules.only(rules.is_objective)) is None:
-        return 0.0
-    terms = _terms(m, free, units)
+def own_objective(m: linopy.Model, rules: OwnRules) -> linopy.LinearExpression:
+    """What the user adds to the objective, of which there must be a term."""
+    free = rules.only(rules.is_objective)
+    assert free is not None
+    terms = _terms(m, free, None)
     data = {"coeffs": ("_term", terms.factor.to_numpy()), "vars": ("_term", terms.label.to_numpy())}
     return linopy.LinearExpression(xr.Dataset(data), m)
 

@@ -90,7 +90,7 @@ def measures(problem: Problem, plan: Plan) -> dict[str, float]:
 def _welfare(problem: Problem, plan: Plan) -> xr.DataArray:
     """By scenario. The user's own term is the same in each, so it adds to any mean of them."""
     values = welfare.values(problem, plan.utility)
-    if problem.own_rules is None:
+    if problem.own_rules is None or not problem.has_own_objective:
         return values
     rules = problem.own_rules.moved("household", problem.kind)
     return values + rules.objective(plan.variables(problem))
