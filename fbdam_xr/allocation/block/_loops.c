@@ -6,7 +6,7 @@ Every array ends in the household h, and every inner loop is over h. `compiled.p
 #include "buffers.h"
 
 typedef struct {
-    Size items, nutrients, pieces, sums, H;
+    Size items, capped, nutrients, pieces, sums, H;
     /* The first row of each family, or -1, and of each variable. */
     Size lower, upper, full, floor, nonnegative, understated, spanning, rows, u, c, variables;
     const int64_t *nutrient;
@@ -15,7 +15,7 @@ typedef struct {
 } Batch;
 
 typedef struct {
-    double *d_inverse, *coupling, *z_inverse, *z_with_t, *d_with_t;
+    double *z_with_t, *d_with_t, *d_inverse, *coupling, *z_inverse;
     double *under, *together, *u_alone, *c_alone, *u_with_floors, *inverse, *inverse_root;
 } Factor;
 
@@ -24,29 +24,30 @@ typedef struct {
 } Solution;
 
 #define ROW(array, row) ((array) + (Size)(row) * H)
-#define SIZES const Size I = of->items, N = of->nutrients, n = of->sums, m = n + 2, H = of->H; \
-    (void)I, (void)N, (void)m
+#define SIZES \
+    const Size I = of->items, D = of->capped, N = of->nutrients, n = of->sums, m = n + 2, H = of->H; \
+    (void)I, (void)D, (void)N, (void)m
 #define TRIANGLE(row, column) ((row) * ((row) + 1) / 2 + (column))
 
 static Batch next_batch(Call *call) {
     Batch batch = {0}, *of = &batch;
-    const int64_t *layout = next_bytes(call, 9 * sizeof(int64_t));
+    const int64_t *layout = next_bytes(call, 10 * sizeof(int64_t));
     if (call->failed) return batch;
-    of->items = layout[0], of->nutrients = layout[1], of->pieces = layout[2];
-    of->sums = layout[3], of->H = layout[4];
+    of->items = layout[0], of->capped = layout[1], of->nutrients = layout[2];
+    of->pieces = layout[3], of->sums = layout[4], of->H = layout[5];
     SIZES;
-    Size next = 3 * I;
+    Size next = 3 * D;
 #define TAKE(is_there, count) ((is_there) ? (next += (count)) - (count) : -1)
-    of->lower = TAKE(layout[5], I), of->upper = TAKE(layout[6], I);
+    of->lower = TAKE(layout[6], I), of->upper = TAKE(layout[7], I);
     of->full = TAKE(1, N), of->floor = TAKE(1, N);
-    of->nonnegative = TAKE(layout[7], N), of->understated = TAKE(layout[8], N);
+    of->nonnegative = TAKE(layout[8], N), of->understated = TAKE(layout[9], N);
     of->spanning = next, of->rows = next + m;
-    of->u = 2 * I, of->c = 2 * I + N, of->variables = 2 * I + 2 * N;
+    of->u = I + D, of->c = of->u + N, of->variables = of->c + N;
     of->nutrient = next_bytes(call, of->pieces * sizeof(int64_t));
-    of->content = next_array(call, n * I), of->bulk = next_array(call, I);
+    of->content = next_array(call, n * I), of->bulk = next_array(call, D);
     of->mass = next_array(call, H), of->size = next_array(call, H);
     of->claims = next_array(call, I * H), of->per_need = next_array(call, n * H);
-    of->pair_cap = next_array(call, I * H), of->basket_cap = next_array(call, I * H);
+    of->pair_cap = next_array(call, D * H), of->basket_cap = next_array(call, D * H);
     of->pair_floor = next_array(call, 2 * N * H), of->basket_floor = next_array(call, 2 * H);
     of->priority = next_array(call, N * H);
     return batch;
@@ -54,11 +55,11 @@ static Batch next_batch(Call *call) {
 
 static Factor next_factor(Call *call, const Batch *of) {
     SIZES;
-    double *cells = next_array(call, 5 * I * H), *pairs = next_array(call, 6 * N * H);
+    double *cells = next_array(call, (4 * D + I) * H), *pairs = next_array(call, 6 * N * H);
     double *spanning = next_array(call, (m + TRIANGLE(m, 0)) * H);
     if (call->failed) return (Factor){0};
     return (Factor){
-        cells, ROW(cells, I), ROW(cells, 2 * I), ROW(cells, 3 * I), ROW(cells, 4 * I),
+        cells, ROW(cells, D), ROW(cells, 2 * D), ROW(cells, 3 * D), ROW(cells, 4 * D),
         pairs, ROW(pairs, N), ROW(pairs, 2 * N), ROW(pairs, 3 * N), ROW(pairs, 4 * N),
         spanning, ROW(spanning, m),
     };
@@ -107,19 +108,19 @@ static inline double dot(const double *left, const double *right, Size H) {
 
 static inline void cell_rows(const Batch *of, const double *v, const double *shared, double *out) {
     SIZES;
-    for (Size i = 0; i < I; i++) {
+    for (Size i = 0; i < D; i++) {
         const double *z = ROW(v, i), *d = ROW(v, I + i), t = shared[i];
         const double *claims = ROW(of->claims, i), *cap = ROW(of->pair_cap, i);
         EACH(H) {
             double excess = z[h] - t * claims[h];
             ROW(out, i)[h] = excess - d[h];
-            ROW(out, I + i)[h] = -(excess + d[h]);
-            ROW(out, 2 * I + i)[h] = d[h] - cap[h] * t;
+            ROW(out, D + i)[h] = -(excess + d[h]);
+            ROW(out, 2 * D + i)[h] = d[h] - cap[h] * t;
         }
-        if (of->lower >= 0) EACH(H) ROW(out, of->lower + i)[h] = -z[h];
-        if (of->upper >= 0) EACH(H) ROW(out, of->upper + i)[h] = z[h];
     }
-    const double *u = ROW(v, of->u), *c = ROW(v, of->c), mean = shared[I], slack = shared[I + 1];
+    if (of->lower >= 0) EACH(I * H) ROW(out, of->lower)[h] = -v[h];
+    if (of->upper >= 0) EACH(I * H) ROW(out, of->upper)[h] = v[h];
+    const double *u = ROW(v, of->u), *c = ROW(v, of->c), mean = shared[D], slack = shared[D + 1];
     const double *on_mean = of->pair_floor, *on_slack = ROW(on_mean, N);
     EACH(N * H) {
         ROW(out, of->full)[h] = c[h];
@@ -141,11 +142,11 @@ static inline void spanning_rows(const Batch *of, const double *v, const double 
     }
     double *floor = ROW(out, n), *cap = ROW(out, n + 1), each = -1.0 / N;
     combine(floor, &each, 0, ROW(v, of->u), N, H);
-    combine(cap, of->bulk, 1, ROW(v, I), I, H);
+    combine(cap, of->bulk, 1, ROW(v, I), D, H);
     if (!shared) return;
-    combine(temporary, shared, 1, of->basket_cap, I, H);
+    combine(temporary, shared, 1, of->basket_cap, D, H);
     EACH(H) {
-        floor[h] += shared[I] * of->basket_floor[h] + shared[I + 1] * of->basket_floor[H + h];
+        floor[h] += shared[D] * of->basket_floor[h] + shared[D + 1] * of->basket_floor[H + h];
         cap[h] -= temporary[h];
     }
 }
@@ -161,10 +162,8 @@ static inline void spanning_residual(const Batch *of, const double *y, double *o
                                      double *temporary) {
     SIZES;
     EACH(n * H) temporary[h] = -of->per_need[h] * y[h];
-    for (Size i = 0; i < I; i++) {
-        combine(ROW(out, i), of->content + i, I, temporary, n, H);
-        EACH(H) ROW(out, I + i)[h] = of->bulk[i] * ROW(y, n + 1)[h];
-    }
+    for (Size i = 0; i < I; i++) combine(ROW(out, i), of->content + i, I, temporary, n, H);
+    for (Size i = 0; i < D; i++) EACH(H) ROW(out, I + i)[h] = of->bulk[i] * ROW(y, n + 1)[h];
     for (Size k = 0; k < N; k++) EACH(H) ROW(out, of->u + k)[h] = ROW(y, n)[h] * (-1.0 / N);
     by_nutrient(of, y, H, ROW(out, of->c));
 }
@@ -174,11 +173,12 @@ static inline void add_cell_residual(const Batch *of, const double *given, const
                                      double *out) {
     SIZES;
     const Size cells = I * H, u = of->u * H, c = of->c * H;
-    EACH(cells) {
-        double above = y[h], below = y[cells + h];
+    EACH(D * H) {
+        double above = y[h], below = ROW(y, D)[h];
         out[h] = given[h] + above - below;
-        out[cells + h] = given[cells + h] + y[2 * cells + h] - above - below;
+        out[cells + h] = given[cells + h] + ROW(y, 2 * D)[h] - above - below;
     }
+    EACH((I - D) * H) ROW(out, D)[h] = ROW(given, D)[h];
     if (of->lower >= 0) EACH(cells) out[h] -= ROW(y, of->lower)[h];
     if (of->upper >= 0) EACH(cells) out[h] += ROW(y, of->upper)[h];
     EACH(N * H) {
@@ -196,11 +196,11 @@ static inline void on_shared(const Batch *of, const double *y, const double *spa
                              double *out) {
     SIZES;
     const double *on_floor = ROW(spanning, n), *on_cap = ROW(spanning, n + 1), *mass = of->mass;
-    for (Size i = 0; i < I; i++) {
+    for (Size i = 0; i < D; i++) {
         double sum = 0;
         REDUCING(H, + : sum)
-            sum += mass[h] * ((ROW(y, I + i)[h] - ROW(y, i)[h]) * ROW(of->claims, i)[h] -
-                              ROW(y, 2 * I + i)[h] * ROW(of->pair_cap, i)[h] -
+            sum += mass[h] * ((ROW(y, D + i)[h] - ROW(y, i)[h]) * ROW(of->claims, i)[h] -
+                              ROW(y, 2 * D + i)[h] * ROW(of->pair_cap, i)[h] -
                               on_cap[h] * ROW(of->basket_cap, i)[h]);
         out[i] = sum;
     }
@@ -210,26 +210,26 @@ static inline void on_shared(const Batch *of, const double *y, const double *spa
         for (Size k = 0; k < N; k++)
             REDUCING(H, + : sum)
                 sum += mass[h] * ROW(y, of->floor + k)[h] * ROW(of->pair_floor, f * N + k)[h];
-        out[I + f] = sum;
+        out[D + f] = sum;
     }
 }
 
 static inline void totals_of(const Batch *of, const double *v, double *out) {
     SIZES;
     const double *mass = of->mass;
-    for (Size i = 0; i < 2 * I; i++) {
+    for (Size i = 0; i < I + D; i++) {
         double sum = 0;
         REDUCING(H, + : sum) sum += mass[h] * of->size[h] * ROW(v, i)[h];
         out[i] = sum;
     }
     double weighted = 0, covered = 0;
     for (Size k = 0; k < N; k++) {
-        out[2 * I + k] = dot(ROW(v, of->u + k), mass, H);
+        out[of->u + k] = dot(ROW(v, of->u + k), mass, H);
         covered += dot(ROW(v, of->c + k), mass, H);
         REDUCING(H, + : weighted)
             weighted += mass[h] * ROW(of->priority, k)[h] * ROW(v, of->u + k)[h];
     }
-    out[2 * I + N] = weighted, out[2 * I + N + 1] = covered;
+    out[of->c] = weighted, out[of->c + 1] = covered;
 }
 
 /* The factors */
@@ -258,9 +258,15 @@ static inline void eliminate_cells(const Batch *of, const Factoring *in, const F
         if (of->lower >= 0) EACH(H) bounds[h] += ROW(scaling, of->lower + i)[h];
         if (of->upper >= 0) EACH(H) bounds[h] += ROW(scaling, of->upper + i)[h];
         double zz = 0, dd = 0, zd = 0, zt = 0, dt = 0, tt = 0;
+        if (i >= D) {
+            REDUCING(H, + : zz)
+                zz += (f->z_inverse[row + h] = 1 / bounds[h]) * mass[h] * size[h] * size[h];
+            in->diagonals[i] = zz;
+            continue;
+        }
         REDUCING(H, + : zz, dd, zd, zt, dt, tt) {
             const Size at = row + h;
-            double above = scaling[at], below = ROW(scaling, I)[at], cap = ROW(scaling, 2 * I)[at];
+            double above = scaling[at], below = ROW(scaling, D)[at], cap = ROW(scaling, 2 * D)[at];
             double claims = of->claims[at], pair_cap = of->pair_cap[at], on_bounds = bounds[h];
             double both = above + below, coupling = below - above, product = 4 * above * below;
             double on_target = product + both * cap, d_scaling = both + cap;
@@ -283,7 +289,7 @@ static inline void eliminate_cells(const Batch *of, const Factoring *in, const F
                                        sides * cap * on_bounds);
         }
         const double sums[] = {zz, dd, zd, zt, dt, tt};
-        for (int k = 0; k < 6; k++) in->diagonals[k * I + i] = sums[k];
+        for (int k = 0; k < 6; k++) in->diagonals[k * D + i] = sums[k];
     }
 }
 
@@ -342,14 +348,14 @@ static inline void spanning_matrix(const Batch *of, const Factoring *in, const F
                 EACH(H) entry[h] += f->together[own + h] + f->c_alone[own + h];
         }
         if (own >= 0) EACH(H) ENTRY(n, s)[h] = f->together[own + h] * (-1.0 / N);
-        for (Size i = 0; i < I; i++) weights[i] = -of->content[s * I + i] * of->bulk[i];
-        combine(ENTRY(n + 1, s), weights, 1, in->z_for_d, I, H);
+        for (Size i = 0; i < D; i++) weights[i] = -of->content[s * I + i] * of->bulk[i];
+        combine(ENTRY(n + 1, s), weights, 1, in->z_for_d, D, H);
         EACH(H) ENTRY(n + 1, s)[h] *= per_need[h];
     }
     for (Size k = 0; k < N; k++)
         EACH(H) ENTRY(n, n)[h] += (ROW(f->together, k)[h] + ROW(f->u_alone, k)[h]) * (1.0 / (N * N));
-    for (Size i = 0; i < I; i++) weights[i] = of->bulk[i] * of->bulk[i];
-    combine(ENTRY(n + 1, n + 1), weights, 1, in->d_for_d, I, H);
+    for (Size i = 0; i < D; i++) weights[i] = of->bulk[i] * of->bulk[i];
+    combine(ENTRY(n + 1, n + 1), weights, 1, in->d_for_d, D, H);
     for (Size s = 0; s < m; s++) EACH(H) {
         double inverse = 1 / ROW(in->scaling, of->spanning + s)[h] + in->rounding * ENTRY(s, s)[h];
         ENTRY(s, s)[h] += ROW(f->inverse, s)[h] = inverse;
@@ -396,12 +402,13 @@ static inline void spanning_root(const Batch *of, const Factoring *in, const Fac
         for (Size s = 0; s <= j && s < n; s++)
             EACH(H) ENTRY(j, s)[h] = -ROOT(j, s)[h] * root_mass[h] * ROW(of->per_need, s)[h];
     for (Size i = 0; i < I; i++) {
-        const Size z = in->position[i], d = in->position[I + i], t = in->position[2 * I + i];
+        const Size z = in->position[i];
+        const Size d = D ? in->position[I + i] : -1, t = D ? in->position[I + D + i] : -1;
         const double *z_for_z = ROW(f->z_inverse, i), *z_for_d = ROW(in->z_for_d, i);
-        const double *z_for_t = ROW(in->z_for_t, i), *size = of->size, bulk = of->bulk[i];
+        const double *z_for_t = ROW(in->z_for_t, i), *size = of->size, bulk = D ? of->bulk[i] : 0;
         for (Size j = 0; j < m; j++) {
             combine(by_item, of->content + i, I, ROW(by_sum, TRIANGLE(j, 0)), j < n ? j + 1 : n, H);
-            if (j < m - 1) {
+            if (j < m - 1 || !D) {
                 if (z >= 0) STORE(z, j, by_item[h] * z_for_z[h] * size[h]);
                 if (d >= 0) STORE(d, j, by_item[h] * z_for_d[h] * size[h]);
                 if (t >= 0) STORE(t, j, by_item[h] * z_for_t[h]);
@@ -455,7 +462,8 @@ static inline void solve_cells(const Batch *of, const Factor *f, const double *r
                                double *change, double *kept) {
     SIZES;
     const Size cells = I * H, u = of->u * H, c = of->c * H;
-    EACH(cells) {
+    EACH((I - D) * H) ROW(change, D)[h] -= ROW(residual, D)[h] * ROW(f->z_inverse, D)[h];
+    EACH(D * H) {
         double on_d = residual[cells + h];
         double z = (f->coupling[h] * on_d - residual[h]) * f->z_inverse[h];
         change[h] += z;
@@ -493,7 +501,7 @@ static inline void substitute_back(const Batch *of, const Factor *f, const doubl
                                    Solution state) {
     SIZES;
     double *z = state.change, *d = ROW(z, I), *u = ROW(z, of->u), *c = ROW(z, of->c);
-    EACH(I * H) {
+    EACH(D * H) {
         double error = f->d_inverse[h] * ROW(state.residual, I)[h] + f->coupling[h] * z[h] + d[h];
         d[h] -= error / (1 + f->d_inverse[h]);
     }
@@ -516,7 +524,7 @@ FUNCTION(rows) {
     BEGIN(call);
     const Batch batch = next_batch(&call), *of = &batch;
     const double *v = next_array(&call, of->variables * of->H);
-    const double *shared = next_array(&call, of->items + 2);
+    const double *shared = next_array(&call, of->capped + 2);
     double *out = next_array(&call, of->rows * of->H), *scratch = scratch_for(&call, of->H);
     WITHOUT_THE_LOCK(call, rows_loop(of, v, shared, out, scratch));
     free(scratch);
@@ -527,7 +535,7 @@ LOOPS void residual_loop(const Batch *of, const double *y, const double *prices,
                          double *scratch) {
     SIZES;
     spanning_residual(of, ROW(y, of->spanning), out, scratch);
-    for (Size i = 0; i < 2 * I; i++) EACH(H) ROW(out, i)[h] += prices[i] * of->size[h];
+    for (Size i = 0; i < I + D; i++) EACH(H) ROW(out, i)[h] += prices[i] * of->size[h];
     for (Size k = 0; k < N; k++) EACH(H) {
         ROW(out, of->u + k)[h] += prices[of->u + k] + prices[of->c] * ROW(of->priority, k)[h];
         ROW(out, of->c + k)[h] += prices[of->c + 1];
@@ -562,10 +570,10 @@ FUNCTION(factor) {
     Factoring in = {0};
     in.scaling = next_array(&call, of->rows * H), in.regularisation = next_array(&call, H);
     in.content_products = next_array(&call, n * n * I), in.pinned = next_bytes(&call, I * H);
-    in.position = next_bytes(&call, 3 * I * sizeof(int64_t));
-    for (Size k = 0; !call.failed && k < 3 * I; k++) in.linked += in.position[k] >= 0;
+    in.position = next_bytes(&call, (I + 2 * D) * sizeof(int64_t));
+    for (Size k = 0; !call.failed && k < I + 2 * D; k++) in.linked += in.position[k] >= 0;
     in.rounding = next_number(&call);
-    in.diagonals = next_array(&call, 6 * I), in.by_nutrient = next_array(&call, 5 * N);
+    in.diagonals = next_array(&call, I + 5 * D), in.by_nutrient = next_array(&call, 5 * N);
     in.block = next_array(&call, 16);
     const Size bytes = (Size)next_number(&call);
     in.is_single = bytes == sizeof(float);
@@ -596,7 +604,7 @@ LOOPS void respond_loop(const Batch *of, const Factor *f, const double *scaling,
     double *shared = effect + of->c + 2;
     totals_of(of, change, effect);
     on_shared(of, rhs, state.spanning, shared);
-    for (Size i = 0; i < I; i++) {
+    for (Size i = 0; i < D; i++) {
         double sum = 0;
         REDUCING(H, + : sum)
             sum += mass[h] * (ROW(f->z_with_t, i)[h] * ROW(change, i)[h] +
@@ -605,7 +613,7 @@ LOOPS void respond_loop(const Batch *of, const Factor *f, const double *scaling,
     }
     for (Size floor = 0; floor < 2; floor++) {
         multiply(scratch, ROW(f->u_with_floors, floor * N), ROW(change, of->u), N, H);
-        shared[I + floor] += dot(scratch, mass, H);
+        shared[D + floor] += dot(scratch, mass, H);
     }
 }
 
@@ -617,7 +625,7 @@ FUNCTION(respond) {
     const double *rhs = next_array(&call, of->rows * of->H);
     const Solution state = next_solution(&call, of);
     const double *given = next_array(&call, of->variables * of->H);
-    double *effect = next_array(&call, of->c + of->items + 4);
+    double *effect = next_array(&call, of->c + of->capped + 4);
     double *scratch = scratch_for(&call, SCRATCH_TO_SOLVE);
     WITHOUT_THE_LOCK(call, respond_loop(of, &f, scaling, rhs, given, state, effect, scratch));
     free(scratch);
@@ -629,13 +637,14 @@ LOOPS void finish_loop(const Batch *of, const Factor *f, const double *scaling, 
                        double *scratch) {
     SIZES;
     double *residual = scratch;
-    for (Size i = 0; i < I; i++) EACH(H) {
+    for (Size i = D; i < I; i++) EACH(H) ROW(residual, i)[h] = prices[i] * of->size[h];
+    for (Size i = 0; i < D; i++) EACH(H) {
         ROW(residual, i)[h] = prices[i] * of->size[h] + ROW(f->z_with_t, i)[h] * shift[i];
         ROW(residual, I + i)[h] = prices[I + i] * of->size[h] + ROW(f->d_with_t, i)[h] * shift[i];
     }
     for (Size k = 0; k < N; k++) EACH(H) {
-        ROW(residual, of->u + k)[h] = prices[of->u + k] + shift[I] * ROW(f->u_with_floors, k)[h] +
-                                      shift[I + 1] * ROW(f->u_with_floors, N + k)[h] +
+        ROW(residual, of->u + k)[h] = prices[of->u + k] + shift[D] * ROW(f->u_with_floors, k)[h] +
+                                      shift[D + 1] * ROW(f->u_with_floors, N + k)[h] +
                                       prices[of->c] * ROW(of->priority, k)[h];
         ROW(residual, of->c + k)[h] = prices[of->c + 1];
     }
@@ -654,7 +663,7 @@ FUNCTION(finish) {
     const double *scaling = next_array(&call, of->rows * of->H);
     const double *rhs = next_array(&call, of->rows * of->H);
     const Solution state = next_solution(&call, of);
-    const double *prices = next_array(&call, of->c + 2), *shift = next_array(&call, of->items + 2);
+    const double *prices = next_array(&call, of->c + 2), *shift = next_array(&call, of->capped + 2);
     double *out = next_array(&call, of->rows * of->H), *scratch = scratch_for(&call, SCRATCH_TO_SOLVE);
     WITHOUT_THE_LOCK(call, finish_loop(of, &f, scaling, rhs, state, prices, shift, out, scratch));
     free(scratch);

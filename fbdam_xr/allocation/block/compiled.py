@@ -36,7 +36,7 @@ class CompiledHouseholds(FactoredHouseholds):
         """As `next_batch` reads them."""
         at = self.layout
         optional = map(bool, (at.lower, at.upper, at.nonnegative, at.understated))
-        sizes = [at.items, at.nutrients, at.pieces, at.sums, len(self.mass), *optional]
+        sizes = [at.items, at.capped, at.nutrients, at.pieces, at.sums, len(self.mass), *optional]
         arrays = [at.content, at.bulk, self.mass, self.size, self.claims, self.per_need]
         arrays += [
             self.pair_cap,
@@ -90,11 +90,15 @@ class _CompiledElimination(Elimination):
     def _eliminate(self, schur: Schur) -> None:
         of, at = self._of, self._at
         count, spanning = len(of.mass), at.sums + 2
-        cells, pairs = np.empty((5, at.items, count)), np.empty((6, at.nutrients, count))
-        self._z_with_t, self._d_with_t, self._u_with_floors = cells[3], cells[4], pairs[4:]
+        cells, pairs = (
+            np.empty((4 * at.capped + at.items, count)),
+            np.empty((6, at.nutrients, count)),
+        )
+        self._z_with_t, self._d_with_t = cells[: 2 * at.capped].reshape(2, at.capped, count)
+        self._u_with_floors = pairs[4:]
         inverses = np.empty((spanning * (spanning + 3) // 2, count))
         self._system = (*of.figures, cells, pairs, inverses, self._scaling)
-        sums = np.empty((6, at.items)), np.empty((5, at.nutrients)), np.empty((4, 4))
+        sums = np.empty(at.items + 5 * at.capped), np.empty((5, at.nutrients)), np.empty((4, 4))
         root, columns = schur.room_for_root(at.in_root, spanning * count)
         given = self._regularisation, at.content_products, of.pinned, at.place_in_root, ROUNDING
         _loops.factor(

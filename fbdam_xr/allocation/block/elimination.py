@@ -78,43 +78,40 @@ class Elimination:
         self, schur: Schur, by_item: np.ndarray, by_nutrient: np.ndarray, block: np.ndarray
     ) -> None:
         """In the order of `Layout.in_schur`."""
-        values = [by_item, by_item[2:5], by_nutrient, by_nutrient[1:], block]
+        mixed = by_item[self._at.d.stop :][: 3 * self._at.capped]
+        values = [by_item, mixed, by_nutrient, by_nutrient[1:], block]
         rows, columns = self._at.in_schur
         schur.add_entries(rows, columns, np.concatenate(values, axis=None))
 
-    def _eliminate_cells(self) -> tuple[np.ndarray, ...]:
+    def _eliminate_cells(self) -> tuple[list[np.ndarray], list[np.ndarray], np.ndarray]:
         """Q⁻¹ for z and d: their response to a residual in z, to one in d, and to a rise in t."""
         of, at, scaling = self._of, self._at, self._scaling
-        above, below, cap, on_bounds = (
-            scaling[at.above],
-            scaling[at.below],
-            scaling[at.pair_cap],
-            np.where(of.pinned, 1e70, self._regularisation),
-        )
+        above, below, cap = scaling[at.above], scaling[at.below], scaling[at.pair_cap]
+        on_bounds = np.where(of.pinned, 1e70, self._regularisation)
         for bound in filter(None, (at.lower, at.upper)):
             on_bounds = on_bounds + scaling[bound]
+        self._z_inverse = 1 / on_bounds
+        on_bounds, claims = on_bounds[: at.capped], of.claims[: at.capped]
         both, coupling, product = above + below, below - above, 4 * above * below
         on_target = product + both * cap
         d_scaling, weighted = both + cap, of.pair_cap * cap
         inverse = 1 / (on_target + d_scaling * on_bounds)
         self._d_inverse = 1 / d_scaling
         self._coupling = coupling * self._d_inverse
-        self._z_with_t, self._d_with_t = -of.claims * both, -of.claims * coupling - weighted
+        self._z_with_t, self._d_with_t = -claims * both, -claims * coupling - weighted
 
-        on_z, on_d = np.empty((2, 3, *both.shape))
-        self._z_inverse = np.multiply(d_scaling, inverse, out=on_z[0])
-        on_d[0] = np.multiply(-coupling, inverse, out=on_z[1])
-        np.multiply(both + on_bounds, inverse, out=on_d[1])
-        np.multiply(weighted * coupling - of.claims * on_target, inverse, out=on_z[2])
-        np.subtract(of.claims * on_bounds * on_z[1], weighted * on_d[1], out=on_d[2])
-        sides = (of.claims + of.pair_cap) ** 2 * above + (of.claims - of.pair_cap) ** 2 * below
+        np.multiply(d_scaling, inverse, out=self._z_inverse[: at.capped])
+        mixed, d_for_d = -coupling * inverse, (both + on_bounds) * inverse
+        on_z = [self._z_inverse, mixed, (weighted * coupling - claims * on_target) * inverse]
+        on_d = [mixed, d_for_d, claims * on_bounds * mixed - weighted * d_for_d]
+        sides = (claims + of.pair_cap) ** 2 * above + (claims - of.pair_cap) ** 2 * below
         t_scaling = (
-            product * (of.pair_cap * weighted + of.claims**2 * on_bounds) + sides * cap * on_bounds
+            product * (of.pair_cap * weighted + claims**2 * on_bounds) + sides * cap * on_bounds
         ) * inverse
 
         once, twice = of.mass * of.size, of.mass * of.size**2
         sums = [on_z[0] @ twice, on_d[1] @ twice, on_z[1] @ twice, on_z[2] @ once, on_d[2] @ once]
-        return on_z, on_d, np.array([*sums, -t_scaling @ of.mass])
+        return on_z, on_d, np.concatenate([*sums, -t_scaling @ of.mass])
 
     def _eliminate_pairs(self) -> tuple[np.ndarray, ...]:
         """Q⁻¹ for u and c: for a residual in u, a weighted one, one in c, a rise in μ and ε."""
@@ -139,7 +136,7 @@ class Elimination:
         return on_u, on_c, block
 
     def _spanning_matrix(
-        self, on_z: np.ndarray, on_d: np.ndarray, on_u: np.ndarray, on_c: np.ndarray
+        self, on_z: list[np.ndarray], on_d: list[np.ndarray], on_u: np.ndarray, on_c: np.ndarray
     ) -> np.ndarray:
         """The lower triangle of M."""
         of, at, n, nutrients = self._of, self._at, self._at.sums, self._at.nutrients
@@ -148,7 +145,7 @@ class Elimination:
         products *= of.per_need
         np.multiply(products, of.per_need[:, None], out=matrix[:n, :n])
         matrix[n, : at.pieces] = -on_c[0][at.nutrient] / nutrients
-        matrix[n + 1, :n] = -of.per_need * ((at.content * at.bulk) @ on_z[1])
+        matrix[n + 1, :n] = -of.per_need * ((at.content[:, : at.capped] * at.bulk) @ on_z[1])
         diagonal = np.einsum("iik->ik", matrix)
         if at.has_curves:
             are_of_one = (at.is_piece.T @ at.is_piece)[..., None]
@@ -163,8 +160,8 @@ class Elimination:
 
     def _spanning_root(
         self,
-        on_z: np.ndarray,
-        on_d: np.ndarray,
+        on_z: list[np.ndarray],
+        on_d: list[np.ndarray],
         on_u: np.ndarray,
         on_c: np.ndarray,
         precision: type,
@@ -186,9 +183,10 @@ class Elimination:
             (on_z[2], bulk * on_d[2] + of.basket_cap),
         ]
         for out, linked, (z, d) in zip(for_items, at.linked, responses, strict=True):
-            items = slice(None) if len(linked) == at.items else linked
+            items = slice(len(z)) if len(linked) == len(z) else linked
             np.multiply(by_item[items], z[items, None].astype(precision), out=out)
-            out[:, -1] += d[items] * by_cap  # the cap is the last row of L
+            if at.capped:
+                out[:, -1] += d[items] * by_cap  # the cap is the last row of L
         np.multiply(by_nutrient, on_c[0][:, None], out=for_utility)
         for_utility -= by_floor * (on_u[0] / at.nutrients)[:, None]
         on_floor = on_u[1:].mean(axis=1)
@@ -202,11 +200,11 @@ class Elimination:
         """−Q⁻¹·residual, by substitution, so that rounding errors keep to where Q is small."""
         at = self._at
         out = np.empty_like(residual)
-        z = np.multiply(self._coupling, residual[at.d], out=out[at.z])
-        z -= residual[at.z]
+        z = np.negative(residual[at.z], out=out[at.z])
+        z[: at.capped] += self._coupling * residual[at.d]
         z *= self._z_inverse
         d = np.multiply(self._d_inverse, residual[at.d], out=out[at.d])
-        d += self._coupling * z
+        d += self._coupling * z[: at.capped]
         np.negative(d, out=d)
         out[at.u] = out[at.c] = -self._together * (residual[at.u] + residual[at.c])
         if at.understated:
@@ -238,16 +236,16 @@ class Elimination:
 
     def _solved(self, rhs: np.ndarray, residual: np.ndarray) -> Solution:
         state = Solution(rhs, residual, np.zeros_like(residual), np.zeros_like(self._inverse))
-        self._refine(state, residual, np.zeros(self._at.items + 2))
+        self._refine(state, residual, np.zeros(self._at.capped + 2))
         return state
 
     def finish(
         self, state: Solution, price_change: np.ndarray, shift: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         of, at = self._of, self._at
-        t, floors, residual = shift[: at.items], shift[at.items :], np.empty_like(state.change)
-        np.multiply(price_change[: 2 * at.items, None], of.size, out=residual[: 2 * at.items])
-        residual[at.z] += self._z_with_t * t[:, None]
+        t, floors, residual = shift[: at.capped], shift[at.capped :], np.empty_like(state.change)
+        np.multiply(price_change[: at.d.stop, None], of.size, out=residual[: at.d.stop])
+        residual[: at.capped] += self._z_with_t * t[:, None]
         residual[at.d] += self._d_with_t * t[:, None]
         residual[at.u] = price_change[at.u, None] + np.einsum(
             "f,fnk->nk", floors, self._u_with_floors
@@ -269,7 +267,8 @@ class Elimination:
         Both went through large intermediate values, and the row would magnify their difference.
         """
         at, change, residual = self._at, state.change, state.residual
-        error = self._d_inverse * residual[at.d] + self._coupling * change[at.z] + change[at.d]
+        error = self._d_inverse * residual[at.d] + self._coupling * change[: at.capped]
+        error += change[at.d]
         change[at.d] -= error / (1 + self._d_inverse)
         if at.understated:
             tie_inverse = 1 / self._scaling[at.understated]
@@ -283,10 +282,12 @@ class Elimination:
     def effect(self, state: Solution) -> np.ndarray:
         of, at, change = self._of, self._at, state.change
         shared = of.on_shared(state.rhs, state.spanning)
-        on_items = self._z_with_t * change[at.z] + self._d_with_t * change[at.d]
-        shared[: at.items] += on_items @ of.mass
-        shared[at.items :] += (self._u_with_floors * change[at.u]).sum(axis=1) @ of.mass
+        shared[: at.capped] += self._on_t(change) @ of.mass
+        shared[at.capped :] += (self._u_with_floors * change[at.u]).sum(axis=1) @ of.mass
         return np.concatenate([of.totals(change), shared])
+
+    def _on_t(self, change: np.ndarray) -> np.ndarray:
+        return self._z_with_t * change[: self._at.capped] + self._d_with_t * change[self._at.d]
 
     def unit_response(
         self, weights: np.ndarray
@@ -296,14 +297,14 @@ class Elimination:
         residual = np.zeros_like(self._dual_residual)
         residual[at.u] = weights[:, None]
         state = self._solved(np.zeros_like(self._scaling), residual)
-        found = self.finish(state, np.zeros(at.totals), np.zeros(at.items + 2))
+        found = self.finish(state, np.zeros(at.totals), np.zeros(at.capped + 2))
         change, (on_floor, on_cap) = state.change, state.spanning[-2:]
         effect = [
-            change[: 2 * at.items] * of.size,
+            change[: at.d.stop] * of.size,
             change[at.u],
             (change[at.u] * of.priority).sum(axis=0),
             change[at.c].sum(axis=0),
-            self._z_with_t * change[at.z] + self._d_with_t * change[at.d] - of.basket_cap * on_cap,
+            self._on_t(change) - of.basket_cap * on_cap,
             (self._u_with_floors * change[at.u]).sum(axis=1) + of.basket_floor * on_floor,
         ]
         return found, np.vstack(effect)

@@ -24,7 +24,7 @@ from fbdam_xr.solvers.bordered.builder import Terms
 from fbdam_xr.solvers.bordered.problem import Group, Parts
 
 FEWEST_IN_A_BATCH = 48  # households, which the inner loops are over
-USUAL_ITEMS, LEAST_WEIGHT, MOST_WEIGHT = 40, 0.03, 8.0  # tuned on scripts/benchmark_speed.py
+USUAL_ITEMS, MOST_WEIGHT = 40, 8.0  # tuned on scripts/benchmark_speed.py
 
 
 class HandOut:
@@ -51,7 +51,8 @@ class HandOut:
         self._most_priority = self._priority.max() or 1.0
 
         border, items = supply.border, len(self.unit)
-        self.t, self.deviation = supply.t[self.key], border.totals(items)
+        self.t, self.capped = supply.t[self.key], items if problem.caps else 0
+        self.deviation = border.totals(self.capped)
         self.utility, (self.weighted, self.covered) = border.totals(len(nutrient)), border.totals(2)
         self.mean, self.slack = border.variables(
             [1.0 * whole.absolute_floors, 0],
@@ -169,7 +170,9 @@ class HandOut:
         pair_cap = np.where(holds_anyway, claims + 1, pair_cap)
         most = np.minimum(claims + pair_cap, everything) * most_t[:, None]
         pair_floor = self._floor("adequacy_pair")
+        capped = slice(self.capped)
         bulk = self.unit / (self.unit.sum() or 1.0)
+        basket_cap = np.fmin(self._dial("equity_household") * basis, no_cap) * bulk[:, None]
         load, most_load = self._limits()
         held, least = self._least_totals()
         nutrient, content, height = self._pieces()
@@ -177,7 +180,8 @@ class HandOut:
         at = Layout(
             np.vstack([content, load, held]) * self.unit,
             nutrient,
-            bulk,
+            bulk[capped],
+            self._supply.border.start_of(self.t),
             most_t,
             lower=bool((~pinned & ((lower > 0) | (pair_cap > claims))).any()),
             upper=bool((~pinned & (upper < most)).any()),
@@ -185,8 +189,8 @@ class HandOut:
             understated=self.goal.involves("coverage"),
             linked=[
                 np.ones(len(cell)),
-                ~np.isnan(self._dial("equity_item")),
-                self._supply.free[self.key],
+                ~np.isnan(self._dial("equity_item"))[capped],
+                self._supply.free[self.key][capped],
             ],
         )
         # Where a family's row does not apply, its limit is moved out of reach.
@@ -195,7 +199,7 @@ class HandOut:
             limits[at.lower] = pinned - lower
         if at.upper:
             limits[at.upper] = np.minimum(upper, 2 * np.maximum(most, lower) + 1) + pinned
-        limits[at.full] = 1
+        limits[at.full], limits[at.basket_cap] = 1, not self.capped
         limits[at.nutrition] = height + 2 * (need[nutrient] == 0)
         limits[at.limit] = np.vstack([np.ones_like(most_load), np.where(least > 0, -1.0, 1.0)])
         basket_floor, limits[at.basket_floor] = self._basket_floor()
@@ -208,11 +212,11 @@ class HandOut:
             "lower": lower,
             "upper": np.maximum(np.minimum(upper, most), lower),
             "pinned": pinned,
-            "pair_cap": pair_cap,
-            "basket_cap": np.fmin(self._dial("equity_household") * basis, no_cap) * bulk[:, None],
+            "pair_cap": pair_cap[capped],
+            "basket_cap": basket_cap[capped],
             "pair_floor": pair_floor,
             "basket_floor": basket_floor,
-            "most_deviation": pair_cap * most_t[:, None],
+            "most_deviation": pair_cap[capped] * most_t[capped, None],
             "limits": limits,
             "priority": self._priority / self._most_priority,
         }
@@ -232,7 +236,7 @@ class HandOut:
         totals = np.concatenate(
             [handed_out, self.deviation, self.utility, [self.weighted, self.covered]]
         )
-        shared = np.append(self.t, [self.mean, self.slack])
+        shared = np.append(self.t[: self.capped], [self.mean, self.slack])
         return Group(
             parts,
             np.concatenate([totals, *(each[:1] for each in entries)]),
@@ -246,8 +250,6 @@ class HandOut:
         at, many = self.layout, max(self.layout.items / USUAL_ITEMS, 1.0)
         weight = np.full(rows, min(many, MOST_WEIGHT))
         weight[: at.full.start] = 1.0
-        if not self.problem.caps:  # then nothing depends on the deviations
-            weight[: at.pair_cap.stop] = max(many**-2, LEAST_WEIGHT)
         return weight
 
     def _add_rows(self) -> None:
@@ -257,7 +259,8 @@ class HandOut:
         mean, slack, both_ways = self.mean, self.slack, np.array([1, -1])
         cap, (on_mean, on_slack) = self._dial("equity_item"), self._floor("adequacy_nutrient")
         per_head, is_relative = 1 / self.mass.sum(), not self.problem.absolute_floors
-        add("equity_item", [(self.deviation, 1), (self.t, -np.nan_to_num(cap))], 0, ~np.isnan(cap))
+        cap, t = cap[: self.capped], self.t[: self.capped]
+        add("equity_item", [(self.deviation, 1), (t, -np.nan_to_num(cap))], 0, ~np.isnan(cap))
         floors = [(mean, on_mean), (slack, on_slack), (self.utility, -per_head)]
         add("adequacy_nutrient", floors, 0, ~np.isnan(self._dial("adequacy_nutrient")))
         add("mean", [(self.utility, per_head / len(self.utility)), (mean, -1)], 0, is_relative)

@@ -36,12 +36,12 @@ class Households:
     limits: np.ndarray
     priority: np.ndarray
 
-    def start(self, shared: np.ndarray) -> np.ndarray:
+    def start(self, _: np.ndarray) -> np.ndarray:
         at = self.layout
         v = np.empty((at.variables, len(self.mass)))
-        target = shared[: at.items, None] * self.claims
+        target = at.first_supply[:, None] * self.claims
         v[at.z] = np.clip(target, self.lower, self.upper)
-        v[at.d] = abs(v[at.z] - target) + 0.2
+        v[at.d] = abs(v[at.z] - target)[: at.capped] + 0.2
         v[at.u] = v[at.c] = (
             0.8 * np.minimum(self.per_need * (at.content @ v[at.z]), 1)[: at.nutrients]
         )
@@ -51,8 +51,8 @@ class Households:
         at = self.layout
         out = np.empty_like(self.limits)
         z, d, u, c = v[at.z], v[at.d], v[at.u], v[at.c]
-        t, floors = shared[: at.items], shared[at.items :]
-        excess = z - t[:, None] * self.claims
+        t, floors = shared[: at.capped], shared[at.capped :]
+        excess = z[: at.capped] - t[:, None] * self.claims[: at.capped]
         np.subtract(excess, d, out=out[at.above])
         np.negative(excess + d, out=out[at.below])
         np.subtract(d, self.pair_cap * t[:, None], out=out[at.pair_cap])
@@ -74,13 +74,13 @@ class Households:
         out = np.empty((at.sums + 2, len(self.mass)))
         np.multiply(self.per_need, -at.content @ v[at.z], out=out[:-2])
         out[: at.pieces] += v[at.c][at.nutrient]
-        out[-2] = shared[at.items :] @ self.basket_floor - v[at.u].sum(axis=0) / at.nutrients
-        out[-1] = at.bulk @ v[at.d] - shared[: at.items] @ self.basket_cap
+        out[-2] = shared[at.capped :] @ self.basket_floor - v[at.u].sum(axis=0) / at.nutrients
+        out[-1] = at.bulk @ v[at.d] - shared[: at.capped] @ self.basket_cap
         return out
 
     def totals(self, v: np.ndarray) -> np.ndarray:
         at = self.layout
-        food = v[: 2 * at.items] @ (self.mass * self.size)
+        food = v[: at.d.stop] @ (self.mass * self.size)
         sums = [(part @ self.mass).sum() for part in (v[at.u] * self.priority, v[at.c])]
         return np.concatenate([food, v[at.u] @ self.mass, sums])
 
@@ -90,7 +90,7 @@ class Households:
         """Gᵀ·multipliers + Eᵀ·prices, and a gradient from `levels.py`."""
         at = self.layout
         out = self.spanning_residual(multipliers[at.spanning])
-        out[: 2 * at.items] += prices[: 2 * at.items, None] * self.size
+        out[: at.d.stop] += prices[: at.d.stop, None] * self.size
         out[at.u] += prices[at.u, None] + prices[at.weighted_total] * self.priority + on_utility
         out[at.c] += prices[-1]
         self.add_cell_residual(out, multipliers)
@@ -100,8 +100,8 @@ class Households:
         """Add Gᵀ·multipliers of the rows that do not span cells."""
         at, y = self.layout, multipliers
         z, d, u, c = out[at.z], out[at.d], out[at.u], out[at.c]
-        z += y[at.above]
-        z -= y[at.below]
+        z[: at.capped] += y[at.above]
+        z[: at.capped] -= y[at.below]
         d += y[at.pair_cap]
         d -= y[at.above]
         d -= y[at.below]
@@ -133,7 +133,7 @@ class Households:
     def on_shared(self, cells: np.ndarray, spanning: np.ndarray) -> np.ndarray:
         """Σ m·Fᵀ·multipliers, from those of the rows on `cells` and of the `spanning` ones."""
         at, y, on_floor, on_cap = self.layout, cells, spanning[-2], spanning[-1]
-        on_cells = (y[at.below] - y[at.above]) * self.claims
+        on_cells = (y[at.below] - y[at.above]) * self.claims[: at.capped]
         on_cells -= y[at.pair_cap] * self.pair_cap
         on_items = on_cells @ self.mass - self.basket_cap @ (on_cap * self.mass)
         on_floors = (y[at.pair_floor] * self.pair_floor).sum(axis=1)
@@ -151,6 +151,6 @@ class Households:
         # Each amount has its own limit, and all households' amounts of an item have one together.
         for slope, own, shared in ((z, self.upper - self.lower, 1), (d, self.most_deviation, 2)):
             rate = np.maximum(-slope, 0)
-            together = (rate / self.size).max(axis=1) * shared * at.most_supply
+            together = (rate / self.size).max(axis=1) * shared * at.most_supply[: len(slope)]
             gain += np.minimum((rate * own) @ self.mass, together).sum()
         return float(gain)

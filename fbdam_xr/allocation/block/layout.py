@@ -13,6 +13,9 @@ class Layout:
     spanning      nutrition: c − content·z / need, by piece
                   limit: load·z / most, by limit, and −content·z / need, by minimum
                   basket_floor: ω·μ − ε − mean u            basket_cap: bulk·d − β·t
+
+    Only equity caps need d, t and their three rows. `capped` counts the items that have them: all
+    or none.
     """
 
     def __init__(
@@ -20,6 +23,7 @@ class Layout:
         content: np.ndarray,
         nutrient: np.ndarray,
         bulk: np.ndarray,
+        first_supply: np.ndarray,
         most_supply: np.ndarray,
         *,
         lower: bool,
@@ -33,21 +37,22 @@ class Layout:
 
         `linked` marks, for each of z, d and t, the items that the border needs it for.
         """
-        self.content, self.bulk, self.most_supply = content, bulk, most_supply
+        self.content, self.bulk = content, bulk
+        self.first_supply, self.most_supply = first_supply, most_supply
         self.nutrients = nutrients = int(nutrient.max()) + 1
         self.pieces, (self.sums, items) = len(nutrient), content.shape
         self.has_curves = self.pieces > nutrients
         self.nutrient = nutrient if self.has_curves else slice(None)
         self.is_piece = np.eye(nutrients)[:, nutrient]
-        self.items = items
+        self.items, self.capped = items, (capped := len(bulk))
         self.content_products = np.ascontiguousarray(content[:, None] * content).reshape(-1, items)
         self.linked = [np.flatnonzero(marks) for marks in linked]
 
         self._next = 0
-        self.z, self.d = self._take(items), self._take(items)
+        self.z, self.d = self._take(items), self._take(capped)
         self.u, self.c = self._take(nutrients), self._take(nutrients)
         self.variables, self._next = self._next, 0
-        self.above, self.below, self.pair_cap = (self._take(items) for _ in range(3))
+        self.above, self.below, self.pair_cap = (self._take(capped) for _ in range(3))
         self.lower = self._take(items) if lower else None
         self.upper = self._take(items) if upper else None
         self.full, self.pair_floor = self._take(nutrients), self._take(nutrients)
@@ -59,15 +64,16 @@ class Layout:
         self.spanning = slice(self.nutrition.start, self.rows)
 
         # The border's view: the totals, and then the shared variables.
-        self.weighted_total = 2 * items + nutrients
+        self.weighted_total = items + capped + nutrients
         self.coverage_total = self.weighted_total + 1
         self.totals = self.coverage_total + 1
-        self.t = slice(self.totals, self.totals + items)
+        self.t = slice(self.totals, self.totals + capped)
         self.mean, self.slack, self.border = self.t.stop, self.t.stop + 1, self.t.stop + 2
         self.scalars = np.array([self.weighted_total, self.coverage_total, self.mean, self.slack])
         z, d, t, u = (np.arange(part.start, part.stop) for part in (self.z, self.d, self.t, self.u))
         rest, by_rest = self.scalars.repeat(nutrients), np.tile(u, 4)
-        pairs = [(z, z), (d, d), (z, d), (z, t), (d, t), (t, t), (d, z), (t, z), (t, d)]
+        mixed = [(z[:capped], d), (z[:capped], t), (d, t)]
+        pairs = [(z, z), (d, d), *mixed, (t, t), *(pair[::-1] for pair in mixed)]
         pairs += [
             (u, u),
             (rest, by_rest),

@@ -41,6 +41,7 @@ class Program:
         self.lp = self.border.as_lp(
             [group for one in self.hand_outs for group in one.groups],
             objective / self.worth,
+            self._stages(),
             least_size=goal.weights.get("utility", self.worth) / self.worth,
             polish=1e-11 / goal.weights.get("utility", 1.0),
             enough=goal.enough,
@@ -51,6 +52,18 @@ class Program:
         return bool(
             self.supply.is_overspent or any(one.plainly_infeasible for one in self.hand_outs)
         )
+
+    def _stages(self) -> np.ndarray:
+        """Site by site within each hand-out. What its sites share goes with the last."""
+        shape = self.supply.handed_out.shape[:3]
+        stage, order = np.full(self.border.size, -1), np.arange(np.prod(shape)).reshape(shape)
+        if shape[1] > 1:  # what was kept ties all the sites together anyway
+            order //= shape[2]
+        for one in self.hand_outs:
+            stage[one.groups[0].border] = order[one.key][-1]
+        for positions, own in self.supply.stages(order[..., None]):
+            stage[positions] = own
+        return stage
 
     def _measure(self, name: str) -> tuple[np.ndarray, float]:
         """A signed measure as coefficients on the border, and a constant."""

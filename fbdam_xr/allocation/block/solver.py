@@ -21,7 +21,7 @@ GOOD_ENOUGH, GOOD_ENOUGH_TO_BREAK_A_TIE = 1e-6, 1e-5
 
 
 class BlockSolver:
-    """Remembers a point of its last solve, to start the same goal with fixed purchases from."""
+    """Remembers a point of its last solve, to start a tie-break or fixed purchases from."""
 
     def __init__(self, control: Control, gap: float) -> None:
         self._control, self._gap = control, gap
@@ -64,13 +64,15 @@ class BlockSolver:
         if self._earlier is None:
             return None
         before, point = self._earlier
-        if program.goal != before.goal or not _differ_in_fixed_purchases(before, program):
+        is_nudged = program.goal.breaks_tie and not program.goal.holds
+        is_near = program.goal == before.goal or (is_nudged and not before.goal.is_any_plan)
+        if not (is_near and _differ_in_fixed_purchases(before, program)):
             return None
         shared, v = np.clip(point.v[-1], program.lp.lowest, program.lp.highest), []
         for old, (one, _, households) in zip(point.v, program.batches, strict=False):
             at, new = one.layout, old.copy()
             # Scaling an item's amounts with its supply keeps them within their caps.
-            new[: 2 * at.items] *= np.tile(shared[one.t] / point.v[-1][one.t], 2)[:, None]
+            new[: at.d.stop] *= np.resize(shared[one.t] / point.v[-1][one.t], at.d.stop)[:, None]
             new[at.z] = np.where(households.pinned, households.lower, new[at.z])  # no step would
             v.append(new)
         then, now = before.border.applies, program.border.applies
@@ -136,14 +138,15 @@ def _add_duals(outcome: Outcome, program: Program, solution: Solution) -> None:
         own = {
             "nutrition": -at.by_nutrient(y[at.nutrition]),
             "full": y[at.full],
-            "equity_household": y[at.basket_cap] / (scale * (one.unit.sum() or 1.0)),
-            "equity_pair": y[at.pair_cap] * per_unit[:, None] / scale,
             "adequacy_household": -y[at.basket_floor],
             "adequacy_pair": -y[at.pair_floor],
         }
+        if at.capped:
+            own["equity_household"] = y[at.basket_cap] / (scale * (one.unit.sum() or 1.0))
+            own["equity_pair"] = y[at.pair_cap] * per_unit[:, None] / scale
+            duals["equity_item"].values[one.key] = rows["equity_item", one.key] * per_unit
         for name, values in own.items():
             duals[name].values[one.key][..., one.who[who]] = values
-        duals["equity_item"].values[one.key] = rows["equity_item", one.key] * per_unit
         duals["adequacy_nutrient"].values[one.key] = -rows["adequacy_nutrient", one.key]
     if program.hand_outs[0].max_min:  # the one row of the relative floor is shared by those on it
         duals["max_min"] = duals["adequacy_household"].sum("period")

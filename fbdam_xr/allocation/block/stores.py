@@ -172,6 +172,12 @@ class StoredSupply(Supply):
             left = problem.period_budget.values - self.committed.sum(axis=1)
             self.border.add_rows("period_budget", terms, (left + least) / unit, spends)
 
+    def stages(self, order: np.ndarray) -> Terms:
+        by_lot, ends = order[..., None], self._arrives.argmax(axis=0)
+        own = [(self._kept, by_lot), (self._moved, by_lot[:, :, ends])]
+        bought = order[0] if len(order) == 1 else -1  # before the scenario is known
+        return [*super().stages(order), *own, (self._purchase, bought)]
+
     def spending(self) -> tuple[Terms, float]:
         fare = self.problem.odds.values[:, None, None, None, None] * self._fare
         fixed = self.committed.sum() - (self._price * self._least).sum()

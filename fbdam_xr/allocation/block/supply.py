@@ -62,6 +62,10 @@ class Supply:
         border.add_rows("most_purchase", [(t, 1)], self.most_t, free & is_capped)
         border.add_rows("budget", [(t, self._price / self._money_unit)], money, free.any())
 
+    def stages(self, order: np.ndarray) -> Terms:
+        """Its entries, each with the `order` of its scenario, period and site."""
+        return [(self.handed_out, order), (self.t, order[:, :, -1])]
+
     def leftover(self) -> Terms:
         weight = self.problem.odds.values[:, None, None] * self.unit * self.is_there.any(axis=2)
         return [(self.t, weight), (self.handed_out, -weight[:, :, None])]

@@ -130,11 +130,9 @@ def _improve(
     objective = main_goal(problem)
     heavy = {name: DOMINANCE * weight for name, weight in objective.weights.items()}
     weighed = {"utility", "slack"} if problem.penalty else {"utility"}
-    if (
-        measure in ("expected", "slack", "coverage")
-        and held.keys() <= weighed
-        and not problem.has_integers
-    ):
+    is_slow = capabilities.is_slow_to_solve(problem)
+    by_weight = is_slow or measure in ("expected", "slack", "coverage")
+    if by_weight and held.keys() <= weighed and not problem.has_integers:
         size = problem.households if measure == "slack" else 1.0
         best = best_plan(engine, problem, Goal(heavy | {measure: size}, breaks_tie=True), plan)
         assert best.plan is not None
@@ -146,7 +144,7 @@ def _improve(
         if "slack" in held:  # the objective feels it through the penalty
             holds["slack"] = held["slack"] - tolerance / max(problem.penalty, 1)
         # From the last basis, the objective's weight keeps simplex from wandering off the optimum.
-        stay = heavy if capabilities.is_slow_to_solve(problem) and not problem.has_integers else {}
+        stay = heavy if is_slow and not problem.has_integers else {}
         best = best_plan(engine, problem, Goal(stay | {measure: 1.0}, holds, breaks_tie=True), plan)
         if best.bound > -math.inf and not best.trouble:
             return best

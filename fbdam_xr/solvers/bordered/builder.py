@@ -28,6 +28,9 @@ class Border:
         """Only rows keep them within `lowest` and `highest`, unless those are equal."""
         return self._append(0.0, lowest, highest, np.clip(start, lowest, highest))
 
+    def start_of(self, positions: np.ndarray) -> np.ndarray:
+        return np.concatenate([entries[-1] for entries in self._entries])[positions]
+
     def add_rows(
         self, name: Hashable, terms: Terms, limit: Any, applies: Any = True, *, equal: bool = False
     ) -> None:
@@ -67,6 +70,7 @@ class Border:
         self,
         groups: Sequence[Group],
         objective: np.ndarray,
+        stage: np.ndarray,
         least_size: float,
         polish: float,
         enough: float,
@@ -98,6 +102,7 @@ class Border:
             lowest,
             highest,
             start,
+            stage,
             least - 1e-6 * (1 + abs(least)),
             least_size,
             polish,
@@ -106,6 +111,6 @@ class Border:
 
     def _append(self, *columns: Any) -> np.ndarray:
         entries = np.array(np.broadcast_arrays(*columns), float)
-        self._entries.append(entries.reshape(len(columns), -1))
+        self._entries.append(entries.reshape(len(columns), entries[0].size))
         first, self.size = self.size, self.size + entries[0].size
         return np.arange(first, self.size).reshape(entries.shape[1:])

@@ -115,7 +115,7 @@ class _Method:
                 break
             control.report(f"iteration {best.iterations}, gap {min(gap, 1):.0e}")
             precision = np.float32 if self.is_rough else np.float64
-            newton.factor(self.system, self.threads, precision, is_early=gap > ROUGH_UNTIL)
+            newton.factor(self.system, self.threads, precision)
             point = self._step(point, *self._direction(newton, complementarity))
             del newton  # or its factors would stay in memory beside the next
         return best

@@ -94,7 +94,7 @@ class Newton:
         allowed = self.point.border_dual @ problem.limits
         return float(sum(self._each(share, self._batches)) + allowed + shared)
 
-    def factor(self, system: BorderSystem, threads: int, precision: type, is_early: bool) -> None:
+    def factor(self, system: BorderSystem, threads: int, precision: type) -> None:
         """Each thread sums the complement of its own batches."""
         point, factors, scalings = self.point, dict[int, Factor](), dict[int, np.ndarray]()
 
@@ -120,7 +120,7 @@ class Newton:
         self._factors, self._scaling, self._system = factors, scalings, system
         border = point.rows[-1]
         slack, dual = border.slack.ravel(), border.dual.ravel()
-        system.factor(list(complements.values()), slack, dual, is_early=is_early)
+        system.factor(list(complements.values()), slack, dual)
 
     def direction(self, aim: Sequence[np.ndarray | None]) -> Direction:
         point, factors, groups = self.point, self._factors, self._groups

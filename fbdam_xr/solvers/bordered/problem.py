@@ -90,6 +90,8 @@ class BorderedLP:
     The last `equalities` rows hold exactly. `rows` may be a sparse array.
     `lowest` and `highest` enclose an optimal g, and hold it fixed where they are equal. They, and
     `start`, are 0 for a total.
+    `stage` orders the elimination of the entries, and a row goes with the last that it names. An
+    entry that many stages share has -1. It is eliminated after them all, and orders no row.
     `least_value` is at most the objective of any feasible point, so a bound below it proves that
     there is none. Gaps are relative to the objective, or to `least_size` if that is more. The
     method goes on to a gap of `polish`, so that amounts that should be 0 can be told from the rest.
@@ -105,6 +107,7 @@ class BorderedLP:
     lowest: np.ndarray
     highest: np.ndarray
     start: np.ndarray
+    stage: np.ndarray
     least_value: float
     least_size: float
     polish: float

@@ -118,6 +118,7 @@ def test_auto_leaves_many_items_for_few_households_to_highs():
 
 WITH_SCIPY_LOADED_LATE = """
 import sys, threadpoolctl, fbdam_xr as fx
+from fbdam_xr.solvers.bordered import frontal
 from fbdam_xr.solvers.bordered.border import BorderSystem
 
 fx.solve(sys.argv[1] + "/pantry")
@@ -128,7 +129,7 @@ def watched(*arguments, **options):
     factor(*arguments, **options)
     threads.update(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
 
-BorderSystem.factor = watched
+BorderSystem.factor, frontal.SOLVED_ANEW_UP_TO = watched, 0
 fx.solve(sys.argv[1] + "/month", overrides={"units": "continuous"})
 assert "scipy.linalg" in sys.modules and threads == {1}, threads
 """

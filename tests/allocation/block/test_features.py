@@ -6,10 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbdam_xr import models
+from fbdam_xr.allocation.block.program import Program
 from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.problem.goals import main_goal
 from fbdam_xr.allocation.solving.engines import Engine
-from fbdam_xr.solvers.bordered import border, builder, method
+from fbdam_xr.solvers.bordered import builder, frontal, method
+from fbdam_xr.solvers.bordered.border import BorderSystem
 from fbdam_xr.solvers.bordered.schur import Schur
 from fbdam_xr.solvers.control import Control
 from fbdam_xr.solvers.settings import SolverSettings
@@ -115,7 +117,7 @@ def test_a_sparse_border_changes_nothing(monkeypatch):
     case = drawn(2, AXES[-1], "sum")
     dense = one_solve("block", *case)
     monkeypatch.setattr(builder, "DENSE_UP_TO", 0)
-    monkeypatch.setattr(border, "DENSE_FROM", 2)
+    monkeypatch.setattr(frontal, "SOLVED_ANEW_UP_TO", 0)
     assert dense.status == "optimal"
     assert one_solve("block", *case).bound == pytest.approx(dense.bound, rel=1e-7)
 
@@ -134,13 +136,23 @@ def over_many_periods(inputs, count):
 
 @pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("budget", [3, 0, 60])
-def test_a_long_chain_of_periods_is_factored_as_a_band(monkeypatch, budget):
+def test_a_long_chain_of_periods_is_solved(monkeypatch, budget):
     monkeypatch.setattr(builder, "DENSE_UP_TO", 0)
-    monkeypatch.setattr(border, "ORDERINGS", [border.ORDERINGS[0], None])  # so no general LU
-    monkeypatch.setattr(border.BorderSystem, "_dense", None)
     inputs = over_many_periods(random_inputs(1, bounds=False), 30)
     policy = {"budget": budget, "equity": {"basis": "share", "pair": 0.5}}
     assert against_the_definition(inputs, policy)
+
+
+@pytest.mark.parametrize("dim", ["period", "scenario"])
+def test_the_widest_front_does_not_grow_with_the_hand_outs(dim):
+    def widest(count):
+        inputs = with_dims(random_inputs(1, bounds=False), **{dim: count})
+        policy = {"budget": 9, "equity": {"pair": 0.5}}
+        problem = make_problem(*models.read(inputs, policy), merge=True)
+        system = BorderSystem(Program(problem, main_goal(problem)).lp)
+        return max(len(front.own) + len(front.later) for front in system._fronts._fronts)
+
+    assert widest(12) == widest(4)
 
 
 @needs_shared
