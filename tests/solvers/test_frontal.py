@@ -24,12 +24,12 @@ def test_it_solves_as_dense_factors_do(seed, stages):
     for at, block in zip(unknowns, blocks, strict=True):
         matrix[np.ix_(at, at)] += block
     fronts = frontal.Fronts(rng.integers(stages, size=size), unknowns, rows, columns)
-    assert fronts.factor(blocks, values)(right) == pytest.approx(np.linalg.solve(matrix, right))
+    assert fronts.factor(blocks, values, float)(right) == pytest.approx(np.linalg.solve(matrix, right))
 
 
 def test_a_singular_matrix_has_no_finite_solution():
     none = np.empty(0, int)
     fronts = frontal.Fronts(np.zeros(2, int), [np.arange(2)], none, none)
     with np.errstate(all="ignore"):
-        solution = fronts.factor([np.ones((2, 2))], np.empty(0))(np.array([1.0, 2.0]))
+        solution = fronts.factor([np.ones((2, 2))], np.empty(0), float)(np.array([1.0, 2.0]))
     assert not np.isfinite(solution).any()

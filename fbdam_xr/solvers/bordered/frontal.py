@@ -51,12 +51,13 @@ class Fronts:
         if not self._is_small:
             import_module("scipy.linalg")  # now, so that the limit on threads reaches its BLAS too
 
-    def factor(self, blocks: Sequence[np.ndarray], values: np.ndarray) -> Solve:
+    def factor(self, blocks: Sequence[np.ndarray], values: np.ndarray, precision: type) -> Solve:
         """What solves with that matrix. If it is singular, the solution is not finite."""
         waiting, factors = dict(enumerate(blocks)), []
         for at, front in enumerate(self._fronts, len(blocks)):
             count, matrix = len(front.own), _assembled(front, waiting, values)
-            within, beside = self._solver(matrix[:count, :count]), matrix[:count, count:].copy()
+            within = self._solver(matrix[:count, :count], precision)
+            beside = matrix[:count, count:].copy()
             moved = within(beside) if beside.size else beside
             waiting[at] = matrix[count:, count:] - beside.T @ moved
             factors.append((front, within, beside, moved))
@@ -72,17 +73,18 @@ class Fronts:
 
         return solve
 
-    def _solver(self, matrix: np.ndarray) -> Solve:
+    def _solver(self, matrix: np.ndarray, precision: type) -> Solve:
         """Scaled in place, so that the pivots are chosen among rows of one size."""
         scale = 1 / np.sqrt(np.maximum(matrix.max(axis=1), -matrix.min(axis=1)))[:, None]
         matrix *= scale
         matrix *= scale.T
         if self._is_small:
             return lambda right: scale * _solved(matrix, scale * right)
-        from scipy.linalg.lapack import dgetrf, dgetrs
+        from scipy.linalg.lapack import get_lapack_funcs
 
-        lu, pivots, _ = dgetrf(matrix.T, overwrite_a=True)  # itself, in LAPACK's order
-        return lambda right: scale * dgetrs(lu, pivots, scale * right)[0]
+        getrf, getrs = get_lapack_funcs(["getrf", "getrs"], dtype=precision)
+        lu, pivots, _ = getrf(matrix.T, overwrite_a=True)  # itself, in LAPACK's order
+        return lambda right: scale * getrs(lu, pivots, scale * right)[0]
 
 
 def _assembled(front: _Front, blocks: dict[int, np.ndarray], values: np.ndarray) -> np.ndarray:
