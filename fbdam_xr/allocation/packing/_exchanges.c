@@ -76,6 +76,24 @@ static inline void score_of(const Search *of, Size who, float sign, const float 
     }
 }
 
+/* Households are drawn at random, so the search would wait for memory most of its time. */
+static inline void fetch(const Search *of, Size who) {
+#ifdef __GNUC__
+    const Size I = of->items + 1, L = of->levels;
+#define AHEAD(array, count) \
+    for (Size k = 0; k < (count); k += 64 / sizeof *(array)) \
+        __builtin_prefetch((array) + who * (count) + k)
+    AHEAD(of->baskets, I);
+    AHEAD(of->lower, I);
+    AHEAD(of->upper, I);
+    AHEAD(of->plain, I);
+    AHEAD(of->bonus, I);
+    AHEAD(of->per_target, L);
+    AHEAD(of->level, L);
+    AHEAD(of->sums, 4 * L);
+#endif
+}
+
 LOOPS void best_loop(const Search *of, Size pairs, const int64_t *who, const float *keys,
                      int64_t *items, double *gains, char *misses, float *scratch) {
     const Size I = of->items, L = of->levels;
@@ -84,6 +102,7 @@ LOOPS void best_loop(const Search *of, Size pairs, const int64_t *who, const flo
         const Size first = who[p], second = who[pairs + p];
         const Offers there = offers(of, first, second, keys + p * I);
         const Offers back = offers(of, second, first, keys + (pairs + p) * I);
+        if (p + 1 < pairs) fetch(of, who[p + 1]), fetch(of, who[pairs + p + 1]);
         for (int k = 0; k < SIDE; k++)
             for (Size l = 0; l < L; l++) {
                 comes[l * SIDE + k] = of->content[back.item[k] * L + l];

@@ -16,6 +16,7 @@ from fbdam_xr.allocation.packing.scores import (
 )
 from fbdam_xr.allocation.problem.definition import Firmness
 from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.threads import Map, most_threads, workers
 
 try:
     from fbdam_xr.allocation.packing import _exchanges  # type: ignore[attr-defined]
@@ -27,7 +28,7 @@ LEAST_PAIRS, MOST_PAIRS = 80, 1_500  # in one step, to be worth its overhead and
 # Partners for each household. Fewer are needed where each amount has only two values.
 PARTNERS, PARTNERS_NEAR_THE_PLAN, PARTNERS_FOR_THE_SHORT = 40, 20, 6_000
 LEAST_PAIRS_IN_ALL, MOST_PAIRS_FOR_THE_SHORT = 25_000, 150_000
-PAIRS_FOR_TWO = 50
+PAIRS_FOR_TWO, PAIRS_IN_A_BATCH = 50, 375
 FIRST_PRESSURE = 0.01  # penalties start low, or the search would stay where it began
 PER_DISTANCE = 4e-4  # for straying from the usual basket, which keeps it varied
 
@@ -87,22 +88,31 @@ class Exchanges:
         self, control: Control, pairs: int, *, for_all: bool, first_pressure: float = 1.0
     ) -> None:
         done, count = 0, len(self.everyone)
-        while done < pairs and count > 1 and not control.interrupted:
-            who = self.everyone if for_all else np.flatnonzero(self.misses)
-            if not len(who):
-                return
-            control.report(f"{int(self.misses.sum()):,} households are short")
-            size = min(max(len(who) // (2 if for_all else 1), LEAST_PAIRS), MOST_PAIRS, count**2)
-            self.scores.pressure = first_pressure ** max(1 - done / (0.85 * pairs), 0.0)
-            first = self.rng.choice(who, size)
-            self.exchange(np.stack([first, (first + self.rng.integers(1, count, size)) % count]))
-            done += size
+        with workers(most_threads()) as each:
+            while done < pairs and count > 1 and not control.interrupted:
+                who = self.everyone if for_all else np.flatnonzero(self.misses)
+                if not len(who):
+                    return
+                control.report(f"{int(self.misses.sum()):,} households are short")
+                size = len(who) // (2 if for_all else 1)
+                size = min(max(size, LEAST_PAIRS), MOST_PAIRS, count**2)
+                self.scores.pressure = first_pressure ** max(1 - done / (0.85 * pairs), 0.0)
+                first = self.rng.choice(who, size)
+                second = (first + self.rng.integers(1, count, size)) % count
+                self.exchange(np.stack([first, second]), each)
+                done += size
 
-    def exchange(self, pairs: np.ndarray) -> None:
+    def exchange(self, pairs: np.ndarray, each: Map = map) -> None:
         """`pairs` has a row of first households, and one of second."""
         keys = self.rng.random((*pairs.shape, self.items), np.float32)
         is_compiled = _exchanges and not self.scores.has_curves
-        items, gain, misses = (self._best_compiled if is_compiled else self._best)(pairs, keys)
+        best = self._best_compiled if is_compiled else self._best
+
+        def of_batch(first: int) -> tuple[np.ndarray, ...]:
+            return best(*(own[:, first : first + PAIRS_IN_A_BATCH].copy() for own in (pairs, keys)))
+
+        found = each(of_batch, range(0, pairs.shape[1], PAIRS_IN_A_BATCH))
+        items, gain, misses = map(np.hstack, zip(*found, strict=True))
         made = _independent(pairs, gain)
         pairs, items = pairs[:, made], items[:, made]
         self.baskets[pairs, items] -= 1

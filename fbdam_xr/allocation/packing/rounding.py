@@ -26,7 +26,7 @@ def rounded(amounts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     # Round up the largest fractions, with noise, so that equal households differ.
     keys = np.where(parts > WHOLE, parts + rng.uniform(-0.45, 0.45, parts.shape), -np.inf)
     ranks = np.argsort(np.argsort(-keys, axis=0), axis=0)
-    up = (parts > WHOLE) & (ranks < np.rint(parts.sum(axis=0)))
+    up = ((parts > WHOLE) & (ranks < np.rint(parts.sum(axis=0)))).astype(np.float32)
     is_spare = np.isinf(most)
     _shift(up, keys, above=most, below=most)
     _shift(up, keys, above=least, below=least)
@@ -36,32 +36,33 @@ def rounded(amounts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _shift(up: np.ndarray, keys: np.ndarray, above: np.ndarray, below: np.ndarray) -> None:
     """Move packs from items with more than `above` to those with fewer than `below`."""
-    down = np.isfinite(keys) & ~up
+    down = np.isfinite(keys) * (1 - up)
+    capacity, counts = up @ down.T, up.sum(axis=1, dtype=float)
     while True:
-        counts = up.sum(axis=1)
         surplus, room = counts - above, below - counts
-        capacity = up.astype(np.float32) @ down.T.astype(np.float32)
         if not (path := _shortest_path(capacity, surplus > 0, room > 0)):
             return
         count = int(min(surplus[path[0]], room[path[-1]], *capacity[path[:-1], path[1:]]))
         for drop, add in pairwise(path):
-            who = np.flatnonzero(up[drop] & down[add])
+            who = np.flatnonzero(up[drop] * down[add])
             who = who[np.argsort(keys[drop, who] - keys[add, who], kind="stable")[:count]]
-            up[drop, who] = down[add, who] = False
-            up[add, who] = down[drop, who] = True
+            up[drop, who] = down[add, who] = 0
+            up[add, who] = down[drop, who] = 1
+            counts[[drop, add]] += -len(who), len(who)
+        capacity[path], capacity[:, path] = up[path] @ down.T, up @ down[path].T
 
 
 def _shortest_path(capacity: np.ndarray, sources: np.ndarray, sinks: np.ndarray) -> list[int]:
     """Of the shortest, one whose last step has the most capacity. Empty if there is none."""
-    parent = np.where(sources, -1, -2)
-    frontier = np.flatnonzero(sources)
+    frontier, is_new, steps = np.flatnonzero(sources), ~sources, []
     while len(frontier) and sinks.any():
-        widest = capacity[frontier].max(axis=0) * (parent == -2)
-        parent = np.where(widest > 0, frontier[capacity[frontier].argmax(axis=0)], parent)
+        widest = capacity[frontier].max(axis=0) * is_new
+        steps.append(frontier)
         if (widest * sinks).any():
             path = [int((widest * sinks).argmax())]
-            while parent[path[-1]] >= 0:
-                path.append(int(parent[path[-1]]))
+            for before in reversed(steps):
+                path.append(int(before[capacity[before, path[-1]].argmax()]))
             return path[::-1]
         frontier = np.flatnonzero(widest)
+        is_new[frontier] = False
     return []

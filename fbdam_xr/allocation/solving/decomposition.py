@@ -10,18 +10,20 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.inputs import axes
-from fbdam_xr.allocation.problem.definition import Problem, flat, mapped, selected
+from fbdam_xr.allocation.problem.definition import Problem, T, flat, mapped, selected
 from fbdam_xr.allocation.problem.goals import main_goal
 from fbdam_xr.allocation.problem.nourishment import DUST
 from fbdam_xr.allocation.problem.plan import Plan, handicap, wasted, worst_odds
 from fbdam_xr.allocation.results.prices import of_separate_scenarios, shadow_prices
 from fbdam_xr.allocation.solving import capabilities, purchases, stages
+from fbdam_xr.allocation.solving.branching import Best
 from fbdam_xr.allocation.solving.capabilities import Method
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.allocation.solving.polishing import polished
 from fbdam_xr.solvers.outcome import Status
 
 CELLS_WORTH_IT = 5_000
+LEAST_ODDS = 0.01  # of a scenario whose own plan the whole model's gap says enough about
 
 
 def optimise(engine: Engine, problem: Problem, *, exact: bool = True) -> stages.Result:
@@ -60,13 +62,13 @@ def after_buying(problem: Problem, purchase: xr.DataArray) -> Problem:
     )
 
 
-def _unlabelled(problem: Problem, dim: str) -> Problem:
-    return mapped(problem, lambda array: array.drop_vars(dim, errors="ignore"))
+def _unlabelled(value: T, dim: str) -> T:
+    return mapped(value, lambda array: array.drop_vars(dim, errors="ignore"))
 
 
 def _in_two_steps(engine: Engine, problem: Problem) -> stages.Result | None:
     """None if money is left, food is wasted, or whole purchases leave a scenario with no plan."""
-    purchase, bound, prices = problem.least_purchase, None, xr.Dataset()
+    purchase, bound, prices, best = problem.least_purchase, None, xr.Dataset(), None
     if problem.can_buy:
         engine.control.stage = "Choosing the purchases"
         relaxed = problem.with_fractional_purchases()
@@ -81,11 +83,15 @@ def _in_two_steps(engine: Engine, problem: Problem) -> stages.Result | None:
             return None
         bound, prices = first.bound, shadow_prices(relaxed, plan, first)
         purchase = purchases.nearest_whole(problem, plan)
+        best = plan if purchase.equals(plan.purchase) and problem.ambiguity is None else None
     stocked = after_buying(problem, purchase)
     parts = [alone(stocked, at) for at in range(problem.sizes["scenario"])]
     with engine.control.finishing():  # or a late stop would lose the purchases that were found
         engines = [engine.fresh() for _ in parts]
-        each = list(map(stages.optimise, engines, parts))
+        each = [
+            _finished(engines[at], part, best if problem.odds[at] >= LEAST_ODDS else None, at)
+            for at, part in enumerate(parts)
+        ]
     plans = [_widened(p, one.plan, problem) for p, one in zip(parts, each, strict=True) if one.plan]
     if len(plans) < len(parts) or not all(one.finished for one in each):
         return None
@@ -101,6 +107,17 @@ def _in_two_steps(engine: Engine, problem: Problem) -> stages.Result | None:
         return stages.Result(plan, float(odds @ bounds), True, "", prices, notes)
     unrounded = bound if problem.in_packs.any() else -math.inf
     return stages.Result(plan, bound, True, "", prices, notes, unrounded)
+
+
+def _finished(engine: Engine, part: Problem, best: Plan | None, at: int) -> stages.Result:
+    """With its tie-breaks. The `best` plan for all the scenarios is so for each."""
+    if best is None or part.stores:
+        return stages.optimise(engine, part)
+    own = _unlabelled(selected(best, scenario=[at]), "scenario")
+    who = {"household": part.labels["household"]}
+    values = {"allocation": own.allocation.sel(who), "utility": own.utility.sel(who)}
+    plan = polished(part, values | {"purchase": part.least_purchase})
+    return stages.break_ties(engine, part, Best(plan))
 
 
 def _widened(part: Problem, plan: Plan, problem: Problem) -> Plan:

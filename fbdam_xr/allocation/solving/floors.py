@@ -72,7 +72,7 @@ def lowered(engine: Engine, problem: Problem) -> Problem | None:
 def _within_reach(engine: Engine, elastic: Problem) -> Problem | None:
     """The least slack shows which floors block. Those come down by it, and we go on."""
     engine.control.stage = "Finding how far the floors must give way"
-    room = ROOM_IF_LARGE if elastic.cells > CELLS_IF_LARGE else ROOM
+    room = _room(elastic)
     is_slow = is_slow_to_solve(elastic) or elastic.has_integers
     for left in reversed(range(FEW_LOWERINGS if is_slow else MOST_LOWERINGS)):
         with engine.control.within(SECONDS_WITH_INTEGERS if elastic.has_integers else math.inf):
@@ -100,6 +100,10 @@ def _within_reach(engine: Engine, elastic: Problem) -> Problem | None:
     return elastic
 
 
+def _room(problem: Problem) -> float:
+    return ROOM_IF_LARGE if problem.cells > CELLS_IF_LARGE else ROOM
+
+
 def _blocking(gaps: dict[str, xr.DataArray], best: Best) -> dict[str, xr.DataArray]:
     """Those with a price."""
     prices = {name: abs(best.outcomes[-1].duals[name]).fillna(0) for name in gaps}
@@ -124,7 +128,8 @@ def _at_its_own_mean(
         )
         floors = {n: f.clip(max=reach[n]) if is_known else f for n, f in asked.items()}
         fixed = replace(relaxed.with_dials(**floors), absolute_floors=True)
-        result = solve(fixed) if is_known or not reach else NO_PLAN
+        may_be_met = all((asked[n] <= most + _room(problem)).all() for n, most in reach.items())
+        result = solve(fixed) if is_known or may_be_met else NO_PLAN
         if result.plan is None and (reachable := lowered(engine, fixed)):
             result, fixed, reach_at = solve(reachable), reachable, mean
             reach = {n: f.where(f < asked[n], np.inf) for n, f in fixed.floors.items()}

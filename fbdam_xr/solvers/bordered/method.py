@@ -4,31 +4,26 @@ The constants were tuned on the cases of scripts/benchmark.py.
 """
 
 import math
-import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache, partial
-from typing import Any
+from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fbdam_xr.solvers.bordered.border import BorderSystem
-from fbdam_xr.solvers.bordered.newton import Direction, Map, Newton, Point
+from fbdam_xr.solvers.bordered.newton import Direction, Newton, Point
 from fbdam_xr.solvers.bordered.problem import BorderedLP
 from fbdam_xr.solvers.bordered.rows import Rows, is_compiled, rows_of
 from fbdam_xr.solvers.control import Control
-from fbdam_xr.solvers.threads import shared_by_threads
+from fbdam_xr.solvers.threads import Map, most_threads, shared_by_threads, workers
 
 MOST_ITERATIONS = 200
 CORRECTORS = 2
 # With a border this wide a factorisation costs many directions, so it is worth seeking better ones.
 WIDE_BORDER, CORRECTORS_IF_WIDE = 500, 4
 STEP_FRACTION = 0.95
-MOST_THREADS = 4  # beyond that they wait for the interpreter's lock
 # In a batch, by whether the loops are compiled. With fewer, threads wait for the lock too.
 ROWS_FOR_A_THREAD = {True: 15_000, False: 70_000}
 
@@ -57,7 +52,7 @@ class Solution:
 
 def maximise(problem: BorderedLP, control: Control, start: Point | None = None) -> Solution:
     threads, system = _threads_for(problem), BorderSystem(problem)
-    with _workers(threads) as each, np.errstate(all="ignore"), control.solving():
+    with _one_blas_thread(), workers(threads) as each, np.errstate(all="ignore"), control.solving():
         method = _Method(problem, system, each, threads)
         solution = method.run(control, start)
         if method.is_rough and not (solution.infeasible or control.stop_reason):
@@ -212,29 +207,6 @@ def _one_blas_thread() -> Iterator[None]:
 
 
 def _threads_for(problem: BorderedLP) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     batches = [parts.limits.size for parts, _ in problem.batches]
     is_worth_it = max(batches) >= ROWS_FOR_A_THREAD[is_compiled()]
-    return min(len(batches), cores or 1, MOST_THREADS) if is_worth_it else 1
-
-
-@contextmanager
-def _workers(threads: int) -> Iterator[Map]:
-    """A `map` in which each thread, this one too, takes the next batch when it is free."""
-
-    def each(work: Callable[[Any], Any], given: Sequence[Any]) -> list[Any]:
-        found, waiting = [None] * len(given), iter(range(len(given)))
-
-        def take_turns() -> None:
-            for at in waiting:
-                found[at] = work(given[at])
-
-        others = [pool.submit(take_turns) for _ in range(threads - 1)]
-        take_turns()
-        for other in others:
-            other.result()
-        return found
-
-    quiet = partial(np.seterr, all="ignore")
-    with _one_blas_thread(), ThreadPoolExecutor(threads, initializer=quiet) as pool:
-        yield each
+    return min(len(batches), most_threads()) if is_worth_it else 1

@@ -1,6 +1,6 @@
 """A point of the interior-point method, and Newton directions from it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,7 @@ from fbdam_xr.solvers.bordered.border import BorderSystem
 from fbdam_xr.solvers.bordered.problem import BorderedLP, Factor
 from fbdam_xr.solvers.bordered.rows import Rows, Steps
 from fbdam_xr.solvers.bordered.schur import Schur
-
-Map = Callable[..., Iterable[Any]]
+from fbdam_xr.solvers.threads import Map
 
 
 @dataclass
