@@ -24,7 +24,9 @@ def test_it_solves_as_dense_factors_do(seed, stages):
     for at, block in zip(unknowns, blocks, strict=True):
         matrix[np.ix_(at, at)] += block
     fronts = frontal.Fronts(rng.integers(stages, size=size), unknowns, rows, columns)
-    assert fronts.factor(blocks, values, float)(right) == pytest.approx(np.linalg.solve(matrix, right))
+    assert fronts.factor(blocks, values, float)(right) == pytest.approx(
+        np.linalg.solve(matrix, right)
+    )
 
 
 def test_a_singular_matrix_has_no_finite_solution():

@@ -65,7 +65,9 @@ class BorderSystem:
         self._complements, self._diagonal = blocks, np.append(on_rows, -inside)
         self._apart_inverse = 1 / (apart + PRIMAL_REGULARISATION)
         values = self._values * np.append(self._apart_inverse, 1.0)[self._divisor]
-        self._solve = self._fronts.factor(blocks, np.append(values, self._diagonal), schur.precision)
+        self._solve = self._fronts.factor(
+            blocks, np.append(values, self._diagonal), schur.precision
+        )
 
     def solve(
         self, excess: np.ndarray, gain: np.ndarray, effect: np.ndarray
