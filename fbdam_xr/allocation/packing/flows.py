@@ -30,85 +30,85 @@ LASTS_LONGEST, KEPT_A_WHILE, FREE_MOVE, PAID_MOVE, NOT_HANDED_OUT = 0.1, 1e-3, 0
 TOTALS_GAP, FLOWS_GAP = 0.02, 0.005
 
 
-@strict_arithmetic()
-def whole_totals(
-    problem: Problem, purchase: xr.DataArray, totals: xr.DataArray, control: Control
-) -> Values:
-    """As `handed_out`: each total rounded up if food, room and money allow, and else down."""
-    error = (1e-6 * totals).clip(DUST, 0.01)
-    least = np.floor(totals + error).where(problem.in_packs, _nearly(problem, purchase, totals))  # type: ignore[attr-defined]
-    most = np.ceil(totals - error).where(problem.in_packs, totals)  # type: ignore[attr-defined]
-    m = _model(problem, purchase, least, most)
-    add_whole(m, m["handed_out"], problem.in_packs)
-    raised = m.add_variables(0 * least, name="raised")
-    m.add_constraints(m["handed_out"] - raised == least, name="raised")
-    m.add_objective((raised * (0.05 + totals - least)).sum(), sense="max")
-    return _solved(problem, m, TOTALS_GAP, control)
+class Flows:
+    """For one plan's purchases. Its two questions share a model, which is slow to build."""
+
+    def __init__(self, problem: Problem, purchase: xr.DataArray, control: Control) -> None:
+        self.problem, self.purchase, self.control = problem, purchase, control
+        self._model, self._start = _model(problem, purchase), Values()
+
+    @strict_arithmetic()
+    def whole_totals(self, totals: xr.DataArray) -> xr.DataArray | None:
+        """Each total rounded up if food, room and money allow, and else down."""
+        in_packs, error = self.problem.in_packs, (1e-6 * totals).clip(DUST, 0.01)
+        least = np.floor(totals + error).where(in_packs, self._nearly(totals))  # type: ignore[attr-defined]
+        m = self._handing_out(least, np.ceil(totals - error).where(in_packs, totals))  # type: ignore[attr-defined]
+        add_whole(m, m["handed_out"], in_packs)
+        raised = m.add_variables(0 * least, name="raised")
+        m.add_constraints(m["handed_out"] - raised == least, name="raised")
+        m.add_objective((raised * (0.05 + totals - least)).sum(), sense="max")
+        self._start = self._solved(m, TOTALS_GAP)
+        return self._start.get("handed_out")
+
+    @strict_arithmetic()
+    def best(self, totals: xr.DataArray) -> xr.Dataset | None:
+        """`stored_by_lot`, `spoiled_by_lot` and `transfer_by_lot`, or None if there are no such."""
+        problem = self.problem
+        exact = problem.whole | problem.in_packs
+        m = self._handing_out(totals.where(exact, self._nearly(totals)), totals)
+        assert problem.stores is not None
+        lasts = problem.stock.lot / problem.sizes["lot"]
+        worth = xr.where(problem.is_last_period, 1 + LASTS_LONGEST * lasts, KEPT_A_WHILE)
+        gain, dearest = (m["kept"] * worth).sum(), 1.0
+        if routes := problem.routes:
+            paid = (routes.freight / routes.freight.where(routes.freight > 0).min()).fillna(0)
+            gain = gain - (m["transfer"] * (FREE_MOVE + PAID_MOVE * paid)).sum()
+            dearest = max(float(paid.max()), 1.0)
+        if not exact.all():
+            short = m.add_variables(0 * totals, name="short")
+            m.add_constraints(m["handed_out"] + short == totals, name="short")
+            gain = gain - short.sum() * (NOT_HANDED_OUT * dearest)
+        m.add_objective(gain, sense="max")
+        if not (values := self._solved(m, FLOWS_GAP)):
+            return None
+        stored, spoiled = (_cleaned(problem, values[name]) for name in ("kept", "unused"))
+        spoiled = spoiled + stored.shift(period=1, fill_value=0) * problem.stores.spoilage
+        found = {"stored_by_lot": stored, "spoiled_by_lot": spoiled}
+        if routes:
+            found["transfer_by_lot"] = _cleaned(problem, values["transfer"])
+        return axes.in_order(xr.Dataset(found))
+
+    def _handing_out(self, least: xr.DataArray, most: xr.DataArray) -> linopy.Model:
+        m = self._model.copy()
+        m["handed_out"].update(lower=least, upper=most)
+        return m
+
+    def _solved(self, m: linopy.Model, gap: float) -> Values:
+        with self.control.finishing():  # there is no plan without it
+            found = highs.solve(m, SolverSettings(gap=gap), self.control, self._start or None)
+        return {name: like_problem(self.problem, array) for name, array in found.values.items()}
+
+    def _nearly(self, totals: xr.DataArray) -> Any:
+        """The solver that gave the totals may have overdrawn the stock by a rounding error."""
+        supply = (self.problem.stock.sum("lot") + self.purchase).sum(["period", "site"])
+        return (totals - DUST * (8 * supply + 2 * self.problem.portion)).clip(min=0)
 
 
 @strict_arithmetic()
-def best_flows(
-    problem: Problem,
-    purchase: xr.DataArray,
-    totals: xr.DataArray,
-    control: Control,
-    start: Values | None = None,
-) -> xr.Dataset | None:
-    """`stored_by_lot`, `spoiled_by_lot` and `transfer_by_lot`, or None if there are no such."""
-    exact = problem.whole | problem.in_packs
-    m = _model(problem, purchase, totals.where(exact, _nearly(problem, purchase, totals)), totals)
-    assert problem.stores is not None
-    lasts = problem.stock.lot / problem.sizes["lot"]
-    worth = xr.where(problem.is_last_period, 1 + LASTS_LONGEST * lasts, KEPT_A_WHILE)
-    gain, dearest = (m["kept"] * worth).sum(), 1.0
-    if routes := problem.routes:
-        paid = (routes.freight / routes.freight.where(routes.freight > 0).min()).fillna(0)
-        gain = gain - (m["transfer"] * (FREE_MOVE + PAID_MOVE * paid)).sum()
-        dearest = max(float(paid.max()), 1.0)
-    if not exact.all():
-        short = m.add_variables(0 * totals, name="short")
-        m.add_constraints(m["handed_out"] + short == totals, name="short")
-        gain = gain - short.sum() * (NOT_HANDED_OUT * dearest)
-    m.add_objective(gain, sense="max")
-    if not (values := _solved(problem, m, FLOWS_GAP, control, start)):
-        return None
-    stored, spoiled = (_cleaned(problem, values[name]) for name in ("kept", "unused"))
-    spoiled = spoiled + stored.shift(period=1, fill_value=0) * problem.stores.spoilage
-    found = {"stored_by_lot": stored, "spoiled_by_lot": spoiled}
-    if routes:
-        found["transfer_by_lot"] = _cleaned(problem, values["transfer"])
-    return axes.in_order(xr.Dataset(found))
-
-
-def _model(
-    problem: Problem, purchase: xr.DataArray, least: xr.DataArray, most: xr.DataArray
-) -> linopy.Model:
+def _model(problem: Problem, purchase: xr.DataArray) -> linopy.Model:
     whole = problem.whole | problem.in_packs
     assert problem.stores is not None
     real = replace(problem, stock=problem.stock + problem.part_packs, whole=whole)
     m, scale = new_model(), item_scale(real)
-    by_site = scale.broadcast_like(least)
+    nothing = problem.zeros("scenario", "period", "site", "item")
+    by_site = scale.broadcast_like(nothing)
     m.add_variables(purchase, purchase, name="purchase")
-    m.add_variables(0 * least, name="leftover", scaling=by_site)
-    handed_out = m.add_variables(least, most, name="handed_out", scaling=by_site)
+    m.add_variables(nothing, name="leftover", scaling=by_site)
+    handed_out = m.add_variables(nothing, name="handed_out", scaling=by_site)
     add_stores(m, real, handed_out, scale, problem.stores.keeps)
     if problem.routes and problem.routes.freight.any():
         add_budget(m, real)
     return m
-
-
-def _solved(
-    problem: Problem, m: linopy.Model, gap: float, control: Control, start: Values | None = None
-) -> Values:
-    with control.finishing():  # there is no plan without it
-        values = highs.solve(m, SolverSettings(gap=gap), control, start).values
-    return {name: like_problem(problem, array) for name, array in values.items()}
-
-
-def _nearly(problem: Problem, purchase: xr.DataArray, totals: xr.DataArray) -> Any:
-    """The solver that gave the totals may have overdrawn the stock by a rounding error."""
-    supply = (problem.stock.sum("lot") + purchase).sum(["period", "site"])
-    return (totals - DUST * (8 * supply + 2 * problem.portion)).clip(min=0)
 
 
 def _cleaned(problem: Problem, amounts: xr.DataArray) -> xr.DataArray:

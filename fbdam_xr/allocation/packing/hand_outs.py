@@ -51,14 +51,14 @@ def fill_all(
 
     Floors against plain shares are worth a repair only if a plan in fractions keeps them.
     """
-    supply, chosen = each.stock.sum("lot") + plan.purchase, {}
+    supply = each.stock.sum("lot") + plan.purchase
     if each.stores:
-        from fbdam_xr.allocation.packing import flows  # it needs linopy, which is slow to load
+        from fbdam_xr.allocation.packing.flows import Flows  # its linopy is slow to load
 
-        totals = site_totals(each, plan.allocation)
-        if not (chosen := flows.whole_totals(each, plan.purchase, totals, control)):
+        flows = Flows(each, plan.purchase, control)
+        if (totals := flows.whole_totals(site_totals(each, plan.allocation))) is None:
             return None
-        supply = chosen["handed_out"]
+        supply = totals
     amounts = rounded_down(supply.values + WHOLE * (each.steps > 0), each.steps)
 
     def filler(evenly: Evenness) -> Filler:
@@ -78,8 +78,7 @@ def fill_all(
         )
     if not each.stores:
         return packed
-    totals = site_totals(each, packed.allocation)
-    found = flows.best_flows(each, plan.purchase, totals, control, chosen)
+    found = flows.best(site_totals(each, packed.allocation))
     return None if found is None else replace(packed, flows=found)
 
 

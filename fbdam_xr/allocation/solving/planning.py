@@ -84,10 +84,10 @@ def _plan(engine: Engine, problem: Problem, policy: Policy, roundings: int) -> P
         planned = Planned(result := in_fractions(engine, problem, policy)[0])
     if result.plan is None or not problem.stores:
         return replace(planned, result=result)
-    from fbdam_xr.allocation.packing import flows  # it needs linopy, which is slow to load
+    from fbdam_xr.allocation.packing.flows import Flows  # its linopy is slow to load
 
     totals = site_totals(problem, result.plan.allocation)
-    if (found := flows.best_flows(problem, result.plan.purchase, totals, engine.control)) is None:
+    if (found := Flows(problem, result.plan.purchase, engine.control).best(totals)) is None:
         trouble = "the solver's baskets need more than the stores hold"
         return Planned(Result(None, result.bound, finished=False, trouble=trouble))
     return replace(planned, result=result, flows=found)

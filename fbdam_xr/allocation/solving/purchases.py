@@ -111,23 +111,26 @@ def _candidates(problem: Problem, whole: np.ndarray, plan: Plan) -> np.ndarray:
     needed = 0 * fractional
     if capabilities.takes(Method.CLOSED_FORMS, problem):
         needed = flat(problem.lower) @ problem.count.values - flat(problem.stock)
-    options = fractional[None]
+    costs, money = (np.array(each) for each in zip(*budgets, strict=True))
+    # For each option and budget, what it spends more on some items and less on others.
+    options, more, less = fractional[None], np.zeros((1, len(money))), np.zeros((1, len(money)))
     for item in np.flatnonzero(whole & (fractional > 0)):
         near = np.floor(fractional[item] + 1e-6) + np.arange(-2, 3)
         near = near[near >= max(needed[item] - 1e-6, 0)]
-        options = np.repeat(options, len(near), axis=0)
-        options[:, item] = np.resize(near, len(options))
-        loss = sum(_loss(options, fractional, cost, budget) for cost, budget in budgets)
-        options = options[np.argsort(loss, kind="stable")[:CANDIDATES]]
+        change = np.outer(near - fractional[item], costs[:, item])
+        more, less = (
+            (sums[:, None] + own.clip(min=0)).reshape(-1, len(money))
+            for sums, own in ((more, change), (less, -change))
+        )
+        kept = np.argsort(_loss(more, less, costs @ fractional, money), kind="stable")[:CANDIDATES]
+        options, more, less = options[kept // len(near)], more[kept], less[kept]
+        options[:, item] = near[kept % len(near)]
     for cost, budget in budgets:
         options = options[options @ cost <= budget * (1 + 1e-12)]
     return np.vstack([options, np.where(whole, np.floor(fractional), fractional)])
 
 
-def _loss(
-    options: np.ndarray, fractional: np.ndarray, cost: np.ndarray, budget: float
-) -> np.ndarray:
-    change, spare = (options - fractional) * cost, budget - options @ cost
-    binding = fractional @ cost >= budget * (1 - 1e-6)
-    unspent = np.maximum(spare, 0) if binding else np.maximum(-change, 0).sum(axis=1)
-    return unspent + 0.3 * abs(change).sum(axis=1) + 2 * np.maximum(-spare, 0)
+def _loss(more: np.ndarray, less: np.ndarray, spent: np.ndarray, money: np.ndarray) -> np.ndarray:
+    spare = money - spent - more + less
+    unspent = np.where(spent >= money * (1 - 1e-6), spare.clip(min=0), less)
+    return (unspent + 0.3 * (more + less) + 2 * (-spare).clip(min=0)).sum(axis=1)

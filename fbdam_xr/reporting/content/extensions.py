@@ -81,7 +81,7 @@ def _scenarios(run: xr.Dataset, policy: Policy) -> Section:
     lines = [
         "The purchases are the same in every scenario, and the rest waits until it is known. The "
         f"objective is the mean at the {'worst odds allowed' if in_doubt else 'given odds'}.",
-        " ".join(_worth(run)),
+        *filter(None, [" ".join(_worth(run))]),
     ]
     return Section("Scenario by scenario", lines, tables)
 
