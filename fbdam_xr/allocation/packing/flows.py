@@ -36,6 +36,7 @@ class Flows:
     def __init__(self, problem: Problem, purchase: xr.DataArray, control: Control) -> None:
         self.problem, self.purchase, self.control = problem, purchase, control
         self._model, self._start = _model(problem, purchase), Values()
+        self._supply = (problem.stock.sum("lot") + purchase).sum(["period", "site"])
 
     @strict_arithmetic()
     def whole_totals(self, totals: xr.DataArray) -> xr.DataArray | None:
@@ -71,7 +72,11 @@ class Flows:
         m.add_objective(gain, sense="max")
         if not (values := self._solved(m, FLOWS_GAP)):
             return None
-        stored, spoiled = (_cleaned(problem, values[name]) for name in ("kept", "unused"))
+        # What the baskets' solver left of the supply by a rounding error ends up in these two.
+        stored, spoiled = (
+            _cleaned(problem, amounts.where(amounts.sum("lot") > 4 * DUST * self._supply, 0.0))
+            for amounts in (values["kept"], values["unused"])
+        )
         spoiled = spoiled + stored.shift(period=1, fill_value=0) * problem.stores.spoilage
         found = {"stored_by_lot": stored, "spoiled_by_lot": spoiled}
         if routes:
@@ -90,8 +95,7 @@ class Flows:
 
     def _nearly(self, totals: xr.DataArray) -> Any:
         """The solver that gave the totals may have overdrawn the stock by a rounding error."""
-        supply = (self.problem.stock.sum("lot") + self.purchase).sum(["period", "site"])
-        return (totals - DUST * (8 * supply + 2 * self.problem.portion)).clip(min=0)
+        return (totals - DUST * (8 * self._supply + 2 * self.problem.portion)).clip(min=0)
 
 
 @strict_arithmetic()

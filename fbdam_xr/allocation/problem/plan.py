@@ -110,6 +110,13 @@ def keeps_own_rules(problem: Problem, plan: Plan) -> bool:
     return bool(rules.violation(plan.variables(problem)).max() <= 3 * DUST)
 
 
+def holds_on_coverage(problem: Problem, plan: Plan) -> bool:
+    """Whether what households really receive keeps the floors and ε-fairness."""
+    coverage = nourishment.true_coverage(problem, plan.allocation)
+    slack, hard = nourishment.slack_needed(problem, coverage)
+    return hard <= 5 * DUST and bool((slack <= plan.slack + 5 * DUST).all())
+
+
 def charged_slack(problem: Problem, slack: Any) -> Any:
     """By scenario. One slack for the whole horizon lowers the floors of every period."""
     return slack * problem.sizes["period"] if problem.floors_over_horizon else slack.sum("period")

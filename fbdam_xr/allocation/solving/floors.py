@@ -16,7 +16,7 @@ from fbdam_xr.allocation.problem import nourishment, welfare
 from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem, Welfare
 from fbdam_xr.allocation.problem.goals import ANY_PLAN, main_goal
 from fbdam_xr.allocation.problem.nourishment import DUST
-from fbdam_xr.allocation.problem.plan import Plan
+from fbdam_xr.allocation.problem.plan import Plan, holds_on_coverage
 from fbdam_xr.allocation.solving import purchases
 from fbdam_xr.allocation.solving.branching import Best, best_plan
 from fbdam_xr.allocation.solving.capabilities import is_slow_to_solve
@@ -41,7 +41,7 @@ SPREAD_WITHIN = {False: 0.02, True: 0.13}  # by whether a solve is slow
 def on_coverage(engine: Engine, problem: Problem, solve: Solve) -> tuple[Result, Problem]:
     """The result of `solve` with floors that hold, and the problem as it was then solved."""
     first = solve(problem)
-    if not problem.binds_coverage or first.plan is None or _holds(problem, first.plan):
+    if not problem.binds_coverage or first.plan is None or holds_on_coverage(problem, first.plan):
         return _counted_in_full(problem, first), problem
     result, fixed = first, replace(problem, jain=0.0)
     if problem.floors:
@@ -210,12 +210,6 @@ def _fair_enough(
 def _mean_of(problem: Problem, plan: Plan) -> xr.DataArray:
     coverage = nourishment.true_coverage(problem, plan.allocation)
     return nourishment.mean_level(*problem.for_floors(coverage)).fillna(0)
-
-
-def _holds(problem: Problem, plan: Plan) -> bool:
-    coverage = nourishment.true_coverage(problem, plan.allocation)
-    slack, hard = nourishment.slack_needed(problem, coverage)
-    return hard <= 5 * DUST and bool((slack <= plan.slack + 5 * DUST).all())
 
 
 def _counted_in_full(problem: Problem, result: Result) -> Result:

@@ -12,7 +12,7 @@ from fbdam_xr.allocation.problem import closed_forms, welfare
 from fbdam_xr.allocation.problem.definition import Problem
 from fbdam_xr.allocation.problem.goals import Goal, main_goal
 from fbdam_xr.allocation.problem.nourishment import DUST
-from fbdam_xr.allocation.problem.plan import Plan, measures
+from fbdam_xr.allocation.problem.plan import Plan, holds_on_coverage, measures
 from fbdam_xr.allocation.results.prices import shadow_prices
 from fbdam_xr.allocation.solving import capabilities, leximin
 from fbdam_xr.allocation.solving.branching import Best, best_plan
@@ -96,6 +96,8 @@ def break_ties(
     # An integer tie-break can be far harder to prove than the objective itself.
     patience = max(LEAST_SECONDS_FOR_WHOLE_TIE_BREAK, engine.control.solver_seconds)
     for measure, description in TIE_BREAKS.items():
+        if measure == "leftover" and _only_gives_a_mean(problem, plan):
+            break
         satisfied = measure == "coverage" and reached["coverage"] >= enough_coverage
         if not satisfied and _can_improve(measure, problem, reached, evidence):
             engine.control.stage = f"Among the best plans, finding {description}"
@@ -118,6 +120,12 @@ def break_ties(
             f"The search among equally good plans for {' and '.join(unfinished)} did not finish."
         )
     return result
+
+
+def _only_gives_a_mean(problem: Problem, plan: Plan) -> bool:
+    """`floors.py` solves again from such a plan's mean coverage, which is settled by now."""
+    is_relative = problem.binds_coverage and not (problem.absolute_floors or problem.jain)
+    return is_relative and not holds_on_coverage(problem, plan)
 
 
 def _improve(

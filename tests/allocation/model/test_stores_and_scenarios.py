@@ -302,3 +302,16 @@ def test_rounding_does_not_split_a_pack_between_two_routes():
     run = fx.solve(inputs.assign_coords(ends).assign(transfer_capacity=1.5), {"units": "rounded"})
     assert run.allocation.values.tolist() == [[0, 2]]
     assert (run.status, run.bound) == ("feasible", pytest.approx(0.3))
+
+
+@needs_shared
+@pytest.mark.thorough(usually=1)
+@pytest.mark.parametrize("dim", ["scenario", "period"])
+def test_a_solvers_rounding_error_is_not_called_food_that_is_left(dim, tmp_path):
+    inputs = with_dims(fx.load(make_case(tmp_path / "case", 100)), **{dim: 3})
+    donated = xr.DataArray([1.0, 0.5, 0.8], dims=dim)
+    run = fx.solve(inputs.assign(stock=(inputs.stock * donated).round()))
+    for amounts in (run.stored, run.spoiled, run.leftover):
+        assert ((amounts == 0) | (amounts > 1e-4)).all()
+    # Over periods the first plan misses its floors, and breaking its ties would need HiGHS.
+    assert "HiGHS took over" not in run.warnings
