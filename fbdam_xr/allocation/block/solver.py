@@ -9,7 +9,7 @@ from fbdam_xr.allocation.block.program import Program
 from fbdam_xr.allocation.inputs.axes import HAND_OUT
 from fbdam_xr.allocation.policy.schema import RULE_DIALS
 from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem, have_equal_arrays
-from fbdam_xr.allocation.problem.goals import Goal
+from fbdam_xr.allocation.problem.goals import ANY_PLAN, Goal
 from fbdam_xr.solvers.bordered.method import Solution, maximise
 from fbdam_xr.solvers.bordered.newton import Point
 from fbdam_xr.solvers.bordered.rows import rows_of
@@ -35,7 +35,8 @@ class BlockSolver:
         solution = maximise(program.lp, self._control, start)
         if start is not None and not self._is_final(program, solution):
             solution = maximise(program.lp, self._control)
-        if solution.infeasible:
+        has_none = solution.point is None and not goal.breaks_tie
+        if solution.infeasible or (has_none and self._floors_are_too_high(problem)):
             return Outcome(Status.INFEASIBLE)
         if solution.waypoint is not None and not goal.breaks_tie:
             self._earlier = program, solution.waypoint
@@ -50,6 +51,15 @@ class BlockSolver:
         elif not self._control.stop_reason:
             outcome.trouble = "the block engine met numerical trouble"
         return outcome
+
+    def _floors_are_too_high(self, problem: Problem) -> bool:
+        """Proved by a bound on the slack that they need. The method stalls if that is small."""
+        if not (hard := problem.hard_levels) or self._control.stop_reason:
+            return False
+        elastic = replace(problem.without_floors().with_dials(**hard), soft_floors=tuple(hard))
+        program = Program(elastic, ANY_PLAN)
+        bound = maximise(program.lp, self._control).bound
+        return bound * program.worth + program.constant < -GOOD_ENOUGH
 
     def _is_optimal(self, program: Program, solution: Solution) -> bool:
         size = max(abs(solution.value), program.lp.least_size)

@@ -252,6 +252,12 @@ class Problem:
     def floors(self) -> dict[str, xr.DataArray]:
         return {name: self.dials[name] for name in FLOORS if name in self.dials}
 
+    @property
+    def hard_levels(self) -> dict[str, xr.DataArray]:
+        """The hard floors that are not relative to the mean, and so may be out of reach."""
+        absolute = [LEAST_COVERAGE, *(self.floors if self.absolute_floors else ())]
+        return {n: self.dials[n] for n in absolute if n in self.dials and n not in self.soft_floors}
+
     @cached_property
     def most_slack(self) -> float:
         """The mean utility is at most 1, so slack beyond the highest floor changes nothing."""
@@ -307,6 +313,11 @@ class Problem:
 
     def without_dials(self, *names: str) -> "Problem":
         return replace(self, dials={k: dial for k, dial in self.dials.items() if k not in names})
+
+    def without_floors(self) -> "Problem":
+        """And with the plain objective, to ask which absolute floors can be met."""
+        bare = self.without_dials(*self.floors, LEAST_COVERAGE)
+        return replace(bare, absolute_floors=True, jain=0.0, welfare=Welfare(), ambiguity=None)
 
     def with_welfare(self, **changes: Any) -> "Problem":
         return replace(self, welfare=replace(self.welfare, **changes))

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from fbdam_xr.allocation.problem import nourishment, welfare
-from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem, Welfare
+from fbdam_xr.allocation.problem.definition import LEAST_COVERAGE, Problem
 from fbdam_xr.allocation.problem.goals import ANY_PLAN, main_goal
 from fbdam_xr.allocation.problem.nourishment import DUST
 from fbdam_xr.allocation.problem.plan import Plan, holds_on_coverage
@@ -55,11 +55,7 @@ def on_coverage(engine: Engine, problem: Problem, solve: Solve) -> tuple[Result,
 
 def lowered(engine: Engine, problem: Problem) -> Problem | None:
     """With each hard, absolute floor within reach. None if there is no plan without them either."""
-    absolute = [LEAST_COVERAGE, *(problem.floors if problem.absolute_floors else ())]
-    hard = {n: problem.dials[n] for n in absolute if n in problem.dials}
-    hard = {name: floor for name, floor in hard.items() if name not in problem.soft_floors}
-    bare = problem.without_dials(*problem.floors, LEAST_COVERAGE)
-    bare = replace(bare, absolute_floors=True, jain=0.0, welfare=Welfare(), ambiguity=None)
+    hard, bare = problem.hard_levels, problem.without_floors()
     for names in BY_PRIORITY:
         if soft := {name: hard[name] for name in names if name in hard}:
             elastic = replace(bare.with_dials(**soft), soft_floors=tuple(soft))

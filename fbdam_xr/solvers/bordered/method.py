@@ -89,7 +89,7 @@ class _Method:
 
     def run(self, control: Control, start: Point | None) -> Solution:
         point, best = start or self._first_point(), Solution()
-        least_error, progressed = math.inf, 0
+        least_error, least_violation, progressed = math.inf, math.inf, 0
         for best.iterations in range(MOST_ITERATIONS):
             newton = Newton(self.problem, point, self.each)
             complementarity = self._complementarity(point)
@@ -99,7 +99,9 @@ class _Method:
                 break
             self._record(best, newton, gap, size, is_last=bool(control.stop_reason))
             self.is_rough &= gap > max(ROUGH_UNTIL, 10 * self.problem.enough)
-            error = gap + newton.violation
+            # Exact steps never add to the violation of linear rows, but rounding errors do.
+            self.is_rough &= newton.violation <= max(1.5 * least_violation, gap / 100)
+            least_violation, error = min(least_violation, newton.violation), gap + newton.violation
             proved = best.bound - best.value <= PROVED * size
             if error < (0.1 if proved else 0.7) * least_error:
                 least_error, progressed = error, best.iterations

@@ -12,13 +12,14 @@ from hypothesis import strategies as st
 
 import fbdam_xr as fx
 from fbdam_xr import models
-from fbdam_xr.allocation.block import compiled, hand_out
+from fbdam_xr.allocation.block import compiled, hand_out, solver
 from fbdam_xr.allocation.block.program import Program
 from fbdam_xr.allocation.problem.building import make_problem
 from fbdam_xr.allocation.problem.goals import main_goal
 from fbdam_xr.allocation.solving.engines import Engine
 from fbdam_xr.solvers.bordered import method
 from fbdam_xr.solvers.control import Control
+from fbdam_xr.solvers.outcome import Status
 from fbdam_xr.solvers.settings import SolverSettings
 from tests.allocation.textbook import assert_lexicographic_optimum
 from tests.support import ROOT, dataset, random_inputs, random_policy, with_limits
@@ -109,6 +110,19 @@ def test_auto_falls_back_to_highs_and_says_so(monkeypatch, folder):
     forced = fx.solve(folder, {"solver": {"engine": "block"}})
     assert (forced.engine, forced.termination) == ("block", "solver_error")
     assert forced.status != "optimal"
+
+
+@pytest.mark.parametrize(("floor", "is_too_high"), [(0.4999, False), (0.5001, True)])
+def test_a_stall_is_infeasible_only_if_the_floors_need_slack(monkeypatch, floor, is_too_high):
+    stalls = [method.Solution()]
+    monkeypatch.setattr(
+        solver, "maximise", lambda *given: stalls.pop() if stalls else method.maximise(*given)
+    )
+    half_fed = dataset([20], [[1]], [[10, 30]], [1, 3])
+    case = make_problem(*models.read(half_fed, {"adequacy": {"household": floor}}), merge=True)
+    case = dataclasses.replace(case, absolute_floors=True)
+    outcome = Engine(SolverSettings(engine="block"), Control()).solve(case, main_goal(case))
+    assert outcome.status is (Status.INFEASIBLE if is_too_high else Status.STOPPED)
 
 
 def test_auto_leaves_many_items_for_few_households_to_highs():

@@ -315,3 +315,18 @@ def test_a_solvers_rounding_error_is_not_called_food_that_is_left(dim, tmp_path)
         assert ((amounts == 0) | (amounts > 1e-4)).all()
     # Over periods the first plan misses its floors, and breaking its ties would need HiGHS.
     assert "HiGHS took over" not in run.warnings
+
+
+@needs_shared
+@pytest.mark.thorough(usually=0)
+@pytest.mark.parametrize(("households", "seed"), [(120, 2), (150, 5)])
+def test_the_block_engine_finishes_scenarios_whose_floors_are_tight(households, seed, tmp_path):
+    """One misses its floors by very little, and single precision leads the other astray."""
+    inputs = fx.load(make_case(tmp_path / "case", households, f"--seed={seed}"))
+    inputs, rng = with_dims(inputs, scenario=3), np.random.default_rng(seed)
+    donated = xr.DataArray(rng.lognormal(0, 0.5, (3, 40)), dims=("scenario", "item"))
+    needed = xr.DataArray(rng.lognormal(0, 0.1, 3), dims="scenario")
+    stock, requirement = (inputs.stock * donated).round(), inputs.requirement * needed
+    run = fx.solve(inputs.assign(stock=stock, requirement=requirement))
+    assert "HiGHS took over" not in run.warnings
+    assert run.gap < 0.01
