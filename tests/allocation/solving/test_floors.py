@@ -147,7 +147,7 @@ def test_a_mean_that_is_not_reached_still_has_a_bound(monkeypatch):
     policy = {"adequacy": {"household": 0.9}, "measure": "coverage"}
     settled = fx.solve(inputs, policy)
     monkeypatch.setattr(floors, "MOST_MEANS", 1)
-    monkeypatch.setattr(floors, "_holds", lambda *_: False)
+    monkeypatch.setattr(floors, "holds_on_coverage", lambda *_: False)
     monkeypatch.setattr(floors, "_mean_of", partial(first_too_high, floors._mean_of, []))
     run = fx.solve(inputs, policy)
     unbounded = fx.solve(inputs, {}).objective
