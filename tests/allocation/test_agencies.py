@@ -22,6 +22,7 @@ def solved(tmp_path, stock=STOCK, agencies=AGENCIES.format(""), policy=None, **k
     return run
 
 
+@pytest.mark.thorough(usually=1)
 @needs_shared
 @pytest.mark.parametrize("policy", [None, "agencies", "pantry"])
 def test_forty_pantries_get_whole_cases_in_proportion(policy):
@@ -45,6 +46,7 @@ def test_forty_pantries_get_whole_cases_in_proportion(policy):
     assert f"100 to 249 people {people.between(100, 249).sum()} " in said and "Agency for" in said
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("policy", ["agencies", "efficiency"])
 @pytest.mark.parametrize(
     "note", ["40% of clients halal", "No pork (40%)", "25% halal and 15% kosher"]

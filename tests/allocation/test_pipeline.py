@@ -59,7 +59,7 @@ def test_solving_the_sample_again_gives_its_plan(run):
     assert again.bound == pytest.approx(run.bound, rel=0.05)
 
 
-@pytest.mark.thorough(usually=8)
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize(
     ("name", "change", "rule"),
     [
@@ -105,6 +105,7 @@ def test_show_pools_or_picks_a_hand_out(run):
     assert "spoiled" in fx.show(run, item="fish", nutrient="iron")
 
 
+@pytest.mark.thorough(usually=0)
 def test_exports_have_every_visit_and_every_move(run):
     fx.export(run, "tables")
     allocation = pd.read_csv("tables/allocation.csv")
@@ -126,6 +127,7 @@ def test_exports_have_every_visit_and_every_move(run):
     ]
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_exported_model_has_the_same_optimum(run):
     fx.export(run, "model.mps")
     highs = highspy.Highs()
@@ -153,6 +155,7 @@ def test_tables_and_comparisons_count_each_household_once(run, small_run):
         fx.open_runs([small_run, run])
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_sweep_of_periods(tmp_path):
     folder = write_tables(tmp_path / "case", periods=TABLES["periods"])
     sweep = fx.sweep(folder, vary={"periods.budget": [0, 4]}, workers=1, output="sweep.nc")

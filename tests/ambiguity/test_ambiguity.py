@@ -59,7 +59,7 @@ def test_smoothing_is_its_definition_and_improves_the_fit():
 
 @pytest.mark.parametrize("name", FORMS)
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.thorough(usually=28)
+@pytest.mark.thorough(usually=3)
 def test_the_counterpart_equals_the_inner_problem(name, seed):
     rng, phi = np.random.default_rng(seed), FORMS[name]
     values, q = rng.normal(size=5), rng.dirichlet(np.full(5, 3) * [seed != 2, 1, 1, 1, 1])

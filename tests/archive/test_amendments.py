@@ -41,7 +41,7 @@ def test_the_reserve_is_that_part_of_the_food_and_of_the_purchases():
     assert "reserve" in [b.rule for b in fx.verify(run.assign(kept_back=0 * run.kept_back))]
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("parcels", [None, 3])
 @settings(max_examples=6)
 @given(
@@ -89,6 +89,7 @@ def test_a_walk_in_is_served_as_well_as_its_peers_or_is_told_what_is_short():
     assert crowd.household_coverage[-4:].min() > 0.6 * crowd.household_coverage[-4:].max()
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_walk_in_takes_the_parcel_of_one_who_is_absent():
     run = fx.amend(planned(3), absent="H02", add=table("id,ages\nW,77\n"))
     assert run.household_parcel.sel(household="W") == planned(3).household_parcel.sel(
@@ -99,7 +100,7 @@ def test_a_walk_in_takes_the_parcel_of_one_who_is_absent():
     assert "<h1>W " in page and "H02" not in page
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("units", ["rounded", "continuous"])
 def test_a_run_of_the_full_tables_can_be_amended(units):
     fx.solve(SIX_DIALS, overrides={"units": units, "reserve": 0.05}, output="run.nc")
@@ -117,6 +118,7 @@ def test_a_run_of_the_full_tables_can_be_amended(units):
     assert cli("show", "new.nc", "--household", "H002").exit_code == 0
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_sign_off_sheet_is_read_back_and_next_week_starts_from_it():
     fx.export(planned(), "sheet.csv", paper="sign-off")
     sheet = pd.read_csv("sheet.csv").assign(collected="✓")
@@ -177,6 +179,7 @@ def week(folder, date, stock, clients="A,30,\nB,40,nut allergy\nC,50,\n"):
     return sheets, ["--policy", "pantry", "--set", f"date={date}"]
 
 
+@pytest.mark.thorough(usually=0)
 def test_leftovers_keep_their_dates_and_exclusions_and_need_no_row(caplog):
     stock = (
         "Chicken drumsticks 1kg,9,2027-01-08\nPeanut butter 340g,9,\nBaked beans 415g,3,\n"
@@ -231,6 +234,7 @@ def test_the_pick_list_is_in_shelf_order_and_text_stays_text(tmp_path):
         fx.export(run, "cards.html", paper="cards")
 
 
+@pytest.mark.thorough(usually=0)
 def test_funders_get_each_household_and_person_once(tmp_path, caplog):
     stock, clients = "product,qty,price\nRice 1kg,6,2\n", 'id,ages,district\nA,"30, 3",N\nB,70,S\n'
     weeks = {

@@ -46,7 +46,7 @@ CASES = {
 }
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("case", CASES)
 def test_the_copy_verifies_with_the_same_figures_and_names_nobody(case):
     run = CASES[case]()
@@ -59,6 +59,7 @@ def test_the_copy_verifies_with_the_same_figures_and_names_nobody(case):
     assert fx.show(copy) and fx.report_html(copy)
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_order_is_drawn_anew_and_small_groups_are_named():
     clients = pd.DataFrame({"household": range(30), "ages": [str(20 + 2 * n) for n in range(30)]})
     clients["district"] = ["North"] * 28 + ["Isle"] * 2

@@ -39,6 +39,7 @@ def year(tmp_path_factory):
     return folder, runs
 
 
+@pytest.mark.thorough(usually=0)
 def test_each_step_is_what_went_out_on_its_day(year):
     folder, runs = year
     history = fx.open_history(folder)
@@ -66,6 +67,7 @@ def test_a_history_is_written_while_its_runs_are_read(year):
         fx.save(history, "other.nc")
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_run_with_periods_gives_a_step_for_each():
     run = fx.solve(ROOT / "inputs" / "month", output="month.nc")
     history = fx.open_history(["month.nc"])
@@ -113,6 +115,7 @@ def test_no_figure_counts_the_absent_as_unfed(year):
 LEVELS = st.sampled_from([np.nan, 0.2, 0.57, 0.93])
 
 
+@pytest.mark.thorough(usually=0)
 @given(st.lists(st.lists(LEVELS, min_size=3, max_size=3), min_size=1, max_size=6), st.booleans())
 def test_the_under_served_are_those_that_a_plain_loop_finds(levels, is_absolute):
     levels, sizes = np.array(levels), np.array([1.0, 2.0, 4.0])
@@ -155,6 +158,7 @@ def week(path, clients, product):
     return fx.solve({"stock": stock, "clients": clients}, output=path)
 
 
+@pytest.mark.thorough(usually=0)
 def test_plain_xarray_opens_a_folder_of_unlike_weeks(tmp_path):
     first = week("1.nc", [["A", "30, 4", "halal"], ["B", "70", ""]], "Tuna 145g")
     week("plan.nc", [["B", "70", ""], ["C", "20, 9", "vegan"], ["D", "41", ""]], "Oats 500g")

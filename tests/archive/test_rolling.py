@@ -23,6 +23,7 @@ def test_eight_rolling_weeks_treat_the_worst_off_better(six_dials_run):
     assert worst(rolled(SIX_DIALS, six_dials_run, 8)) < 0.95 * worst([six_dials_run] * 8)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("policy", [{"equity": {"item": 0}}, {"objective": "proportional"}])
 def test_three_households_take_turns_at_one_tin(policy):
     inputs, policy = dataset([1], [[1]], [[2, 2, 2]], [1, 1, 1]), policy | {"units": "rounded"}
@@ -42,6 +43,7 @@ def test_a_household_that_stays_away_is_still_owed():
     assert "owed_elsewhere" not in back.attrs
 
 
+@pytest.mark.thorough(usually=0)
 def test_leftovers_keep_their_age_and_the_plan_moves_on():
     """Of 30 units that last three weeks, 10 are taken each week, and a tenth rots in between."""
     week = dataset([30], [[1]], [[10]], [1], upper=[[10]])
@@ -57,6 +59,7 @@ def test_leftovers_keep_their_age_and_the_plan_moves_on():
     assert chosen.stock.item() == pytest.approx(30 + 18)
 
 
+@pytest.mark.thorough(usually=0)
 def test_leftovers_age_by_the_dates_of_both_plans():
     """Of 40 units that are good until 25 January, 10 go each week, and a tenth rots in between."""
 

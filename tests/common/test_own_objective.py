@@ -26,7 +26,7 @@ def term_of(m):
     )
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("seed", "policy"),
     list(
@@ -62,7 +62,7 @@ def test_a_term_on_utility_is_a_priority(seed):
     )
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(4))
 def test_with_periods_scenarios_and_sites_it_is_added_once(seed):
     inputs = random_case(4 * seed + 1, ("period", "scenario", "site"))[0]
@@ -77,6 +77,7 @@ def test_with_periods_scenarios_and_sites_it_is_added_once(seed):
     assert (run.status, run.objective) == ("optimal", pytest.approx(m.objective.value, abs=1e-5))
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("compiled", [True, False])
 @pytest.mark.parametrize("favoured", range(3))
 def test_the_last_pack_goes_where_the_term_wants_it(monkeypatch, favoured, compiled):
@@ -96,7 +97,7 @@ def test_the_last_pack_goes_where_the_term_wants_it(monkeypatch, favoured, compi
     assert tuple(run.allocation.values[0]) == best
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("overrides", [{"parcels": 4}, {}])
 def test_it_holds_in_a_pantrys_packs_and_parcels(overrides):
     def rules(m, inputs):

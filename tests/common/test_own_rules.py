@@ -43,7 +43,7 @@ def test_a_rule_gives_the_optimum_of_the_same_table_of_bounds(seed, units):
     assert fx.open_run("again.nc").objective == pytest.approx(run.objective, abs=1e-6, nan_ok=True)
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.filterwarnings("ignore:Auxiliary coordinate")
 def test_rules_on_every_variable_give_what_linopy_gives_for_the_built_model(seed):
@@ -171,6 +171,7 @@ def test_a_bad_rule_gets_a_clear_error(folder, rules, said):
         fx.solve(folder, rules=rules)
 
 
+@pytest.mark.thorough(usually=0)
 def test_stored_rules_are_never_lost_or_misapplied(folder, caplog):
     run = fx.solve(folder, rules=rule(lambda m: m["allocation"].sum("item") <= 4), output="run.nc")
     with pytest.raises(fx.InputError, match="tables cannot hold own rules"):
@@ -206,6 +207,7 @@ def test_a_rule_can_span_periods(units):
     assert solved(m) == pytest.approx(run.objective, rel=1e-5 if units == "continuous" else 1e-2)
 
 
+@pytest.mark.thorough(usually=0)
 def test_with_scenarios_the_values_that_a_rule_could_falsify_are_left_out():
     inputs = random_case(1, ["scenario"])[0]
     run = fx.solve(inputs, {"budget": 3}, rules=rule(lambda m: m["allocation"].sum() <= 5))
@@ -252,6 +254,7 @@ def test_prepositioning_takes_rules_in_its_own_units(constraint):
     assert "Optimal" in fx.show("run.nc")
 
 
+@pytest.mark.thorough(usually=0)
 def test_prepositioning_names_a_rule_that_the_budget_cannot_keep():
     run = fx.solve(
         RELIEF, overrides={"budget.before": 1}, rules=rule(lambda m: m["opened"].sum() >= 1)
@@ -261,6 +264,7 @@ def test_prepositioning_names_a_rule_that_the_budget_cannot_keep():
     assert "budget.before" in one_line(fx.show(run))
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_documented_names_are_those_of_the_models():
     limited = fx.load(SIX_DIALS).assign(
         limit_content=lambda d: xr.ones_like(d.stock).expand_dims(limit=["kg"], axis=1),

@@ -130,6 +130,7 @@ def test_bad_parameters(call, message):
         call(*budget_model())
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_sample_of_the_load_shedding_study():
     """Against the largest index that any shedding has, found by SciPy with no cone."""
     study = script("load_shedding")
@@ -146,6 +147,7 @@ def test_a_sample_of_the_load_shedding_study():
     assert endings == ["optimal", "infeasible"]
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_price_of_fairness_in_load_shedding():
     study = script("load_shedding")
     found = study.trade_offs(list(combinations(range(20), 5))[::1000])

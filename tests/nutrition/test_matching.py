@@ -113,6 +113,7 @@ def test_the_held_out_names():
     assert found["with nutrients"] == found["products that reach a wrong household"] == 0
 
 
+@pytest.mark.thorough(usually=0)
 @needs_shared
 def test_the_shipped_tables_are_current():
     intakes, source = script("build_intakes"), SHARED / "data" / "intakes"

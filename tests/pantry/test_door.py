@@ -25,6 +25,7 @@ from tests.support import cli, one_line, script
 synthetic = script("synthetic_pantry")
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_day_gives_a_run_of_what_went_out(opened):
     day, before = fx.Pantry(opened.folder).day, left(opened)
     baskets = {label: day.check_in(label) for label in ("1001", "1004")}
@@ -109,6 +110,7 @@ def test_an_undo_returns_the_food_but_not_to_a_recalled_lot(opened):
     assert_balanced(opened)
 
 
+@pytest.mark.thorough(usually=0)
 def test_only_what_was_really_bought_goes_out_and_counts(pantry):
     day = pantry.open_day(DAY, overrides={"turnout": 5, "budget": 10, "parcels": 2})
     assert day.status().to_buy and float(day.plan.total_spent) <= 10
@@ -119,6 +121,7 @@ def test_only_what_was_really_bought_goes_out_and_counts(pantry):
     assert fx.verify(run) == [] and run.total_spent == 4.5 and run.available.sel(item=MILK) == 15
 
 
+@pytest.mark.thorough(usually=0)
 def test_each_walk_in_has_its_own_id_and_can_become_a_client(opened):
     assert opened.day.check_in("W1", ages="41, 9").name == "W1"
     assert opened.day.check_in("Maria", ages="20").name == "W2"
@@ -141,6 +144,7 @@ def test_food_past_its_date_stays_behind_and_fresh_food_gets_one(opened):
     assert set(opened.write_off().index) == {MILK, "Apples"}
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_record_learns_who_comes(pantry):
     for week, count in enumerate((2, 4, 3)):
         day = pantry.open_day(synthetic.day_of(week))
@@ -156,6 +160,7 @@ def test_the_record_learns_who_comes(pantry):
     assert not day.plan.owed.sel(household=IDS[4:]).any() and day.plan.owed.any()
 
 
+@pytest.mark.thorough(usually=0)
 def test_one_day_at_a_time_and_a_closed_one_only_on_purpose(opened):
     opened.day.check_in("1004")
     for call in (lambda: opened.open_day(NEXT), opened.day.cancel):
@@ -178,7 +183,7 @@ def test_a_quiet_day_sends_the_fresh_food_home(opened):
     assert now[MILK] > usual[MILK] and now[RICE] == usual[RICE]
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(("seed", "count"), [(1, 40), (2, 52), (3, 33)])
 def test_the_end_of_the_queue_is_fed_like_its_start(seed, count):
     rng, pantry = np.random.default_rng(seed), fx.Pantry("elm")
@@ -206,6 +211,7 @@ def test_a_card_offers_only_what_the_household_may_have(opened):
     assert "For 3 people" in page and f"at the desk:</b> {FORMULA}" in page
 
 
+@pytest.mark.thorough(usually=0)
 def test_every_command_works(opened):
     def run(name, *arguments, status=0):
         result = cli("pantry", name, "elm", *arguments)

@@ -70,6 +70,7 @@ def test_a_recall_finds_a_name_a_barcode_or_a_lot(opened, caplog):
     assert left(opened)[TUNA] == 5
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_forgotten_client_is_in_no_byte_and_still_in_the_totals(opened):
     label = "ZQ-7731"
     about = {"name": "Xiomara Vandersloot", "contact": "555-0777", "details": {"Zip": "43201"}}
@@ -94,6 +95,7 @@ def test_a_forgotten_client_is_in_no_byte_and_still_in_the_totals(opened):
     assert_balanced(opened)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_forgotten_client_is_not_left_among_those_that_a_parcel_is_for(pantry):
     pantry.set_client(label := "ZQ-7731", ages="33")
     sheets = {"stock": frame(STOCK), "clients": frame(CLIENTS.replace("1006", label))}
@@ -144,6 +146,7 @@ def assert_nothing_lost_or_doubled(pantry, before, baskets):
     assert out.add(left(pantry), fill_value=0).to_dict() == pytest.approx(before.to_dict())
 
 
+@pytest.mark.thorough(usually=0)
 def test_three_processes_serve_each_household_once(_crowded):
     pantry = fx.Pantry(shutil.copytree(_crowded, "elm"))
     before, labels = left(pantry), list(pantry.clients().index)
@@ -153,7 +156,7 @@ def test_three_processes_serve_each_household_once(_crowded):
     assert_nothing_lost_or_doubled(pantry, before, baskets)
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_kill_loses_no_confirmed_visit(_crowded, seed):
     pantry, rng = fx.Pantry(shutil.copytree(_crowded, "elm")), random.Random(seed)
@@ -169,7 +172,7 @@ def test_a_kill_loses_no_confirmed_visit(_crowded, seed):
     assert fx.verify(pantry.day.close()) == []
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("call", "victim"),
     [

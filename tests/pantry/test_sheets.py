@@ -28,7 +28,7 @@ def as_read(pantry, day=DAY):
         ).read()
 
 
-@pytest.mark.thorough(usually=4)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("source", [ROOT / "inputs" / "starter.xlsx", *CASES], ids=lambda p: p.name)
 def test_the_record_gives_the_inputs_that_the_sheets_do(source):
     pantry, today = fx.Pantry("elm"), {"date": DAY}

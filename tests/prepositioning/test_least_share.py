@@ -13,7 +13,7 @@ from tests.support import cli, one_line
 BUDGET = {"budget": {"before": 60, "after": 25}}
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     ("seed", "objective", "fewest_sites"),
     [(0, "effectiveness", 10), (2, "gini", 1), (1, "gini", 10), (3, "effectiveness", 1)],
@@ -34,6 +34,7 @@ def test_the_best_plan_with_least_shares_matches_enumeration(
     assert best < free
 
 
+@pytest.mark.thorough(usually=0)
 def test_an_impossible_share_is_found_without_searching_the_sets_of_sites(monkeypatch):
     monkeypatch.setattr(site_search, "FEWEST_SITES", 1)
     monkeypatch.delattr(site_search, "search")
@@ -51,6 +52,7 @@ def test_an_area_that_adds_no_value_still_gets_its_share():
     assert "Nothing will be sent" not in run.warnings
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("units", ["continuous", "whole"])
 def test_a_share_that_cannot_be_met_is_refused_with_one_that_can(units):
     """Only 13 of each aid can be had, and each of three areas needs 10."""
@@ -66,7 +68,7 @@ def test_a_share_that_cannot_be_met_is_refused_with_one_that_can(units):
     assert fx.solve(case, policy | {"least_share": most}).coverage.min() >= most - 1e-7
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(8))
 def test_whole_shipments_keep_the_share(seed):
     run = fx.solve(tiny(seed), TIGHT | BUDGET | {"units": "whole", "least_share": 0.12})
@@ -74,6 +76,7 @@ def test_whole_shipments_keep_the_share(seed):
     assert ((run.coverage * run.need_used).round() >= np.ceil(0.12 * run.need_used)).all()
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_summary_and_verify_hold_a_run_to_its_shares():
     shown = cli("solve", RELIEF, "--set", "least_share=0.1", "-o", "run.nc").stdout
     assert "The lowest that any area gets is 10.0%" in one_line(shown)
@@ -82,6 +85,7 @@ def test_the_summary_and_verify_hold_a_run_to_its_shares():
     assert [breach.rule for breach in fx.verify(claimed)] == ["least_share"]
 
 
+@pytest.mark.thorough(usually=0)
 def test_evaluate_says_where_the_stock_cannot_keep_the_share(caplog):
     case = tiny(0)
     run = fx.solve(case, TIGHT | BUDGET | {"least_share": 0.2})

@@ -31,7 +31,7 @@ def with_dear_sites(seed, **sizes):
     return case.assign(opening_cost=case.opening_cost + 60)
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("seed", "objective", "radius"),
     [(2, "gini", 0.4), (0, "effectiveness", 0), (1, "gini", 0), (3, "effectiveness", 0.4)],
@@ -92,7 +92,7 @@ def test_the_case_of_the_papers_size_is_proved_with_few_sites():
     assert 1 <= run.sites_opened <= 3
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(4))
 def test_whole_units_are_stocked_and_shipped(seed):
     case = tiny(seed)
@@ -122,6 +122,7 @@ def test_people_reached_worked_by_hand():
     )
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_share_beside_both_budgets_is_named(caplog):
     fx.sweep(
         RELIEF,

@@ -19,7 +19,7 @@ def run():
     return fx.solve(RELIEF)
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     ("seed", "objective", "radius"),
     [(0, "effectiveness", 0), (1, "gini", 0), (2, "gini", 0.4), (3, "effectiveness", 0.4)],
@@ -47,6 +47,7 @@ def test_the_value_starts_at_the_stochastic_one_and_never_rises_with_the_radius(
     assert runs[0].objective > runs[1].objective >= runs[2].objective * (1 - 1e-5)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_scenario_without_weight_still_gets_its_best_response():
     case = tiny(5).assign(probability=("scenario", [1.0, 0]))
     found = fx.solve(case, TIGHT | {"budget": {"before": 70, "after": 25}})
@@ -56,7 +57,7 @@ def test_a_scenario_without_weight_still_gets_its_best_response():
     assert found.value[1] > 0
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("spared", [None, 0, 1])
 def test_responses_are_as_good_in_batches_as_together(spared, monkeypatch):
     case, policy = tiny(5), TIGHT | {"budget": {"before": 70, "after": 25}}
@@ -71,6 +72,7 @@ def test_responses_are_as_good_in_batches_as_together(spared, monkeypatch):
         xr.testing.assert_allclose(apart[name], together[name], rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_utility_worked_by_hand(run):
     poverty = (15000 * (190 / 250) ** 2 + 18000 * (100 / 250) ** 2) / 60000
     criticality = np.array([100 / 7, 100 / 3, 80 / 14]) / (100 / 7 + 100 / 3 + 80 / 14)
@@ -82,6 +84,7 @@ def test_the_utility_worked_by_hand(run):
     )
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_least_budgets_worked_by_hand():
     case = tiny(0).isel(area=[0], site=[0], aid=[0]).drop_vars("least_stock")
     case = case.assign(
@@ -102,6 +105,7 @@ def test_the_least_budgets_worked_by_hand():
     ).mean_coverage == pytest.approx(1)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("before", [0, None])
 def test_nothing_is_bought_that_no_scenario_ships(before):
     found = fx.solve(tiny(1).drop_vars("least_stock"), TIGHT | {"budget": {"before": before}})

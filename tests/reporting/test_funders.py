@@ -24,6 +24,7 @@ def record(tmp_path_factory):
     return pantry
 
 
+@pytest.mark.thorough(usually=0)
 def test_new_returning_and_with_children(record):
     data = fx.served(record.folder).sel(age_group="all", district="all")
     assert data.new_households.values.tolist() == [2, 1, 3]
@@ -51,6 +52,7 @@ def test_by_the_source_of_the_food(record):
     assert data.households.values.tolist() == [2, 3, 3] and data.people.values.tolist() == [5, 6, 6]
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_plan_is_not_counted_in_silence(caplog):
     sheets = {"stock": frame(STOCK), "clients": frame(CLIENTS)}
     run = fx.solve(sheets, overrides={"date": DAY}, output="runs/plan.nc")

@@ -78,6 +78,7 @@ def test_a_notebook_gets_tables_in_which_text_stays_text(run, shown):
     assert set(tags) <= {"div", "p", "table", "thead", "tbody", "tr", "th", "td"}
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     ("example", "kinds"),
     [

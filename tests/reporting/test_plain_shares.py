@@ -18,6 +18,7 @@ def week():
     return fx.solve(STARTER)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_pantry_is_never_shown_fair_shares(week):
     fx.report(week, "report.html")
     fx.export(week, "plan.xlsx")
@@ -36,6 +37,7 @@ def test_a_pantry_is_never_shown_fair_shares(week):
     assert {"fair_share_coverage", "gain_over_fair_shares"} <= set(fx.indicators(week))
 
 
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize("kind", ["plain", "turnout", "amended", "periods"])
 def test_a_households_plain_share_is_the_stored_one(week, kind):
     run = {

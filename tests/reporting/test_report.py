@@ -51,6 +51,7 @@ def cells(scope):
     )
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_report_leads_with_the_plan_and_finds_a_household(visit, six_dials_run):
     fx.save(six_dials_run, "run.nc")
     assert cli("report", "run.nc").exit_code == 0
@@ -110,6 +111,7 @@ def test_a_sweeps_report_has_the_frontier_and_fits_a_phone(visit, small_sweep):
     assert page.evaluate("document.documentElement.scrollWidth") == 340
 
 
+@pytest.mark.thorough(usually=0)
 def test_slips_print_several_to_a_page(visit, six_dials_run, hostile_run):
     fx.export(six_dials_run, "slips.html")
     page = visit("slips.html")
@@ -136,6 +138,7 @@ def all_text(name):
     return re.sub(r"base64,[^\"]+", "", "".join([page, *charts]))
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("kind", ["run", "infeasible", "sweep"])
 def test_an_anonymous_report_names_nobody(kind):
     inputs = dataset([6], [[1]], [[9, 30]], [1, 3], upper=[[1, 9]]).assign_coords(

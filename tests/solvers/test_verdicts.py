@@ -124,7 +124,7 @@ def _finishing(patch, clock):
     return finishing
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("engine", ["block", "highs", "clarabel"], indirect=True)
 def test_a_bound_holds_under_any_settings(engine):
     check_random_cases(engine, examples=8)
@@ -239,6 +239,7 @@ def test_a_bad_value_for_clarabel_is_bad_input(option):
         fx.solve(random_inputs(3), {"solver": {"engine": "clarabel", "options": option}})
 
 
+@pytest.mark.thorough(usually=3)
 @pytest.mark.parametrize(
     ("engine", "options"),
     [

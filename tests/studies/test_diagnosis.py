@@ -75,6 +75,7 @@ def test_no_fix_lifts_an_exclusion_or_a_limit():
     ]
 
 
+@pytest.mark.thorough(usually=0)
 def test_labels_that_a_dotted_key_cannot_hold_and_a_dial_by_label():
     inputs = dataset([6], [[1]], [[9, 9]], [1, 1], lower=[[4.5, 0]])
     inputs = inputs.assign_coords(item=["milk 1.5%"], household=["O'Neil = $HOME", "b"])
@@ -160,6 +161,7 @@ def test_fixes_along_periods_scenarios_and_sites(sizes, span):
     )
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_month_is_explained():
     result = cli("diagnose", ROOT / "inputs" / "month", "--json")
     found = json.loads(result.stdout)

@@ -19,6 +19,7 @@ from fbdam_xr.studies.grid import every_combination
 from tests.support import ROOT, assert_same_run, cli, one_line
 
 
+@pytest.mark.thorough(usually=0)
 def test_each_point_equals_its_own_solve(small_sweep):
     fx.save(small_sweep, "sweep.nc")
     for cap in (0.1, 0.7, None):
@@ -61,6 +62,7 @@ def test_verify_covers_every_point_and_the_marks(small_sweep):
     assert "pareto" in found
 
 
+@pytest.mark.thorough(usually=0)
 def test_keys_that_change_the_inputs_or_the_variables():
     source, vary = ROOT / "inputs" / "starter.xlsx", {"days": [3, 7], "units": "continuous,rounded"}
     sweep = fx.sweep(source, vary=vary, overrides={"budget": 0}, workers=1, output="sweep.nc")
@@ -155,6 +157,7 @@ def test_bad_requests_are_refused_before_any_solve(folder, arguments, message, m
     assert not Path("runs").exists()
 
 
+@pytest.mark.thorough(usually=0)
 def test_choosing_a_point(small_sweep):
     fx.save(small_sweep, "sweep.nc")
     point = ["--at", "equity.item=70%", "--at", "budget=4.0"]

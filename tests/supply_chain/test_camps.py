@@ -53,6 +53,7 @@ def best_from_ten_tonnes(inputs, foods):
     return -linprog([0] * len(foods) + [-1 / 4] * 4, rows, limits, bounds=bounds).fun
 
 
+@pytest.mark.thorough(usually=0)
 def test_narrow_roads_to_one_camp_do_not_cut_the_others(river):
     run = solved(river, budget=600_000)
     most = best_from_ten_tonnes(run, list(run.commodity.values))
@@ -98,7 +99,7 @@ def leximin(price, supply, road, content, people, budget):
     return np.reshape([fixed[c] for c in cells], (3, 2))
 
 
-@pytest.mark.thorough(usually=3)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(20))
 def test_the_levels_are_those_of_a_second_leximin(seed, tmp_path):
     rng = np.random.default_rng(seed)
@@ -122,6 +123,7 @@ def test_the_levels_are_those_of_a_second_leximin(seed, tmp_path):
     assert levels(solved(case, periods=2, budget=budget)) == pytest.approx(best, abs=1e-5)
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("method", ["robust", "pareto_adaptive"])
 def test_the_worst_prices_decide_what_is_left_for_the_others(method, tmp_path):
     """A tonne costs 100, and then at worst 140. A takes 3 t in each period."""
@@ -139,6 +141,7 @@ def test_the_worst_prices_decide_what_is_left_for_the_others(method, tmp_path):
     assert grams == pytest.approx([100, 100], abs=0.01)
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_mean_objective_starves_a_period_and_no_camp(tmp_path):
     case = camps(tmp_path, a=3, offers=OFFERS + "Far,Rice,100,,\nFar,Rice,200,,2\n")
     run = solved(case, periods=2, budget=3 * 300 + 2400, objective="mean")
@@ -146,6 +149,7 @@ def test_the_mean_objective_starves_a_period_and_no_camp(tmp_path):
     assert (run.objective, run.min_node_coverage) == pytest.approx((0.2, 0.2))
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("budget", [None, 4500])
 def test_one_ration_stays_where_it_meets_all_needs(budget, tmp_path):
     run = solved(camps(tmp_path, **TWO_FOODS), budget=budget)
@@ -153,6 +157,7 @@ def test_one_ration_stays_where_it_meets_all_needs(budget, tmp_path):
     assert run.node_ration.sel(node=list("ABC"), commodity="Rice").values == pytest.approx(500)
 
 
+@pytest.mark.thorough(usually=0)
 def test_rations_differ_where_only_that_meets_all_needs(tmp_path):
     case = camps(tmp_path, **TWO_FOODS)
     assert levels(solved(case, budget=3750)) == pytest.approx(1)
@@ -163,6 +168,7 @@ def test_rations_differ_where_only_that_meets_all_needs(tmp_path):
     assert fx.solve(case, overrides={"ration.same": "always"}).status == "infeasible"
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_camp_that_is_cut_off_is_named_and_the_others_eat(tmp_path):
     found = fx.diagnose(camps(tmp_path, a=0), overrides={"budget": 9000})
     assert levels(found.run).ravel() == pytest.approx([0, 1, 1])
@@ -170,6 +176,7 @@ def test_a_camp_that_is_cut_off_is_named_and_the_others_eat(tmp_path):
     assert found.binding.change.to_dict() == pytest.approx({"the road Hub → A": 15})
 
 
+@pytest.mark.thorough(usually=0)
 def test_an_own_rule_on_the_ration_keeps_one_for_all(tmp_path):
     def rules(m, inputs):
         m.add_constraints(m["ration"] <= 400, name="mine")
@@ -179,6 +186,7 @@ def test_an_own_rule_on_the_ration_keeps_one_for_all(tmp_path):
     assert "all get the same one" in run.warnings
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_run_stored_before_the_choice_keeps_one_ration(tmp_path):
     run = solved(camps(tmp_path, a=3), budget=9000, ration={"same": "always"})
     policy = json.loads(run.policy)
@@ -191,6 +199,7 @@ def test_a_run_stored_before_the_choice_keeps_one_ration(tmp_path):
     assert fx.diagnose("old.nc").binding.change.to_dict() == pytest.approx({"the road Hub → A": 12})
 
 
+@pytest.mark.thorough(usually=0)
 def test_verify_and_export_are_by_camp(tmp_path):
     run = solved(camps(tmp_path, a=3), budget=9000)
 
@@ -208,6 +217,7 @@ def test_verify_and_export_are_by_camp(tmp_path):
     assert list(sheets["node_coverage"].coverage) == pytest.approx([0.2, 1, 1])
 
 
+@pytest.mark.thorough(usually=0)
 def test_diagnose_gives_what_the_road_and_the_budget_would_each_bring(tmp_path):
     found = fx.diagnose(camps(tmp_path, a=3), overrides={"budget": 2700})
     gains = found.binding[["change", "worst_coverage", "mean_coverage"]]
@@ -219,6 +229,7 @@ def test_diagnose_gives_what_the_road_and_the_budget_would_each_bring(tmp_path):
     assert "Raise the budget by 600, from 2,700." in one_line(str(found))
 
 
+@pytest.mark.thorough(usually=0)
 def test_diagnose_names_a_supplier_as_json(tmp_path):
     case = camps(tmp_path, offers=OFFERS + "Far,Rice,100,27,\n")
     found = json.loads(cli("diagnose", case, "--set", "budget=9000", "--json").stdout)
@@ -228,6 +239,7 @@ def test_diagnose_names_a_supplier_as_json(tmp_path):
     assert [row["coverage"] for row in found["shortages"]] == pytest.approx([0.6] * 3)
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("roads", "keys", "alone", "together"),
     [

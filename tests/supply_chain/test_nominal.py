@@ -53,12 +53,14 @@ BY_HAND = {
 }
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("name", BY_HAND)
 def test_costs_worked_by_hand(name, tmp_path):
     tables, policy, cost = BY_HAND[name]
     assert solved(chain(tmp_path, **tables), **policy).attrs["objective"] == pytest.approx(cost)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(("budget", "coverage", "cost"), [(1300, 2 / 3, 1300), (5000, 1, 1950)])
 def test_a_budget_feeds_best_and_spends_no_more_than_that_takes(budget, coverage, cost, tmp_path):
     run = solved(chain(tmp_path), budget=budget)

@@ -23,6 +23,7 @@ def levels(run):
     return run.coverage.mean("nutrient").values
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_tight_budget_feeds_every_month_of_the_example():
     run = solved(NETWORK, budget=250_000)
     grams = run.ration.sum("commodity")
@@ -33,6 +34,7 @@ def test_a_tight_budget_feeds_every_month_of_the_example():
     assert starved.min_period_coverage < run.min_period_coverage
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_shortfall_is_spread_as_worked_by_hand(tmp_path):
     case = chain(tmp_path, offers=DEARER)
     even = solved(case, periods=2, budget=2300)
@@ -48,6 +50,7 @@ def test_a_period_that_cannot_be_fed_does_not_hold_back_the_others(tmp_path):
     assert levels(solved(case, periods=3, budget=3000)) == pytest.approx([0.2, rest, rest], 1e-5)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_policy_stored_before_the_choice_keeps_the_best_mean(tmp_path):
     run = solved(chain(tmp_path / "case", offers=DEARER), periods=2, budget=2300, objective="mean")
     policy = {key: value for key, value in json.loads(run.policy).items() if key != "objective"}
@@ -86,7 +89,7 @@ def least_cost(days, price, edges, content, need, people):
     return linprog(list(cost.values()), upper, limits, equal, np.zeros(len(equal))).fun
 
 
-@pytest.mark.thorough(usually=3)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("seed", range(12))
 def test_costs_by_commodity_and_uneven_periods_match_a_second_formulation(seed, tmp_path):
     rng = np.random.default_rng(seed)
@@ -192,6 +195,7 @@ def test_the_exported_model_minimises_the_cost():
     assert solver.getObjectiveValue() == pytest.approx(612_500)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_sweep_costs_every_plan_at_its_largest_omega(tmp_path):
     """Near's 120 a tonne has a deviation of 20, and Far's 130 is fixed."""
     case = chain(
@@ -207,6 +211,7 @@ def test_a_sweep_costs_every_plan_at_its_largest_omega(tmp_path):
     assert "all at Ω = 2" in " ".join(fx.show(sweep).split())
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     "keys",
     [

@@ -25,7 +25,7 @@ def network(method, omega=2, band=None):
     return solved(NETWORK, method=method, omega=omega, band=band)
 
 
-@pytest.mark.thorough(usually=4)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("method", METHODS[1:])
 @pytest.mark.parametrize(("omega", "later"), [(1, 240 + 10 * 2**0.5), (2, 260)])
 def test_the_worst_cost_worked_by_hand(method, omega, later, tmp_path):
@@ -61,6 +61,7 @@ def test_the_robust_cost_is_the_closed_form_worst_case():
     )
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_rule_is_feasible_and_within_its_bound_on_the_surface():
     run = network("pareto_adaptive")
     points = np.random.default_rng(0).normal(size=(1000, run.sizes["factor"]))
@@ -137,6 +138,7 @@ def test_observed_prices_give_back_the_rule(caplog):
     assert "outside the ellipsoid" in caplog.text
 
 
+@pytest.mark.thorough(usually=0)
 def test_draws_are_uniform_and_their_mean_is_the_expected_cost():
     radius = np.linalg.norm(uniform_in_ball(2000, 5, 0), axis=1)
     assert kstest(radius**5, "uniform").pvalue > 0.01

@@ -35,6 +35,7 @@ def make_plan(page, date, way="Baskets", **fields):
     page.get_by_role("link", name="Go to the door").wait_for()
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_week_from_an_empty_folder(running, tab):
     record = fx.Pantry("elm")
     page = tab(running(record))
@@ -100,6 +101,7 @@ def test_a_week_from_an_empty_folder(running, tab):
     assert_balanced(record)
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_example_and_a_card(running, tab):
     record = fx.Pantry("elm")
     page = tab(running(record), 1280)
@@ -117,6 +119,7 @@ def test_the_example_and_a_card(running, tab):
     assert record.day.basket("H05").to_dict() == {name: 1}
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_swap_against_advice_asks_and_an_undo_restores(running, tab, opened):
     page, before = tab(running(opened), java_script_enabled=False), left(opened)
     page.get_by_label("Who is next?").fill("1001")
@@ -140,6 +143,7 @@ def test_a_swap_against_advice_asks_and_an_undo_restores(running, tab, opened):
     assert left(opened).to_dict() == pytest.approx(before.to_dict())
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_door_warns_of_honey_only_where_there_is_a_baby(running, tab, opened):
     opened.add({"stock": pd.DataFrame({"product": ["Honey 340 g"], "qty": [6]})})
     day = opened.open_day(DAY, overrides={"turnout": 5})
@@ -150,6 +154,7 @@ def test_the_door_warns_of_honey_only_where_there_is_a_baby(running, tab, opened
         assert "Honey 340 g" in text(page) and ("no honey under one" in text(page)) == has_baby
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_parcel_that_mostly_comes_out_lists_what_stays(running, tab):
     names = ["Rice 1 kg", "Cream crackers 200 g", "Muesli 500 g", "Chicken curry 400 g"]
     stock = pd.DataFrame({"product": names, "qty": 8})
@@ -165,6 +170,7 @@ def test_a_parcel_that_mostly_comes_out_lists_what_stays(running, tab):
     assert not any(name in said for name in names[1:])
 
 
+@pytest.mark.thorough(usually=0)
 def test_what_was_paid_outlasts_another_correction(running, tab, pantry):
     day = pantry.open_day(DAY, overrides={"budget": 30})
     page = tab(running(pantry))
@@ -176,6 +182,7 @@ def test_what_was_paid_outlasts_another_correction(running, tab, pantry):
     assert day.purchases().paid[product] == 55
 
 
+@pytest.mark.thorough(usually=0)
 def test_cases_need_their_packs(running, tab, pantry):
     page = tab(running(pantry))
     go(page, "Shelf")
@@ -189,6 +196,7 @@ def test_cases_need_their_packs(running, tab, pantry):
     assert pantry.products().grams["Black beans 400 g"] == 12 * 400
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_door_says_what_is_recalled_and_which_baby_has_no_formula(running, tab, pantry):
     pantry.open_day(DAY, overrides={"parcels": 2})
     page = tab(running(pantry))
@@ -200,6 +208,7 @@ def test_the_door_says_what_is_recalled_and_which_baby_has_no_formula(running, t
     assert f"Recalled: {TUNA}." in checked(page) and "no formula" in text(page)
 
 
+@pytest.mark.thorough(usually=0)
 def test_two_volunteers_never_serve_one_household_twice(running, tab, opened):
     link, before = running(opened), left(opened)
     first, second = tab(link), tab(link)
@@ -217,6 +226,7 @@ def test_two_volunteers_never_serve_one_household_twice(running, tab, opened):
     assert out.add(left(opened), fill_value=0).to_dict() == pytest.approx(before.to_dict())
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_door_works_by_keyboard_alone(running, tab, opened):
     page = tab(running(opened))
     page.keyboard.type("thorn")
@@ -285,6 +295,7 @@ def test_a_donation_by_scanner_and_by_open_food_facts(running, tab, pantry, open
     assert len(open_food_facts) == 3 and "Drive" in set(pantry.stock().source)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_label_a_count_a_write_off_and_a_recall(running, tab, opened):
     opened.day.check_in("1004", took={PEANUT: 2})
     page = tab(running(opened))
@@ -315,6 +326,7 @@ def test_a_label_a_count_a_write_off_and_a_recall(running, tab, opened):
     assert PEANUT not in left(opened) and "None is left" in text(page)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_client_is_edited_and_forgotten_and_text_stays_text(running, tab, opened):
     opened.add(pd.DataFrame({"product": [f"Rice 1 kg {HOSTILE}"], "qty": [9], "source": [HOSTILE]}))
     page = tab(running(opened))
@@ -346,6 +358,7 @@ def test_a_client_is_edited_and_forgotten_and_text_stays_text(running, tab, open
     assert "A/1?#" not in opened.clients().index and len(opened.visits()) == 1
 
 
+@pytest.mark.thorough(usually=0)
 def test_planning_can_be_stopped_while_the_rest_works(running, tab, pantry, monkeypatch):
     solve = planning.solve
 
@@ -369,6 +382,7 @@ def test_planning_can_be_stopped_while_the_rest_works(running, tab, pantry, monk
     assert pantry.day is None
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("sheet", "choice", "expected"),
     [

@@ -35,6 +35,7 @@ def last_point(inputs, policy):
     return type(point.rows[0]), np.concatenate([v.ravel() for v in point.v])
 
 
+@pytest.mark.thorough(usually=5)
 @pytest.mark.parametrize(("dims", "aim"), COMBINATIONS[::3], ids=str)
 @pytest.mark.parametrize("seed", [2, 3])
 def test_both_take_the_same_steps(monkeypatch, without_compiler, seed, dims, aim):
@@ -47,6 +48,7 @@ def test_both_take_the_same_steps(monkeypatch, without_compiler, seed, dims, aim
     assert in_c == pytest.approx(in_numpy, abs=1e-7)
 
 
+@pytest.mark.thorough(usually=6)
 @pytest.mark.parametrize("kind", DEGENERATE)
 def test_both_reach_the_same_optimum(without_compiler, kind):
     case = DEGENERATE[kind](*drawn(4, (), "sum"))

@@ -54,7 +54,7 @@ def one_solve(engine, inputs, policy):
     return Engine(SolverSettings(engine=engine), Control()).solve(case, main_goal(case))
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("kind", DEGENERATE)
 @settings(max_examples=4)
 @given(seeds)
@@ -66,7 +66,7 @@ def test_both_engines_reach_the_same_optimum(kind, seed):
     assert block.bound >= highs.bound - 1e-7
 
 
-@pytest.mark.thorough(usually=3)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("kind", DEGENERATE)
 @settings(max_examples=4)
 @given(seeds)

@@ -75,7 +75,7 @@ def against_the_definition(inputs, policy):
     return not block.trouble
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(("dims", "aim"), COMBINATIONS[::-1], ids=str)
 def test_each_combination_reaches_the_optimum(dims, aim):
     first = COMBINATIONS.index((dims, aim))  # three seeds in a row draw one case with curves
@@ -98,7 +98,7 @@ def test_gini_through_quantiles(seed):
     assert against_the_definition(random_inputs(seed, households=16, bounds=False), policy)
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("dims", "aim"), [(AXES[-1], "sum"), (AXES[-2], "nash and jain"), ((), "p 4")], ids=str
 )

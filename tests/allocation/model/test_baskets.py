@@ -128,7 +128,7 @@ def test_the_workbook_as_typed():
     assert not run.below_plain_share.any()
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(24))
 def test_it_has_a_plan_whenever_the_bounds_do_and_both_engines_agree(seed):
     inputs = random_inputs(seed)

@@ -24,7 +24,7 @@ def objective(inputs, policy):
     return run.objective if run.status == "optimal" else -np.inf
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(12))
 def test_highs_agrees_with_the_second_formulation(seed):
     policy = random_policy(seed) | {"units": "whole" if seed % 3 == 0 else "continuous"}
@@ -58,7 +58,7 @@ def brute_force(inputs, policy):
     return level.max(initial=-np.inf) * upper.size
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(8))
 def test_whole_units_match_brute_force(seed):
     inputs = random_inputs(seed, items=2, nutrients=2, households=2)
@@ -107,7 +107,7 @@ def test_units_of_measure_change_nothing(seed, factor, engine):
     assert objective(scaled, in_cents) == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     "key", [f"equity.{d}" for d in ("item", "household", "pair")]
     + [f"adequacy.{d}" for d in ("household", "nutrient", "pair")],
@@ -121,6 +121,7 @@ def test_loosening_a_dial_never_lowers_the_objective(key, seed, low, high):
     assert values[0] <= values[1] + 1e-5
 
 
+@pytest.mark.thorough(usually=0)
 @settings(max_examples=8)
 @given(seeds)
 def test_merged_equals_unmerged(seed):
@@ -133,6 +134,7 @@ def test_merged_equals_unmerged(seed):
     assert merged.objective == pytest.approx(unmerged.objective, abs=1e-5)
 
 
+@pytest.mark.thorough(usually=0)
 def test_coefficients_grow_linearly_with_households():
     policy = {
         "budget": 9,
@@ -181,6 +183,7 @@ def test_branching_on_waste_gives_the_full_models_result():
     assert run.allocation.sel(item="i0", household="h0") == pytest.approx(1 + 0.2 * 15)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("engine", ["block", "highs"])
 def test_a_tie_break_does_not_trade_away_a_heavy_penalty(engine):
     inputs = random_inputs(3, bounds=False)

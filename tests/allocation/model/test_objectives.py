@@ -44,6 +44,7 @@ EQUAL_LEVEL = {
 }
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     ("kind", "across"), list(zip(EQUAL_LEVEL, ["household", "household", "pair"] * 2, strict=True))
 )
@@ -84,6 +85,7 @@ def test_closed_forms_for_one_food(objective, coverage):
     assert run.household_coverage.values == pytest.approx(coverage, abs=2e-4)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("engine", ["block", "highs"])
 def test_leximin_settles_levels_in_turn_and_max_min_wastes_nothing(engine):
     inputs = one_food(upper=[[1, np.inf, np.inf, 8]])
@@ -100,6 +102,7 @@ def test_the_summary_says_when_the_engine_is_a_slower_one():
     assert "slower" not in fx.show(fx.solve(one_food(), {"objective": "nash"}))
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("seed", [2, 6])
 def test_both_engines_agree_on_leximin_under_floors(seed):
     policy = random_policy(seed) | {
@@ -115,6 +118,7 @@ def test_both_engines_agree_on_leximin_under_floors(seed):
     assert block.status == highs.status == "optimal"
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", [5, 8])
 def test_both_engines_agree_on_priorities_and_minimums(seed):
     policy = random_policy(seed) | {
@@ -129,6 +133,7 @@ def test_both_engines_agree_on_priorities_and_minimums(seed):
     assert block.objective == pytest.approx(highs.objective, rel=1e-6)
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_price_of_fairness_in_a_sweep_and_its_report():
     epsilons = [0.5, 0.8, 0.9, 1]
     sweep = fx.sweep(one_food(), vary={"fairness.epsilon": epsilons}, workers=1, output="s.nc")
@@ -145,6 +150,7 @@ def test_the_price_of_fairness_in_a_sweep_and_its_report():
     assert "Chart: The price of fairness" in Path("s.html").read_text()
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_rule_that_is_met_only_by_understating_is_flagged():
     starter = ROOT / "tests" / "samples" / "workbook-v1.xlsx"
     policy = {"units": "continuous", "budget": 0, "measure": "utility"}
@@ -154,6 +160,7 @@ def test_a_rule_that_is_met_only_by_understating_is_flagged():
     assert rows == ["holds", "missed"]
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("across", ["nutrient", "pair"])
 def test_a_jain_index_across_other_things(across):
     inputs = dataset([8, 2], [[1, 0], [0, 1]], [[5, 5], [5, 5]], [1, 1])
@@ -163,6 +170,7 @@ def test_a_jain_index_across_other_things(across):
     assert "ε-fairness is missed in what people really receive" in one_line(fx.show(run))
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_proportional_plan_passes_on_what_cannot_be_taken():
     inputs = dataset([100], [[1]], [[99] * 3], [5, 3, 2], upper=[[40, 34, 40]])
     run = fx.solve(inputs, {"objective": "proportional"})
@@ -207,6 +215,7 @@ def test_what_cannot_be_solved_is_refused_beforehand(overrides, message):
         fx.check(one_food(upper=[[0, 9, 9, 9]]), overrides=overrides)
 
 
+@pytest.mark.thorough(usually=3)
 @pytest.mark.parametrize(
     ("overrides", "rule"),
     [

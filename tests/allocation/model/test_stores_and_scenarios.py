@@ -68,6 +68,7 @@ def two_weeks(stock, **more):
     return inputs.assign(stock=(("period", "item"), np.array(stock, float)[:, None]), **more)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     ("inputs", "policy", "objective", "stored", "spoiled"),
     [
@@ -95,6 +96,7 @@ def test_the_food_that_expires_first_goes_first():
     assert at_the_end.where(run.last_period == 5).sum() == pytest.approx(10)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(("span", "objective"), [("period", 3), ("horizon", 4)])
 def test_equal_shares_cost_nothing_if_the_horizon_evens_them_out(span, objective):
     inputs = with_dims(dataset([0], [[1]], [[0, 0]], [1, 1]), period=2).assign(
@@ -106,6 +108,7 @@ def test_equal_shares_cost_nothing_if_the_horizon_evens_them_out(span, objective
     assert run.objective == pytest.approx(objective)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(("span", "objective"), [("period", 1), ("horizon", 2)])
 def test_floors_cost_less_over_the_horizon(span, objective):
     """Equal coverage in one week is 10 / (10 + 30) each. Over both, they take turns."""
@@ -152,7 +155,7 @@ def test_the_values_of_planning_and_of_information_by_hand():
     assert run.value_of_information == pytest.approx(0.25, abs=1e-5)
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("radius", "objective", "bought"), [(0.2, 1.65, [0, 10]), (2, 1.5, [5, 5])]
 )
@@ -191,6 +194,7 @@ def depot(**more):
     return inputs.assign_coords(ends | homes).assign(more)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize(
     ("inputs", "moved"),
     [(depot(transfer_capacity=6), 6), (depot(transfer_cost=0.5), 4)],
@@ -251,7 +255,7 @@ def test_the_stated_error_is_the_largest_on_a_fine_grid(pieces):
 MIXES = [FURTHER[1:], FURTHER[:1], FURTHER[:2], FURTHER, FURTHER[1:2], FURTHER[2:], FURTHER[::2]]
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", [7, 1, *range(9, 35)])
 def test_the_objective_is_the_second_formulations(seed):
     inputs, policy = random_case(seed, MIXES[seed % len(MIXES)])
@@ -282,7 +286,7 @@ def test_the_value_of_information_is_the_second_formulations(seed):
     assert run.value_of_information == pytest.approx(foresight - run.objective, abs=1e-4)
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("units", ["rounded", "whole"])
 @pytest.mark.parametrize("seed", range(3, 10))
 def test_whole_packs_are_moved_stored_and_handed_out(seed, units):
@@ -305,7 +309,7 @@ def test_rounding_does_not_split_a_pack_between_two_routes():
 
 
 @needs_shared
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("dim", ["scenario", "period"])
 def test_a_solvers_rounding_error_is_not_called_food_that_is_left(dim, tmp_path):
     inputs = with_dims(fx.load(make_case(tmp_path / "case", 100)), **{dim: 3})

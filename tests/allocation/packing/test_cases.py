@@ -40,7 +40,7 @@ def test_the_user_may_keep_a_case_closed(tmp_path):
         )
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("seed", range(12))
 def test_no_part_of_a_case_or_a_pack_is_lost_to_rounding(tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -66,6 +66,7 @@ def test_no_part_of_a_case_or_a_pack_is_lost_to_rounding(tmp_path, seed):
     assert again.status != "rejected" and "part of a pack" not in str(json.loads(again.warnings))
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("heading", ["Best by", "Best if used by", "Sell by", "Exp. date"])
 def test_a_date_is_read_under_its_us_names(tmp_path, heading):
     folder = write_sheets(tmp_path / "case", f"product,qty,{heading}\nRice,4,2027-01-09\n", CLIENTS)

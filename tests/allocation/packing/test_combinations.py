@@ -80,7 +80,7 @@ def drawn(seed):
     return data, rng.choice([None, None, None, few_packs, first_two_together])
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("seed", range(1, 31))
 def test_no_combination_is_rejected(seed):
     data, rules = drawn(seed)

@@ -10,6 +10,7 @@ from fbdam_xr.allocation.packing import exchanges
 from tests.support import ROOT
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("source", ["starter.xlsx", "pantry"])
 def test_both_find_the_same_exchanges(monkeypatch, source):
     if not exchanges._exchanges:

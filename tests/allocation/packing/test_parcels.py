@@ -61,6 +61,7 @@ def test_six_parcels_keep_nearly_all_the_coverage(tmp_path):
     assert run.parcel_coverage_kept >= 0.97 and run.worst_loss <= 0.05
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_example_is_sorted_by_size_and_verified():
     run = fx.solve(ROOT / "inputs" / "starter.xlsx", overrides={"parcels": 3}, output="run.nc")
     sizes = run.members.groupby(run.household_parcel)

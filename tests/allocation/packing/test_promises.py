@@ -55,7 +55,7 @@ def test_nobody_is_over_a_limit_in_packs():
 
 
 @needs_shared
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("case", "keys"),
     [("minimum-finds-no-plan", {"budget": 20}), ("parcels-rejected", {"parcels": 6})],
@@ -167,6 +167,7 @@ def test_donors_are_asked_for_what_the_shelf_lacks():
     assert "milk" in text.split("Ask donors for: ")[1].split(". ")[0].lower()
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_walk_in_has_the_same_rules_as_everybody():
     run = fx.solve(pantry(2), "pantry", overrides={"reserve": 0.4})
     walk_in = pd.DataFrame({"household": ["W"], "ages": ["41, 39"]})
@@ -177,7 +178,7 @@ def test_a_walk_in_has_the_same_rules_as_everybody():
     assert (basket <= np.ceil(2 * share)).all()
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("periods", [1, 2])
 def test_parcels_a_reserve_and_amend_take_periods(periods):
     keys = {"parcels": 2, "reserve": 0.2}
@@ -213,6 +214,7 @@ def test_a_solve_reports_its_progress_and_can_be_cancelled():
     assert run.termination == "interrupted" and "Verifying" in lines
 
 
+@pytest.mark.thorough(usually=0)
 def test_pages_can_be_had_as_strings(tmp_path):
     run = fx.solve(pantry(), "pantry")
     fx.report(run, "report.html")

@@ -36,7 +36,7 @@ def test_any_table_is_rounded_with_all_its_totals_kept(seed, items, households, 
     assert floor_or_ceiling(packs.sum(1), exact.sum(1))
 
 
-@pytest.mark.thorough(usually=2)
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("seed", range(10))
 def test_a_rounded_run_keeps_stock_bounds_and_budget_exactly(seed):
     inputs, policy = random_inputs(seed, households=6), random_policy(seed)
@@ -75,6 +75,7 @@ def test_the_example_is_in_packs_and_rounding_costs_it_little(pantry):
     assert "hold to within one pack of each product: equity.item" in summary
 
 
+@pytest.mark.thorough(usually=0)
 def test_the_seed_decides_the_rounding(pantry):
     xr.testing.assert_equal(fx.solve(SIX_DIALS).allocation, pantry.allocation)
     assert not fx.solve(SIX_DIALS, overrides={"seed": 1}).allocation.equals(pantry.allocation)
@@ -119,6 +120,7 @@ def test_a_tampered_rounded_run_fails(pantry, rule, name, item, change):
     assert rule in [breach.rule for breach in fx.verify(run)]
 
 
+@pytest.mark.thorough(usually=0)
 def test_whole_units_start_from_a_rounded_plan():
     inputs = random_inputs(1, items=8, nutrients=3, households=15, bounds=False)
     inputs["stock"] = inputs.stock + 60
@@ -134,6 +136,7 @@ def test_whole_units_start_from_a_rounded_plan():
     assert run.objective >= float(start.utility.sum()) - 1e-6 > 0.9 * run.bound
 
 
+@pytest.mark.thorough(usually=0)
 def test_sweeping_crumbs_from_one_basket_breaks_no_other():
     overrides = {"equity.item": 0.3, "budget": 0, "solver.engine": "block"}
     assert fx.solve(SIX_DIALS, overrides=overrides).status == "optimal"

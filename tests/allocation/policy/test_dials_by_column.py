@@ -17,6 +17,7 @@ def folder(tmp_path):
     return write_tables(tmp_path / "case", households=HOUSEHOLDS, items=ITEMS)
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(
     ("key", "by_column", "by_label"),
     [

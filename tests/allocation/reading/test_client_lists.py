@@ -116,6 +116,7 @@ LISTS = {
 }
 
 
+@pytest.mark.thorough(usually=10)
 @pytest.mark.parametrize("kind", LISTS)
 def test_a_list_as_it_is_kept(load, needs_of, caplog, kind):
     text, people, warning = LISTS[kind]

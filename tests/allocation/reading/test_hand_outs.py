@@ -193,6 +193,7 @@ def test_without_the_new_tables_their_columns_only_describe(tmp_path):
     assert fx.carry_over(folder, run).household_owed.values.tolist() == ["3", "0", "0"]
 
 
+@pytest.mark.thorough(usually=2)
 @pytest.mark.parametrize("target", ["tables", "book.xlsx", "inputs.nc"])
 @pytest.mark.parametrize("case", ["month", 1, 6])
 def test_convert_loses_nothing(case, target):

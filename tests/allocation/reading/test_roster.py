@@ -249,6 +249,7 @@ def test_an_exclusion_that_breaks_a_cap_is_explained_and_the_remedy_works(load):
     assert run.fair_share.sel(item="ham").values == pytest.approx([0, 0, 2, 2])
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("overrides", [{}, {"solver.engine": "highs"}, {"units": "rounded"}])
 def test_limits_on_sodium_and_on_weight(load, overrides):
     inputs = load(

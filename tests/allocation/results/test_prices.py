@@ -51,6 +51,7 @@ def slopes(inputs):
     return found
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("engine", ["block", "highs"])
 def test_shadow_prices_match_finite_differences(inputs, slopes, engine):
     run = fx.solve(inputs, POLICY, overrides={"solver.engine": engine})

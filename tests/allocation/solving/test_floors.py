@@ -38,6 +38,7 @@ def test_the_example_gets_whole_packs_whose_floors_hold(six_dials_run):
     assert floors_hold(six_dials_run) and "Every floor holds" in fx.show(six_dials_run)
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_minimum_holds_in_whole_packs(six_dials_run):
     run = fx.solve(SIX_DIALS, overrides={"adequacy.minimum.vitamin_d_ug": "22%"})
     least = [
@@ -66,6 +67,7 @@ def joined_food(**more):
     return dataset([20], [[1, 0.25]], [[4, 4], [4, 4]], [1, 1], **more)
 
 
+@pytest.mark.thorough(usually=1)
 @pytest.mark.parametrize("engine", ["block", "highs"])
 def test_a_floor_out_of_reach_is_lowered_and_no_food_is_withheld(engine):
     """By hand: h0 can have 2, for 0.5 and 0.125. h1 has the rest, so the mean is 0.65625."""

@@ -39,6 +39,7 @@ def stopped_early(stop_after, iterations, *case, **keys):
     return run, best
 
 
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize(("iterations", "part"), [(0, 0.8), (8, 0.85)])
 def test_the_six_dials_keep_a_plan(stop_after, iterations, part):
     run, best = stopped_early(stop_after, iterations, SIX_DIALS)
@@ -56,7 +57,7 @@ def test_baskets_keep_a_plan(stop_after, example, iterations):
     assert run.mean_coverage > 0.8 * best.mean_coverage
 
 
-@pytest.mark.thorough(usually=1)
+@pytest.mark.thorough(usually=0)
 @pytest.mark.parametrize("dims", AXES, ids=str)
 def test_a_repaired_plan_keeps_every_rule(stop_after, dims):
     runs = [

@@ -62,10 +62,12 @@ TAMPERING = {
 }
 
 
+@pytest.mark.thorough(usually=0)
 def test_a_sound_run_passes(sound):
     assert fx.verify(sound) == []
 
 
+@pytest.mark.thorough(usually=7)
 @pytest.mark.parametrize("rule", TAMPERING)
 def test_tampering_is_caught(sound, rule):
     assert rule in [breach.rule for breach in fx.verify(changed(sound, *TAMPERING[rule]))]
