@@ -65,9 +65,9 @@ def with_baskets_filled(
 
 
 def _goal(engine: Engine, problem: Problem, *, roughly: bool) -> Goal:
-    """The last digits take a third of the time, which in a large case is worth saving."""
+    """The last digits are slow in a large case, and rounding to packs loses them anyway."""
     is_worth_it = roughly and problem.cells > CELLS_TO_SOLVE_ROUGHLY
-    return replace(main_goal(problem), enough=engine.settings.gap / 100 if is_worth_it else 0.0)
+    return replace(main_goal(problem), enough=engine.settings.gap / 10 if is_worth_it else 0.0)
 
 
 def _attempts(engine: Engine, problem: Problem, plan: Plan) -> Iterator[tuple[Problem, bool]]:
