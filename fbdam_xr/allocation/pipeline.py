@@ -58,7 +58,8 @@ def solve(inputs: xr.Dataset, policy: Policy, *, merge: bool = True) -> xr.Datas
         warnings.add(engine.notes + notes)
         control.stage = "Verifying"
         control.report()
-        run = make_run(in_order_of(given, inputs), policy, in_order_of(given, results), attrs)
+        results = in_order_of(given, results)  # first, so that one copy stays in memory
+        run = make_run(in_order_of(given, inputs), policy, results, attrs)
         return with_what_was_lowered(run, policy)
 
     check_memory("block" if takes(Method.BLOCK, problem) else "linopy", problem.cells)
