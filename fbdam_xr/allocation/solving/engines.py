@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fbdam_xr.allocation.solving.linopy_engine import LinopyEngine
 
 # Beyond this many amounts HiGHS needs minutes, which a tie-break is not worth.
-CELLS_FOR_A_SECOND_TRY, SECONDS_FOR_A_SECOND_TRY = 50_000, 60
+CELLS_FOR_A_SECOND_TRY, SECONDS_FOR_A_SECOND_TRY = 15_000, 60
 # The block engine's time grows with the cube of the items, and HiGHS's with the amounts. They were
 # measured level at 1,000 items and 7 households.
 SQUARED_ITEMS_FOR_A_HOUSEHOLD = 150_000

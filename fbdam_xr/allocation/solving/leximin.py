@@ -10,7 +10,7 @@ from fbdam_xr.allocation.problem.plan import Plan
 from fbdam_xr.allocation.solving.branching import Best, best_plan
 from fbdam_xr.allocation.solving.engines import Engine
 
-HELD_WITHIN = (2e-8, 1e-6)  # the second if the first proves too tight
+HELD_WITHIN = (2e-8, 1e-6, 1e-5)  # the next if one proves too tight
 BLOCKS = 1e-6  # of all the prices together
 LEVEL_WITH = 1e-5
 

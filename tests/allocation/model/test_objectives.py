@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 
 import fbdam_xr as fx
-from tests.support import ROOT, SIX_DIALS, cli, dataset, one_line, random_inputs, random_policy
+from tests.support import (
+    ROOT,
+    SIX_DIALS,
+    cli,
+    dataset,
+    make_case,
+    needs_shared,
+    one_line,
+    random_inputs,
+    random_policy,
+)
 
 NEEDS = np.array([10.0, 20, 20, 40])
 
@@ -235,3 +245,15 @@ def test_verify_checks_each_new_rule(overrides, rule):
         run["utility"] = 0 * run.utility  # which would meet the floor
     claimed = run.assign_attrs(policy=fx.load(run, overrides=overrides).policy)
     assert rule in [breach.rule for breach in fx.verify(claimed)]
+
+
+@needs_shared
+@pytest.mark.thorough(usually=0)
+def test_a_large_leximin_finishes_where_a_floor_lifts_a_few_above_the_rest(tmp_path):
+    """The first level leaves the second a sliver of room, which HiGHS is slow to cross too."""
+    folder = make_case(tmp_path / "case", 1000)
+    run, first = (fx.solve(folder, overrides={"objective": n}) for n in ("leximin", "max_min"))
+    assert "HiGHS took over" not in run.warnings and "Leximin stopped" not in run.warnings
+    level = run.household_coverage.values
+    assert level.min() == pytest.approx(first.household_coverage.values.min(), abs=1e-4)
+    assert level.max() > level.min() + 0.01
