@@ -122,9 +122,11 @@ def amend() -> None:
     run, roster = Path(scratch.name, "day.nc"), Path(scratch.name, "walk-ins.csv")
     fx.solve(case(1_000), "pantry", overrides={"reserve": 0.05}, output=run)
     roster.write_text('household,ages,notes\nW1,"41, 9",no pork\nW2,70,\n', encoding="utf-8")
-    changes = ["--absent", "H000001", "--add", roster, "-o", run.with_name("amended.nc")]
+    amended = run.with_name("amended.nc")
+    changes = ["--absent", "H000001", "--add", roster, "-o", amended]
     times: dict[str, list[float]] = {"show": [], "amend": []}
     for name in [*times] * 5:
+        amended.unlink(missing_ok=True)  # an amended run is never overwritten
         start = time.perf_counter()
         arguments = [name, run, *changes * (name == "amend")]
         subprocess.run(
