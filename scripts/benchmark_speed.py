@@ -1,4 +1,4 @@
-"""Measure the speed of each kind of case against its target. Run it alone, for about 25 minutes.
+"""Measure the speed of each kind of case against its target. Run it alone, for about 20 minutes.
 
     python scripts/benchmark_speed.py [targets] [growth] [million]
 
